@@ -1,0 +1,34 @@
+"""The exceptions that sdmmon raises on purpose. Each message gives the cause and the remedy."""
+
+import math
+
+
+class SdmmonError(Exception):
+    """Root of every error that sdmmon raises on purpose."""
+
+
+class UsageError(SdmmonError):
+    """An option is out of range or contradicts another, or an optional package is missing."""
+
+
+class DumpError(SdmmonError):
+    """A dump cannot be read, or what it holds allows no estimate."""
+
+
+class DamagedFileError(DumpError):
+    """A file is empty, cut short or corrupt, so it may also be still on its way."""
+
+
+class TableError(SdmmonError):
+    """A look-up table is damaged or does not fit the dump."""
+
+
+class OutputError(SdmmonError):
+    """A result or a history cannot be written or read back."""
+
+
+def require_range(name: str, value: float, low: float, high: float = math.inf) -> None:
+    """Raise UsageError unless low <= value <= high. NaN and infinity never pass."""
+    if not (low <= value <= high and value != math.inf):
+        span = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise UsageError(f"{name} must be {span}, not {value}.")

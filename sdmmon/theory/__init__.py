@@ -1,0 +1,1 @@
+"""The analytical model: pure functions of arrays, with no files and no state."""
