@@ -1,0 +1,1 @@
+"""Containers and tap layouts in, one validated Dump out."""

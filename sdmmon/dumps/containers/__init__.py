@@ -1,0 +1,1 @@
+"""File formats. Each reader turns a stream into a tree of variables."""

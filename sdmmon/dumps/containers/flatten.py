@@ -1,0 +1,67 @@
+"""From a container's tree to one flat set of named arrays."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from sdmmon.arrays import Array
+from sdmmon.dumps.containers.variable import Cell, Node, Variable, join_parts, stack
+from sdmmon.dumps.limits import check_limit
+
+_IMAGINARY = {"real": "imag", "re": "im", "i": "q"}
+
+
+def flatten(tree: dict[str, Node]) -> dict[str, Variable]:
+    """Name struct fields with dots, stack cells of like arrays, and join `x_re` with `x_im` as `x`."""
+    variables = dict(_walk("", tree, 0))
+    for name, real_name, imaginary_name in part_pairs(list(variables)):
+        real, imaginary = variables[real_name], variables[imaginary_name]
+        if real.shape == imaginary.shape and all(part.dtype.kind in "iuf" for part in (real, imaginary)):
+            dtype = np.result_type(real.dtype, np.complex64)
+            variables.setdefault(name, Variable(real.shape, dtype, partial(_read_parts, real, imaginary)))
+    return variables
+
+
+def part_pairs(names: Sequence[str]) -> Iterator[tuple[str, str, str]]:
+    """(joint name, real name, imaginary name) for names that differ only by re/im, real/imag or I/Q."""
+    by_lower = {name.lower(): name for name in names}
+    for name in names:
+        for match in re.finditer("real|re|i", name, re.IGNORECASE | re.ASCII):
+            before, after = name[: match.start()], name[match.end() :]
+            if partner := by_lower.get((before + _IMAGINARY[match[0].lower()] + after).lower()):
+                yield (before + after).strip("._- ") or "complex", name, partner
+                break
+
+
+def _read_parts(real: Variable, imaginary: Variable) -> Array:
+    return join_parts(real.read(), imaginary.read())
+
+
+def _walk(name: str, node: Node, depth: int) -> Iterator[tuple[str, Variable]]:
+    check_limit("levels of nesting", depth)
+    if isinstance(node, Variable):
+        yield name, node
+    elif isinstance(node, dict):
+        for key, child in node.items():
+            yield from _walk(f"{name}.{key}" if name else key, child, depth + 1)
+    elif (merged := _merge(node)) is not None:
+        yield from _walk(name, merged, depth + 1)
+    else:
+        for index, item in enumerate(node.items, 1):
+            yield from _walk(f"{name}{{{index}}}", item, depth + 1)
+
+
+def _merge(cell: Cell) -> Node | None:
+    """A cell of like arrays is one array; a cell of like structs is a struct of cells."""
+    items = [(_merge(item) if isinstance(item, Cell) else item) for item in cell.items]
+    if len(items) == 1:
+        return items[0]
+    variables = [item for item in items if isinstance(item, Variable)]
+    structs = [item for item in items if isinstance(item, dict)]
+    if len(variables) == len(items):
+        return stack(variables, cell.shape)
+    if len(structs) == len(items) and all(struct.keys() == structs[0].keys() for struct in structs):
+        return {key: Cell(cell.shape, [struct[key] for struct in structs]) for key in structs[0]}
+    return None

@@ -1,0 +1,123 @@
+"""Delimited text, as MATLAB, NumPy, pandas and spreadsheets write numbers."""
+
+import codecs
+import csv
+import re
+from contextlib import ExitStack
+from typing import BinaryIO
+
+import numpy as np
+
+from sdmmon.dumps.containers.columns import table_variable
+from sdmmon.dumps.containers.variable import Node
+from sdmmon.dumps.limits import check_limit
+from sdmmon.errors import DumpError
+
+_MAX_HEADER_LINES = 50
+_NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
+_BRACKETED_PAIR = re.compile(rf"\(\s*({_NUMBER})\s*,\s*({_NUMBER})\s*\)")
+_SPACED_SUM = re.compile(r"(?<=[\d.]) +([-+]) *(?=-?[\d.,]+(?:[eE][-+]?\d+)?\*?[ijIJ])")
+_ODD_CHARACTERS = str.maketrans("\u2212\u00a0\u202f", "-  ", "\ufeff\u200b\x1a")
+_SPELLING = str.maketrans("iIJ,", "jjj.", " *'")
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(data: bytes) -> str:
+    """Text by its byte-order mark or its zero bytes. Only the numbers matter, so code pages do not."""
+    encoding = next((name for mark, name in _BOMS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:8].count(0) >= 3:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    return data.decode(encoding, "replace").translate(_ODD_CHARACTERS)
+
+
+def read_lines(stream: BinaryIO) -> list[str]:
+    """The file's lines, whatever their endings."""
+    check_limit("bytes of text", stream.seek(0, 2))
+    stream.seek(0)
+    return decode(stream.read()).splitlines()
+
+
+def read_text(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
+    """The one table of numbers, below any title and header."""
+    lines = [(number, line) for number, line in enumerate(read_lines(stream), 1) if line.strip(' \t,;|"')]
+    data_lines = [line for _, line in lines if not _is_comment(line)] or [""]
+    delimiter = _delimiter(_tidy(data_lines[len(data_lines) // 2]))
+    names: list[str] = []
+    rows: list[list[complex]] = []
+    for index, (number, line) in enumerate(lines):
+        if rows and _is_comment(line):
+            continue
+        cells = _cells(_tidy(line.lstrip("#% ")), delimiter)
+        try:
+            row = None if _is_comment(line) else [_number(cell) for cell in cells]
+        except DumpError as error:
+            if rows or index >= _MAX_HEADER_LINES:
+                raise DumpError(f"line {number}: {error}") from None
+            row = None
+        if row is None or (not rows and _is_numbering(row)):
+            names = cells
+        elif rows and len(row) != len(rows[0]):
+            raise DumpError(
+                f"line {number} has {len(row)} values, where the lines above have {len(rows[0])}. "
+                "Complete or delete it."
+            )
+        else:
+            rows.append(row)
+    if not rows:
+        raise DumpError("it is text without a table of numbers. Save it as .npz, .mat, HDF5 or CSV.")
+    return table_variable(np.array(rows), names)
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "%", "//"))
+
+
+def _is_numbering(row: list[complex]) -> bool:
+    """pandas names its columns 0, 1, 2, …"""
+    return len(row) > 1 and row == list(range(len(row)))
+
+
+def _tidy(line: str) -> str:
+    """Close up `0.1 + 2i`, and respell `(0.1,2)`."""
+    return _SPACED_SUM.sub(r"\1", _BRACKETED_PAIR.sub(r"\1+\2j", line) if "(" in line else line)
+
+
+def _delimiter(line: str) -> str | None:
+    """None stands for runs of white space. Commas inside the cells are then decimal commas."""
+    for delimiter in ";|":
+        if delimiter in line:
+            return delimiter
+    spaced = re.search(r"[^\s,]\s+[^\s,]", line.replace('"', ""))
+    return "," if "," in line and not spaced else None
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        cells = line.replace('"', "").split("\t" if "\t" in line.strip() else None)
+    else:
+        cells = next(
+            csv.reader([line.strip(delimiter + " \t")], delimiter=delimiter, skipinitialspace=True), []
+        )
+    return [cell.strip() for cell in cells if delimiter or cell.strip()]
+
+
+def _number(cell: str) -> complex:
+    try:
+        return complex(cell)
+    except ValueError:
+        try:
+            return complex(cell.translate(_SPELLING).replace("+-", "-").replace("++", "+"))
+        except ValueError:
+            raise DumpError(
+                f"{cell[:40]!r} is not a number. Write 0.1+2.1i, (0.1+2.1j), or I and Q in two columns."
+            ) from None
+
+
+def parse_numbers(cells: list[str]) -> list[complex]:
+    """Complex numbers in any of the usual spellings."""
+    return [_number(_tidy(cell)) for cell in cells]

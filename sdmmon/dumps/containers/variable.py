@@ -1,0 +1,114 @@
+"""What every container yields: a tree of arrays whose shapes are known before their values are read."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sdmmon.arrays import Array
+from sdmmon.dumps.limits import check_limit
+from sdmmon.errors import DamagedFileError, DumpError, SdmmonError
+
+_PART_NAMES = {"real": "imag", "re": "im", "r": "i", "i": "q"}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One array. Real and imaginary fields, as in fixed-point dumps and MATLAB v7.3, read as complex."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    reader: Callable[[], Array]
+    problem: str | None = None  # why it cannot be read
+
+    @classmethod
+    def of(cls, values: Array) -> "Variable":
+        """For values that are in memory already."""
+        if values.dtype.hasobject:
+            return cls.unreadable("Python objects")
+        return cls(values.shape, values.dtype, lambda: values)
+
+    @classmethod
+    def unreadable(cls, problem: str) -> "Variable":
+        """For something that a file may hold, as long as nobody needs it."""
+        return cls((), np.dtype(object), lambda: np.empty(0), problem)
+
+    @property
+    def is_complex(self) -> bool:
+        return self.dtype.kind == "c" or _part_fields(self.dtype) is not None
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.is_complex or self.dtype.kind in "iuf"
+
+    def read(self) -> Array:
+        """The values, unless they are past the limit."""
+        check_limit("unpacked bytes", math.prod(self.shape) * max(self.dtype.itemsize, 4))
+        with damage_guard():
+            values = np.asarray(self.reader()).reshape(self.shape)
+        fields = _part_fields(values.dtype)
+        return join_parts(values[fields[0]], values[fields[1]]) if fields else values
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A MATLAB cell array, with its items in column-major order."""
+
+    shape: tuple[int, ...]
+    items: list["Node"]
+
+
+Node = Variable | Cell | dict[str, "Node"]
+
+
+def join_parts(real: Array, imaginary: Array) -> Array:
+    """Complex values from their two parts."""
+    if real.dtype.kind == "u":
+        raise DumpError("unsigned integers leave the sign open. Save the values as signed numbers.")
+    values = np.empty(real.shape, np.result_type(real.dtype, imaginary.dtype, np.complex64))
+    values.real, values.imag = real, imaginary
+    return values
+
+
+def stack(variables: list[Variable], outer: tuple[int, ...]) -> Variable | None:
+    """One array from like ones in column-major order, without axes of length 1. None if they differ."""
+    shapes = {tuple(n for n in variable.shape if n != 1) for variable in variables}
+    kinds = {variable.is_numeric for variable in variables}
+    if len(shapes) != 1 or len(kinds) != 1 or any(variable.problem for variable in variables):
+        return None
+    inner = shapes.pop()
+
+    def read() -> Array:
+        values = np.stack([variable.read().reshape(inner) for variable in variables])
+        return values[np.arange(len(variables)).reshape(outer, order="F").ravel()]
+
+    dtype = np.dtype(complex) if any(variable.is_complex for variable in variables) else variables[0].dtype
+    return Variable(tuple(n for n in outer if n != 1) + inner, dtype, read)
+
+
+@contextmanager
+def damage_guard() -> Iterator[None]:
+    """Parsers fail on corrupt bytes in every conceivable way; to the user they all mean one thing."""
+    try:
+        yield
+    except SdmmonError:
+        raise
+    except MemoryError as error:
+        raise DumpError("it does not fit in memory. Save fewer symbols.") from error
+    except Exception as error:
+        cause = (str(error).strip() or type(error).__name__).splitlines()[0][:120]
+        raise DamagedFileError(
+            f"the file is damaged or cut short ({cause}). Save or copy it again."
+        ) from error
+
+
+def _part_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
+    names = dtype.names or ()
+    if len(names) == 2 and all(dtype[name].kind in "iuf" for name in names):
+        for real, imaginary in (names, names[::-1]):
+            if _PART_NAMES.get(real.lower()) == imaginary.lower():
+                return real, imaginary
+    return None

@@ -1,0 +1,34 @@
+"""One snapshot of a receiver, in the one shape that the rest of the package knows."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from sdmmon.arrays import Array
+
+FORMAT_KEY = "sdmmon_format"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dump:
+    """Shapes and settings are validated; the values in the arrays are judged when they are measured."""
+
+    equalizer: Array  # [output, input, tap], or [output, input, bin] if `in_frequency`
+    in_frequency: bool = False
+    bin_order: str | None = None  # None: not stated
+    symbols: Array | None = None  # [symbol, mode]
+    reference: Array | None = None  # [symbol, mode], or one column for all modes
+    sinr_db: Array | None = None  # as the receiver reported it: one value, or one per mode
+    sps: float | None = None
+    rolloff: float | None = None
+    modulation: str | None = None
+    symbol_rate_hz: float | None = None
+    timestamp: datetime | None = None
+    link: str | None = None
+    snapshot: int | None = None  # None: the file is no series
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def modes(self) -> int:
+        """D: the equalizer's outputs."""
+        return len(self.equalizer)

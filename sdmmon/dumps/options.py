@@ -1,0 +1,58 @@
+"""What a user can say about a dump. Each option overrides the key of the same name."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sdmmon.arrays import Array
+from sdmmon.dumps.layouts import layout_patterns
+from sdmmon.errors import UsageError, require_range
+from sdmmon.theory.qam import modulation_name
+
+Source = str | os.PathLike[str] | bytes | Mapping[str, Any] | Array
+"""A file's path or bytes, a dump's arrays by name, or one bare array."""
+
+RANGES = {"sinr_db": (-20, 80), "sps": (1, 16), "rolloff": (0, 1), "symbol_rate_hz": (1e6, 1e13)}
+_CHOICES = {
+    "bin_order": ("fft", "centered"),
+    "domain": ("time", "frequency"),
+    "iq_order": ("interleaved", "blocks"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """None means: take it from the dump."""
+
+    symbols: Source | None = None
+    reference: Source | None = None
+    sinr_db: float | None = None
+    sps: float | None = None
+    rolloff: float | None = None
+    modulation: str | None = None
+    symbol_rate_hz: float | None = None
+    link: str | None = None
+    layout: str | None = None
+    domain: str | None = None
+    bin_order: str | None = None
+    iq_order: str | None = None
+    taps_key: str | None = None
+    symbols_key: str | None = None
+    reference_key: str | None = None
+    skip_symbols: int = 0
+
+    def __post_init__(self) -> None:
+        for name, bounds in RANGES.items():
+            if (value := getattr(self, name)) is not None:
+                require_range(name, value, *bounds)
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                raise UsageError(f"{name} must be {' or '.join(choices)}, not {value!r}.")
+        require_range("skip_symbols", self.skip_symbols, 0)
+        if self.modulation is not None:
+            modulation_name(self.modulation)
+        if self.layout is not None:
+            layout_patterns(self.layout)
+        if self.sinr_db is not None and (self.symbols is not None or self.reference is not None):
+            raise UsageError("Give --sinr-db, or --symbols and --reference to measure it, not both.")
