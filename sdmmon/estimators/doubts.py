@@ -1,0 +1,33 @@
+"""Signs that the table's assumptions do not hold for a dump."""
+
+import numpy as np
+
+from sdmmon.arrays import from_db
+from sdmmon.measure.measurement import Measurement
+from sdmmon.measure.residual import ADAPTATION_NOISE_DB
+from sdmmon.measure.spectrum import Spectrum
+from sdmmon.theory.fluctuations import Fluctuations
+
+_TAP_NOISE_SHARE = 1.5
+_SHAPE_TOLERANCE = np.array([0.25, 0.6])  # skewness, kurtosis
+_SHAPELESS_DB = 0.7
+
+
+def not_converged(measurement: Measurement) -> bool:
+    """Whether a second equalizer would gain, or, lacking a reference, the taps fail to fade at their ends."""
+    residual, sinr, tap_noise = measurement.residual, measurement.sinr, measurement.spectrum.tap_noise
+    if residual and residual.headroom_db > ADAPTATION_NOISE_DB + 3 * residual.headroom_uncertainty_db:
+        return True
+    if measurement.aligned is not None or sinr is None or tap_noise is None:
+        return False
+    return bool(tap_noise * from_db(sinr.pooled_db) > _TAP_NOISE_SHARE)
+
+
+def model_mismatch(spectrum: Spectrum, model: Fluctuations) -> bool:
+    """Whether the eigenvalues' skewness or kurtosis is further from the model's than chance allows."""
+    if spectrum.sigma_mmse_db < _SHAPELESS_DB:  # tap noise sets the shape, and the shape hardly matters
+        return False
+    distance = np.abs(np.array([spectrum.skewness, spectrum.kurtosis]) - model.shape)
+    return bool(
+        (distance > _SHAPE_TOLERANCE + 3 * model.shape_deviation / spectrum.independent_bins**0.5).any()
+    )

@@ -1,0 +1,86 @@
+"""One source from end to end: file → Dump → Measurement → Estimate."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdmmon.dumps.dump import Dump
+from sdmmon.dumps.load import load_dumps
+from sdmmon.dumps.options import ReadOptions, Source
+from sdmmon.errors import DamagedFileError, DumpError, SdmmonError
+from sdmmon.estimators.estimate import Estimate, MethodOptions
+from sdmmon.estimators.methods import apply_method
+from sdmmon.measure.measurement import Measurement, measure
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to read dumps, and how to estimate from them."""
+
+    read: ReadOptions
+    method: MethodOptions
+
+
+@dataclass(frozen=True)
+class Task:
+    """A source, and the name that its records and messages go by."""
+
+    name: str | None
+    source: Source
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """An estimate for each snapshot of one source, or one error record for all of it."""
+
+    estimates: list[Estimate]
+    damaged: bool = False  # the file may simply not be complete yet
+
+
+def estimate_dump(dump: Dump, recipe: Recipe, name: str | None) -> tuple[Estimate, Measurement]:
+    """Raises DumpError where the dump allows no estimate."""
+    try:
+        with np.errstate(divide="raise", over="raise", invalid="raise"):
+            measurement = measure(dump)
+            return apply_method(measurement, recipe.method, name), measurement
+    except (FloatingPointError, np.linalg.LinAlgError) as error:
+        raise DumpError(
+            f"its values are too extreme or too degenerate to compute with ({error}). "
+            "Check the arrays with sdmmon inspect."
+        ) from error
+
+
+def run_task(task: Task, recipe: Recipe) -> Outcome:
+    """Never raises: whatever goes wrong becomes an error record, so that a batch goes on."""
+    try:
+        dumps = load_dumps(task.source, recipe.read)
+    except Exception as error:
+        return Outcome([error_record(task.name, recipe, _cause(error))], isinstance(error, DamagedFileError))
+    return Outcome([_snapshot(dump, recipe, task.name) for dump in dumps])
+
+
+def error_record(name: str | None, recipe: Recipe, cause: str) -> Estimate:
+    """The record of a source that gave no estimate."""
+    message = cause if name is None else f"{name}: {cause}"
+    return Estimate(
+        source=name, link=recipe.read.link, method=recipe.method.name, status="error", error=message
+    )
+
+
+def _snapshot(dump: Dump, recipe: Recipe, name: str | None) -> Estimate:
+    try:
+        return estimate_dump(dump, recipe, name)[0]
+    except Exception as error:
+        where = "" if dump.snapshot is None else f"snapshot {dump.snapshot}: "
+        record = error_record(name, recipe, where + _cause(error))
+        return replace(
+            record, snapshot=dump.snapshot, link=dump.link, timestamp=dump.timestamp, modes=dump.modes
+        )
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, SdmmonError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "it does not fit in memory. Save fewer symbols, or lower --jobs."
+    return f"internal error ({error!r}). This is a fault of sdmmon; please report it with the dump."

@@ -1,0 +1,74 @@
+"""The look-up table: the forward model on a grid, and smooth interpolation between its nodes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdmmon.arrays import Array
+from sdmmon.errors import UsageError, require_range
+from sdmmon.theory.gains import check_modes
+from sdmmon.theory.mmse import check_link, forward_model
+
+MIN_POINTS = 4
+MAX_POINTS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """SINR and σ_mmse, each [snr, sigma_mdg], over evenly spaced SNRs and σ_mdgs. All in dB."""
+
+    modes: float
+    snr_db: Array
+    sigma_mdg_db: Array
+    sinr_db: Array
+    sigma_mmse_db: Array
+
+    def interpolate(self, snr_db: float, sigma_mdg_db: float) -> tuple[float, float]:
+        """(SINR, σ_mmse) from the cubic through the nearest 4×4 nodes."""
+        rows, row_weights = _cubic_weights(self.snr_db, snr_db)
+        columns, column_weights = _cubic_weights(self.sigma_mdg_db, sigma_mdg_db)
+        return (
+            float(row_weights @ self.sinr_db[rows, columns] @ column_weights),
+            float(row_weights @ self.sigma_mmse_db[rows, columns] @ column_weights),
+        )
+
+    def nearest_node(self, sinr_db: float, sigma_mmse_db: float) -> tuple[float, float]:
+        """The (SNR, σ_mdg) of the node whose pair is nearest to a measured one."""
+        distance = (self.sinr_db - sinr_db) ** 2 + (self.sigma_mmse_db - sigma_mmse_db) ** 2
+        row, column = divmod(int(distance.argmin()), len(self.sigma_mdg_db))
+        return float(self.snr_db[row]), float(self.sigma_mdg_db[column])
+
+
+def build_table(
+    modes: float = 6,
+    *,
+    snr_range_db: tuple[float, float] = (0, 30),
+    sigma_mdg_range_db: tuple[float, float] = (0, 20),
+    snr_points: int = 100,
+    sigma_mdg_points: int = 100,
+) -> Table:
+    """Evaluate the model on a grid. `modes` may be `math.inf`."""
+    check_modes(modes)
+    check_link(snr_range_db, sigma_mdg_range_db)
+    snr_db = _axis("SNR", snr_range_db, snr_points)
+    sigma_mdg_db = _axis("σ_mdg", sigma_mdg_range_db, sigma_mdg_points)
+    rows = max(1, 1000 // sigma_mdg_points)  # a few at a time stay in the processor's cache
+    parts = [
+        forward_model(snr_db[n : n + rows, None], sigma_mdg_db, modes) for n in range(0, snr_points, rows)
+    ]
+    return Table(modes, snr_db, sigma_mdg_db, *np.concatenate(parts, axis=1))
+
+
+def _axis(name: str, range_db: tuple[float, float], points: int) -> Array:
+    require_range(f"The number of {name} points", points, MIN_POINTS, MAX_POINTS)
+    if range_db[1] - range_db[0] < 0.01:
+        raise UsageError(f"The {name} range must rise, but goes from {range_db[0]:g} to {range_db[1]:g} dB.")
+    return np.linspace(*range_db, points)
+
+
+def _cubic_weights(axis: Array, value: float) -> tuple[slice, Array]:
+    """Four neighbouring nodes and their Lagrange weights."""
+    position = float((value - axis[0]) / (axis[1] - axis[0]))
+    first = min(max(int(position) - 1, 0), len(axis) - 4)
+    a, b, c, d = (position - first - node for node in range(4))
+    return slice(first, first + 4), np.array([-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6])

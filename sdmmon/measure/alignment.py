@@ -1,0 +1,126 @@
+"""Finding, for each output, the stretch of the reference that it carries."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from sdmmon.arrays import Array, power
+from sdmmon.errors import DumpError
+from sdmmon.measure.spectrum import same_source_error
+from sdmmon.measure.symbols import MIN_SYMBOLS, check_not_spinning, unit_power
+
+_PROBE = 1024
+_CHUNK = 4096
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """Output i at time t carries reference[(t + offsets[i]) % period, columns[i]], perhaps conjugated."""
+
+    symbols: Array
+    reference: Array
+    columns: Array
+    offsets: Array
+    conjugated: Array
+
+    @classmethod
+    def direct(cls, symbols: Array, reference: Array) -> "Alignment":
+        """For a reference that is aligned as it stands."""
+        modes = symbols.shape[1]
+        return cls(symbols, reference, np.arange(modes), np.zeros(modes, int), np.zeros(modes, bool))
+
+    def __len__(self) -> int:
+        return len(self.symbols)
+
+    def part(self, start: int, stop: int) -> "Alignment":
+        """The same alignment over fewer symbols."""
+        return replace(self, symbols=self.symbols[start:stop], offsets=self.offsets + start)
+
+    def sent(self) -> Array:
+        """The sent symbols, in the shape of `symbols`. Take a `part` first to keep memory low."""
+        start, count = int(self.offsets[0]), len(self)
+        in_order = np.array_equal(self.columns, np.arange(self.reference.shape[1]))
+        if in_order and (self.offsets == start).all() and 0 <= start <= len(self.reference) - count:
+            sent = self.reference[start : start + count]
+        else:
+            rows = (np.arange(count)[:, None] + self.offsets) % len(self.reference)
+            sent = self.reference[rows, self.columns]
+        return np.where(self.conjugated, sent.conj(), sent) if self.conjugated.any() else sent
+
+    def likeness(self) -> Array:
+        """|ρ|² of each output with its sent symbols."""
+        product = unit_power(self.symbols) * unit_power(self.sent(), "reference").conj()
+        return power(product.mean(axis=0))
+
+
+def align(symbols: Array, reference: Array, span_symbols: float) -> Alignment:
+    """Undo a permutation, a delay per mode and conjugation, and repeat a shorter pattern."""
+    count = min(_PROBE, len(symbols))
+    starts = dict.fromkeys([(len(symbols) - count) // 2, 0, len(symbols) - count])
+    unmatched = np.arange(symbols.shape[1])
+    for start in starts:
+        if symbols.shape == reference.shape:
+            direct = Alignment.direct(symbols, reference)
+            if (direct.part(start, start + count).likeness() > 0.5).all():  # no other source can have more
+                return direct
+        found, likeness = _search(symbols, reference, start, count)
+        # Chance gives about 1/n per trial, and there are millions of trials.
+        missed = np.flatnonzero(likeness < np.clip(25 / min(count, len(reference)), 0.1, 0.8))
+        if not missed.size:
+            _check_one_source_each(found, span_symbols)
+            return _matching_part(found, start + count // 2)
+        unmatched = min(unmatched, missed, key=len)
+    check_not_spinning(symbols)
+    raise DumpError(
+        f"the reference does not match output {', '.join(map(str, unmatched[:8]))} (from 0) in any order, "
+        "at any delay. Give the pattern that was sent, or leave the reference out for a blind SINR."
+    )
+
+
+def _search(symbols: Array, reference: Array, start: int, count: int) -> tuple[Alignment, Array]:
+    """Correlate a probe of each output with the whole reference, nearest delays first."""
+    probes = np.fft.fft(unit_power(symbols[start : start + count]).T.astype(np.complex64), _CHUNK).conj()
+    modes, period, hop = len(probes), len(reference), _CHUNK - count + 1
+    best = np.zeros(modes)
+    found = Alignment.direct(symbols, reference)
+    for first in range(start - hop // 2, start - hop // 2 + period, hop):
+        chunk = unit_power(reference[np.arange(first, first + _CHUNK) % period], "reference").T
+        sources = np.fft.fft(np.stack([chunk, chunk.conj()]).astype(np.complex64))
+        for mode in np.flatnonzero(best < 0.25):
+            likeness = power(np.fft.ifft(sources * probes[mode])[..., :hop]) / count**2
+            conjugated, column, lag = peak = np.unravel_index(likeness.argmax(), likeness.shape)
+            if likeness[peak] > best[mode]:
+                best[mode], found.columns[mode], found.conjugated[mode] = likeness[peak], column, conjugated
+                found.offsets[mode] = first + lag - start
+        if best.min() >= 0.25:
+            break
+    return found, best
+
+
+def _check_one_source_each(found: Alignment, span_symbols: float) -> None:
+    """Delayed copies of one pattern are distinct sources only if the equalizer cannot bridge the delay."""
+    period = len(found.reference)
+    for first, second in combinations(range(len(found.columns)), 2):
+        delay = (found.offsets[first] - found.offsets[second]) % period
+        if found.columns[first] == found.columns[second] and min(delay, period - delay) <= span_symbols / 2:
+            raise same_source_error(first, second)
+
+
+def _matching_part(found: Alignment, anchor: int) -> Alignment:
+    """Keep to the one pass through the reference around `anchor`, unless the pattern proves to repeat."""
+    period = len(found.reference)
+    positions = (anchor + found.offsets) % period
+    start = max(0, anchor - int(positions.min()))
+    stop = min(len(found), anchor + period - int(positions.max()))
+    if stop - start < MIN_SYMBOLS:
+        return found
+    likeness = found.part(start, min(stop, start + _CHUNK)).likeness()
+
+    def goes_on(beyond: Alignment) -> bool:
+        return len(beyond) >= MIN_SYMBOLS and bool((beyond.likeness() > 0.6 * likeness).all())
+
+    return found.part(
+        0 if goes_on(found.part(max(0, start - _CHUNK), start)) else start,
+        len(found) if goes_on(found.part(stop, stop + _CHUNK)) else stop,
+    )

@@ -1,0 +1,117 @@
+"""The equalizer's frequency response over the signal's flat band."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdmmon.arrays import Array, next_power_of_two, power
+from sdmmon.dumps.dump import Dump
+from sdmmon.errors import DumpError
+
+# The band that these two give lies inside the true one for any sps up to 2 and any roll-off up to 0.2.
+ASSUMED_SPS = 2.0
+ASSUMED_ROLLOFF = 0.2
+
+_MIN_FFT_SIZE = 256
+_PADDING_LEVEL = 1e-12
+
+
+@dataclass(frozen=True)
+class Band:
+    """W over |f| <= (1 − rolloff)/2 symbol rates, at an arbitrary scale."""
+
+    response: Array  # [bin, output, input]
+    frequencies: Array  # [bin], ascending, in symbol rates
+    fft_size: int
+    tap_range: tuple[int, int] | None  # first tap and count, if the filter's length is known
+    sps: float
+    rolloff: float  # 0 at one sample per symbol, where every bin counts
+    leak: float  # W's power where there is no signal, over its power in the flat band
+
+    def holds(self, frequencies: Array) -> Array:
+        """Which of these frequencies, in symbol rates, lie in the flat band."""
+        return np.asarray(np.abs(frequencies) <= (1 - self.rolloff) / 2)
+
+    @property
+    def span_symbols(self) -> float:
+        """How far in time the equalizer reaches."""
+        return (self.tap_range[1] if self.tap_range else self.fft_size) / self.sps
+
+
+def flat_band(dump: Dump) -> Band:
+    """Transform the taps, or pick from the bins, and keep the flat band."""
+    if not np.isfinite(dump.equalizer).all():
+        raise DumpError("the taps hold NaN or infinite values, so the equalizer diverged. Retrain it.")
+    largest = float(np.abs(dump.equalizer).max())
+    if largest == 0:
+        raise DumpError("the taps are all zero, so the equalizer is singular. Dump it after training.")
+    equalizer = dump.equalizer.astype(complex) / largest
+    length = equalizer.shape[-1]
+    sps = dump.sps or (1.0 if length == 1 else ASSUMED_SPS)
+    rolloff = 0.0 if sps == 1 else ASSUMED_ROLLOFF if dump.rolloff is None else dump.rolloff
+    size = length if dump.in_frequency or length == 1 else next_power_of_two(max(length, _MIN_FFT_SIZE))
+    bins = np.arange(size) - size // 2
+    inside = np.abs(bins) * sps / size <= (1 - rolloff) / 2 + 1e-9
+    kept = bins[inside]
+    if size > 1 and len(kept) < min(size // 8, 16):
+        raise DumpError(
+            f"a roll-off of {rolloff:g} at {sps:g} samples per symbol leaves no flat band to measure. "
+            "Check --sps and --rolloff."
+        )
+
+    tap_range: tuple[int, int] | None
+    if dump.in_frequency:
+        response = np.fft.ifftshift(equalizer, axes=-1) if dump.bin_order == "centered" else equalizer
+        if dump.bin_order is None and not inside.all():
+            _check_fft_order(response, bins[~inside])
+        tap_range = _support(np.fft.ifft(response), circular=True)
+        if tap_range[1] == size:  # not the transform of a shorter filter
+            tap_range = None
+    else:
+        response, tap_range = np.fft.fft(equalizer, size), _support(equalizer, circular=False)
+    level = power(response).sum(axis=(0, 1))
+    empty = bins[np.abs(bins) * sps / size > (1 + rolloff) / 2 + 0.05]
+    leak = float(level[empty].mean() / max(level[kept].mean(), 1e-300)) if empty.size else 0.0
+    return Band(np.moveaxis(response, -1, 0)[kept], kept * sps / size, size, tap_range, sps, rolloff, leak)
+
+
+def _support(taps: Array, *, circular: bool) -> tuple[int, int]:
+    """The first tap and the tap count once zero padding is set aside."""
+    profile = power(taps).sum(axis=(0, 1))
+    used = np.flatnonzero(profile > _PADDING_LEVEL * profile.max())
+    if not circular:
+        return int(used[0]), int(used[-1] - used[0] + 1)
+    gaps = np.diff(used, prepend=used[-1] - len(profile))
+    return int(used[gaps.argmax()]), int(len(profile) - gaps.max() + 1)
+
+
+def _check_fft_order(response: Array, outer_bins: Array) -> None:
+    """Refuse a response that seems to hold its signal in the middle, where FFT order has none.
+
+    Outside the band an equalizer fades away or keeps its diagonal start, so the signal is where W mixes
+    the modes. Loud but jagged bins beside smooth ones are unexcited noise instead.
+    """
+    modes, _, size = response.shape
+    outer_bins = np.sort(outer_bins % size)
+    outermost = outer_bins[len(outer_bins) // 4 : len(outer_bins) - len(outer_bins) // 4]
+    mixing = response * (1 - np.eye(modes))[..., None]
+    if power(mixing).sum() < 0.01 * power(response).sum():
+        mixing = response
+    middle, ends = mixing[..., outermost], mixing[..., (outermost + size // 2) % size]
+    loudness = _loudness(middle) / _loudness(ends)
+    smoother = len(outermost) >= 8 and _smoothness(ends) < 0.3 and _smoothness(middle) > 0.8
+    if loudness > (0.01 if smoother else 3):
+        raise DumpError(
+            "W seems to hold its signal in the middle bins, as after fftshift. "
+            "Say which it is with --bin-order centered or --bin-order fft."
+        )
+
+
+def _loudness(response: Array) -> float:
+    """The median bin's power."""
+    return float(np.sort(power(response).sum(axis=(0, 1)))[response.shape[-1] // 2]) + 1e-300
+
+
+def _smoothness(response: Array) -> float:
+    """The correlation of neighbouring bins, from 0 to 1."""
+    return float(abs(np.vdot(response[..., 1:], response[..., :-1])) / max(power(response).sum(), 1e-300))

@@ -1,0 +1,47 @@
+"""The SINR at the equalizer's outputs, however it was found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdmmon.arrays import Array, from_db, to_db
+from sdmmon.dumps.options import RANGES
+from sdmmon.errors import DumpError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sinr:
+    """An unbiased SINR, pooled over the modes."""
+
+    pooled_db: float
+    source: str  # "reference", "blind" or "given"
+    uncertainty_db: float = 0.0  # one standard deviation
+    per_mode_db: tuple[float, ...] | None = None
+    symbol_count: int | None = None
+    modulation: str | None = None
+    shaped: bool = False  # the points are not a square QAM's, equally likely
+    warnings: tuple[str, ...] = ()
+
+
+def given_sinr(values_db: Array) -> Sinr:
+    """The SINR that the receiver reported, for all modes or for each. It is taken as exact."""
+    low, high = RANGES["sinr_db"]
+    if not ((values_db >= low) & (values_db <= high)).all():
+        raise DumpError(
+            f"sinr_db must be finite and from {low} to {high} dB, not {values_db[:4].tolist()}. "
+            "Correct it, or override it with --sinr-db."
+        )
+    if len(values_db) == 1:
+        return Sinr(pooled_db=float(values_db[0]), source="given")
+    pooled_db = pool_db(1 / (1 + from_db(values_db)))
+    return Sinr(pooled_db=pooled_db, source="given", per_mode_db=tuple(values_db.tolist()))
+
+
+def sinr_from_error_db(error: Array) -> Array:
+    """SINR = 1/e − 1, for a normalized mean squared error e."""
+    return to_db(1 / error - 1)
+
+
+def pool_db(errors: Array) -> float:
+    """Average the modes' errors, not their SINRs: that is what the model's integral describes."""
+    return float(sinr_from_error_db(np.asarray(errors.mean())))

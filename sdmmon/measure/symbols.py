@@ -1,0 +1,67 @@
+"""Checks on equalized symbols that need no reference."""
+
+import numpy as np
+
+from sdmmon.arrays import Array, next_power_of_two, power
+from sdmmon.errors import DumpError
+from sdmmon.measure.spectrum import same_source_error
+
+MIN_SYMBOLS = 128
+
+
+def unit_power(values: Array, what: str = "symbols") -> Array:
+    """A copy of values [symbol, mode] in which each mode has unit power."""
+    largest = np.abs(values).max(axis=0)
+    require_signal(largest, what)
+    scaled = values.astype(complex) / largest
+    return np.asarray(scaled / np.sqrt(power(scaled).mean(axis=0)))
+
+
+def require_signal(level: Array, what: str) -> None:
+    """Refuse unless each mode's power, or other measure of level, is finite and above zero."""
+    if not np.isfinite(level).all():
+        raise DumpError(f"there are NaN or infinite values in the {what}. Save only the valid stretch.")
+    if not level.all():
+        raise DumpError(
+            f"mode {np.flatnonzero(level == 0)[0]} (from 0) of the {what} holds a long run of zeros. "
+            "Save only the valid stretch."
+        )
+
+
+def middle(values: Array, count: int) -> Array:
+    """Up to `count` rows from the middle, where start-up and filter edges are least likely."""
+    start = max(0, (len(values) - count) // 2)
+    return values[start : start + count]
+
+
+def excess_kurtosis(unit: Array) -> float:
+    """E|y|⁴ − 2 of unit-power symbols: 0 for noise, −1 for QPSK, whatever their phase does."""
+    return float((power(unit) ** 2).mean() - 2)
+
+
+def spinning_error() -> DumpError:
+    """The refusal for symbols without carrier recovery."""
+    return DumpError(
+        "the symbols still spin: their phase drifts or slips, as before carrier recovery. "
+        "Save them after frequency and phase recovery, or give --sinr-db."
+    )
+
+
+def check_not_spinning(symbols: Array) -> None:
+    """Refuse rings. Square QAM at rest has |E y⁴| = 2 − E|y|⁴, noise or not; turning it erases E y⁴."""
+    unit = unit_power(middle(symbols, 32_768))
+    expected = -excess_kurtosis(unit)
+    found = float(np.abs(((unit**2) ** 2).mean(axis=0)).mean())
+    if expected > 12 / len(unit) ** 0.5 and found < expected / 2:
+        raise spinning_error()
+
+
+def check_distinct_sources(symbols: Array, span_symbols: float) -> None:
+    """Refuse two outputs that are one signal, up to a delay within the equalizer's span."""
+    unit = unit_power(middle(symbols, next_power_of_two(max(1024, 4 * span_symbols))))
+    spectra = np.fft.fft(unit.T)
+    for first in range(len(spectra) - 1):
+        likeness = power(np.fft.ifft(spectra[first + 1 :] * spectra[first].conj()) / len(unit))
+        near = np.abs(np.fft.fftfreq(len(unit), 1 / len(unit))) <= span_symbols
+        if (peaks := likeness[:, near].max(axis=1)).max() > 0.9:
+            raise same_source_error(first, first + 1 + int(peaks.argmax()))
