@@ -1,0 +1,1 @@
+"""A simulated link with known truth: transmitter, multi-section channel and equalizer."""
