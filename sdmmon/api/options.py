@@ -1,0 +1,51 @@
+"""The keyword options that the functions on dumps share."""
+
+import os
+from typing import Any, TypedDict
+
+from sdmmon.dumps.options import ReadOptions, Source
+from sdmmon.errors import UsageError
+from sdmmon.estimators.estimate import MethodOptions
+from sdmmon.estimators.methods import check_method
+from sdmmon.estimators.pipeline import Recipe
+from sdmmon.estimators.table import Table
+from sdmmon.estimators.table_file import load_table
+
+
+class Options(TypedDict, total=False):
+    """Each is the command-line option of the same name: see docs/commands.md. None means not given."""
+
+    symbols: Source | None
+    reference: Source | None
+    sinr_db: float | None
+    sps: float | None
+    rolloff: float | None
+    modulation: str | None
+    symbol_rate_hz: float | None
+    link: str | None
+    layout: str | None
+    domain: str | None
+    bin_order: str | None
+    iq_order: str | None
+    taps_key: str | None
+    symbols_key: str | None
+    reference_key: str | None
+    skip_symbols: int | None
+    method: str | None
+    lut: Table | str | os.PathLike[str] | None
+    snr_db: float | None
+
+
+def make_recipe(options: Options) -> Recipe:
+    """Validate the options, and load any table."""
+    if unknown := options.keys() - Options.__annotations__.keys():
+        raise UsageError(f"Unknown option {min(unknown)}. There are: {', '.join(Options.__annotations__)}.")
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    lut = given.pop("lut", None)
+    method = MethodOptions(
+        name=given.pop("method", "lut"),
+        table=lut if lut is None or isinstance(lut, Table) else load_table(lut),
+        known_snr_db=given.pop("snr_db", None),
+    )
+    check_method(method)
+    return Recipe(ReadOptions(**given), method)

@@ -1,0 +1,41 @@
+"""Pictures of a dump or a history. They need the `plot` extra."""
+
+import os
+from pathlib import Path
+from typing import Unpack
+
+from sdmmon.api.options import Options, make_recipe
+from sdmmon.dumps.load import load_dumps, naming, source_name
+from sdmmon.dumps.options import Source
+from sdmmon.errors import UsageError
+from sdmmon.estimators.pipeline import estimate_dump
+from sdmmon.estimators.table_file import default_table
+from sdmmon.extras import require_extra
+
+
+def plot(
+    source: Source, output: str | os.PathLike[str], *, snapshot: int = -1, **options: Unpack[Options]
+) -> None:
+    """Draw a dump, or a history (a folder, or a .parquet file of estimates), to a PNG, SVG or PDF file.
+
+    Of a series, `snapshot` is drawn, by default the last. Of a history, `link` picks one link.
+    """
+    require_extra("plot")
+    from sdmmon.monitor.history import read_history
+    from sdmmon.report.dump_plot import dump_figure
+    from sdmmon.report.figures import check_figure_path, save_figure
+    from sdmmon.report.history_plot import history_figure
+
+    recipe, name, path = make_recipe(options), source_name(source), Path(output)
+    check_figure_path(path)
+    if name and (Path(name).is_dir() or name.lower().endswith((".parquet", ".pq"))):
+        save_figure(history_figure(read_history(name), recipe.read.link), path)
+        return
+    with naming(name):
+        dumps = load_dumps(source, recipe.read)
+        if not -len(dumps) <= snapshot < len(dumps):
+            raise UsageError(f"snapshot must be from 0 to {len(dumps) - 1}, not {snapshot}.")
+        estimate, measurement = estimate_dump(dumps[snapshot], recipe, name)
+    save_figure(
+        dump_figure(estimate, measurement, recipe.method.table or default_table(measurement.dump.modes)), path
+    )

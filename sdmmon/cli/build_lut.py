@@ -1,0 +1,48 @@
+"""sdmmon build-lut"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import sdmmon
+from sdmmon.cli.console import tell
+from sdmmon.errors import UsageError
+
+EXAMPLES = """\b
+Examples:
+  sdmmon build-lut
+  sdmmon build-lut --modes 30 --snr-max-db 40 --output wide.parquet"""
+
+
+def command(
+    modes: Annotated[float, Option(metavar="D|inf", help="Modes, counting polarizations.")] = 6,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="The Parquet file. [default: lut-dD.parquet]"),
+    ] = None,
+    snr_min_db: Annotated[float, Option(metavar="DB", help="The lowest SNR.")] = 0,
+    snr_max_db: Annotated[float, Option(metavar="DB", help="The highest SNR.")] = 30,
+    snr_points: Annotated[int, Option(metavar="N", help="How many SNRs.")] = 100,
+    sigma_mdg_min_db: Annotated[float, Option(metavar="DB", help="The lowest σ_mdg.")] = 0,
+    sigma_mdg_max_db: Annotated[float, Option(metavar="DB", help="The highest σ_mdg.")] = 20,
+    sigma_mdg_points: Annotated[int, Option(metavar="N", help="How many σ_mdgs.")] = 100,
+) -> None:
+    """Compute a look-up table of the model, for estimate --lut."""
+    from sdmmon.estimators.table_file import table_file_name
+    from sdmmon.files import DUMP_SUFFIXES
+
+    path = output or Path(table_file_name(modes))
+    if path.suffix.lower() in DUMP_SUFFIXES:
+        raise UsageError(
+            f"{path} is named like a dump, but a table is a Parquet file. Use the suffix .parquet."
+        )
+    table = sdmmon.build_table(
+        modes,
+        snr_range_db=(snr_min_db, snr_max_db),
+        sigma_mdg_range_db=(sigma_mdg_min_db, sigma_mdg_max_db),
+        snr_points=snr_points,
+        sigma_mdg_points=sigma_mdg_points,
+    )
+    sdmmon.save_table(table, path)
+    tell(f"Wrote {path}: {snr_points}×{sigma_mdg_points} nodes for {modes:g} modes.")

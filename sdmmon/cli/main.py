@@ -1,0 +1,83 @@
+"""The `sdmmon` program: picks the command, and turns what goes wrong into a message and an exit code."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import TYPE_CHECKING, Annotated
+
+from sdmmon.errors import SdmmonError, TableError, UsageError
+from sdmmon.version import __version__
+
+if TYPE_CHECKING:
+    import typer
+
+COMMANDS = ("estimate", "inspect", "predict", "simulate", "build-lut", "watch", "check", "plot")
+
+_EXAMPLES = """\b
+Examples:
+  sdmmon estimate sample_data/taps.npz
+  sdmmon estimate dumps/ --output results.csv
+  sdmmon predict --modes 6 --snr-db 15 --sigma-mdg-db 0:10:2
+
+Each command has its own --help."""
+
+
+def main() -> None:
+    """Run the command line, and exit."""
+    # The matrices are small: more threads only cost start-up time, and take cores from the workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(run(sys.argv[1:]))
+
+
+def run(arguments: list[str]) -> int:
+    """The exit code of a command line."""
+    command = arguments[0] if arguments and arguments[0] in COMMANDS else None
+    try:
+        return int(_app(command)(arguments or ["--help"], prog_name="sdmmon", standalone_mode=False) or 0)
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except Exception as error:
+        from sdmmon.cli.console import report_failure
+
+        if hasattr(error, "format_message"):  # the parser's own complaint
+            message, code = (
+                f"{error.format_message()} See sdmmon {command + ' ' if command else ''}--help.",
+                2,
+            )
+        elif isinstance(error, SdmmonError):
+            message, code = str(error), 2 if isinstance(error, UsageError | TableError) else 1
+        elif isinstance(error, OSError | MemoryError):
+            message, code = str(error) or "Out of memory.", 1
+        else:
+            message, code = f"Internal error ({error!r}). This is a fault of sdmmon; please report it.", 1
+        return report_failure(message, code, as_plugin=command == "check")
+
+
+def _app(command: str | None) -> "typer.Typer":
+    """Only the command that runs is loaded. Typer is imported here since workers import this module too."""
+    import typer
+
+    def show_version(wanted: bool) -> None:
+        if wanted:
+            typer.echo(f"sdmmon {__version__}")
+            raise typer.Exit
+
+    def root(
+        version: Annotated[
+            bool, typer.Option("--version", callback=show_version, help="Show the version.")
+        ] = False,
+    ) -> None:
+        """SNR and mode-dependent gain of coupled SDM links, from a receiver's equalizer taps and symbols."""
+
+    settings = {"help_option_names": ["--help", "-h"], "max_content_width": 110}
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings=settings)
+    app.callback(epilog=_EXAMPLES)(root)
+    for name in [command] if command else COMMANDS:
+        module = import_module(f"sdmmon.cli.{name.replace('-', '_')}")
+        app.command(name, epilog=module.EXAMPLES)(module.command)
+    return app

@@ -1,0 +1,94 @@
+"""sdmmon predict"""
+
+import math
+from itertools import product
+from typing import Annotated, Any
+
+from typer import Option
+
+import sdmmon
+from sdmmon.cli.console import quiet_on_closed_pipe
+from sdmmon.cli.options import Output
+from sdmmon.errors import UsageError
+
+EXAMPLES = """Each number may be a list (2,6,12) or a range (start:stop:step, with stop), for a sweep.
+
+\b
+Examples:
+  sdmmon predict --modes 6 --snr-db 15 --sigma-mdg-db 6 --modulation 16qam
+  sdmmon predict --modes 2,6,inf --snr-db 20 --sigma-mdg-db 0:10:2 --format csv
+  sdmmon predict --modes 6 --gsnr-db 22 --symbol-rate-hz 64e9 --span-mdg-db 0.5 --spans 80
+  sdmmon predict --modes 6 --snr-db 15 --span-mdg-db 0.5 --span-km 50 --max-capacity-loss 0.1"""
+
+_MAX_POINTS = 100_000
+
+
+def command(
+    modes: Annotated[str, Option(metavar="D|inf", help="Modes, counting polarizations.")] = "6",
+    snr_db: Annotated[str | None, Option(metavar="DB", help="The SNR before the equalizer.")] = None,
+    sigma_mdg_db: Annotated[str | None, Option(metavar="DB", help="The whole link's σ_mdg.")] = None,
+    modulation: Annotated[
+        str | None, Option(metavar="NAME", help="qpsk, 16qam, 64qam or 256qam, for BER and MI.")
+    ] = None,
+    gsnr_db: Annotated[
+        str | None, Option(metavar="DB", help="In place of --snr-db: the GSNR in 12.5 GHz.")
+    ] = None,
+    symbol_rate_hz: Annotated[str | None, Option(metavar="HZ", help="The symbol rate, for the GSNR.")] = None,
+    implementation_snr_db: Annotated[
+        str | None, Option(metavar="DB", help="The transceiver's own SNR.")
+    ] = None,
+    span_mdg_db: Annotated[
+        str | None, Option(metavar="DB", help="In place of --sigma-mdg-db: one span's.")
+    ] = None,
+    spans: Annotated[str | None, Option(metavar="N", help="The span count.")] = None,
+    span_km: Annotated[str | None, Option(metavar="KM", help="One span's length.")] = None,
+    max_capacity_loss: Annotated[
+        str | None, Option(metavar="0..1", help="In place of --spans: find the reach at this loss.")
+    ] = None,
+    format: Annotated[
+        str | None, Option(metavar="NAME", help="table, jsonl, csv or parquet. [default: table]")
+    ] = None,
+    output: Output = None,
+) -> None:
+    """Predict SINR, capacity, BER and reach from SNR and MDG."""
+    texts = {
+        "modes": modes,
+        "snr_db": snr_db,
+        "gsnr_db": gsnr_db,
+        "symbol_rate_hz": symbol_rate_hz,
+        "implementation_snr_db": implementation_snr_db,
+        "sigma_mdg_db": sigma_mdg_db,
+        "span_mdg_db": span_mdg_db,
+        "spans": spans,
+        "span_km": span_km,
+        "max_capacity_loss": max_capacity_loss,
+    }
+    axes: dict[str, list[Any]] = {
+        name: _values(name, text) for name, text in texts.items() if text is not None
+    }
+    if modulation is not None:
+        axes["modulation"] = modulation.split(",")
+    if math.prod(map(len, axes.values())) > _MAX_POINTS:
+        raise UsageError(f"The sweep has more than {_MAX_POINTS:,} points. Take larger steps.")
+    predictions = [sdmmon.predict(**dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
+    with quiet_on_closed_pipe():
+        sdmmon.write_records(predictions, output, format=format, kind=sdmmon.Prediction)
+
+
+def _values(name: str, text: str) -> list[float]:
+    """The numbers in a list such as 1,2,5:9:2."""
+    values = []
+    complaint = (
+        f"--{name.replace('_', '-')} takes a number, a list a,b,c or a range start:stop:step, not {text!r}."
+    )
+    for item in text.split(","):
+        try:
+            start, *rest = map(float, item.split(":"))
+            stop, step = (start, 1.0) if not rest else (*rest, 1.0) if len(rest) == 1 else rest
+            steps = (stop - start) / step + 1e-9 if rest else 0
+        except (ValueError, ZeroDivisionError):
+            raise UsageError(complaint) from None
+        if rest and not 1 <= steps < _MAX_POINTS:  # which also catches MATLAB's start:step:stop
+            raise UsageError(f"{complaint} A range has 2 to {_MAX_POINTS:,} points.")
+        values += [round(start + index * step, 12) for index in range(int(steps) + 1)]
+    return values

@@ -1,0 +1,94 @@
+"""sdmmon simulate"""
+
+from collections.abc import Iterable
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import sdmmon
+from sdmmon.cli.console import progress, tell
+from sdmmon.errors import UsageError
+from sdmmon.simulate.settings import Link
+
+EXAMPLES = """\b
+Examples:
+  sdmmon simulate --snr-db 18 --sigma-mdg-db 5 --output link.npz
+  sdmmon simulate --snapshots 12 --final-sigma-mdg-db 7 --change step --link east --output dumps
+\b
+The paper's Table I:
+  sdmmon simulate --taps 1000 --training-symbols 800000 --symbols 200000 --output paper.npz"""
+
+
+def command(
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="DUMP", help="A .npz file, or a folder for a file each.")
+    ],
+    modes: Annotated[int, Option(metavar="D", help="Modes, counting polarizations.")] = Link.modes,
+    snr_db: Annotated[float, Option(metavar="DB", help="The SNR before the equalizer.")] = Link.snr_db,
+    sigma_mdg_db: Annotated[float, Option(metavar="DB", help="The whole link's σ_mdg.")] = Link.sigma_mdg_db,
+    sections: Annotated[int, Option(metavar="N", help="Randomly coupled sections.")] = Link.sections,
+    delay_spread_symbols: Annotated[
+        float, Option(metavar="N", help="Standard deviation of the group delays.")
+    ] = Link.delay_spread_symbols,
+    modulation: Annotated[
+        str, Option(metavar="NAME", help="qpsk, 16qam, 64qam or 256qam.")
+    ] = Link.modulation,
+    rolloff: Annotated[float, Option(metavar="B", help="Of the root-raised-cosine pulse.")] = Link.rolloff,
+    symbol_rate_hz: Annotated[float, Option(metavar="HZ", help="Stored in the dump.")] = Link.symbol_rate_hz,
+    equalizer: Annotated[str, Option(metavar="lms|mmse", help="Really adapting, or exact.")] = Link.equalizer,
+    taps: Annotated[int, Option(metavar="N", help="The LMS equalizer's length.")] = Link.taps,
+    training_symbols: Annotated[
+        int, Option(metavar="N", help="Symbols that LMS adapts on.")
+    ] = Link.training_symbols,
+    symbols: Annotated[int, Option(metavar="N", help="Symbols in the dump, after training.")] = Link.symbols,
+    link: Annotated[str | None, Option(metavar="LABEL", help="The link's name.")] = None,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same dump.")] = 0,
+    snapshots: Annotated[int, Option(metavar="N", help="More than 1 gives a series.")] = 1,
+    final_snr_db: Annotated[float | None, Option(metavar="DB", help="The series' last SNR.")] = None,
+    final_sigma_mdg_db: Annotated[float | None, Option(metavar="DB", help="The series' last σ_mdg.")] = None,
+    change: Annotated[
+        str | None, Option(metavar="drift|step", help="Evenly, or halfway. [default: drift]")
+    ] = None,
+    interval_s: Annotated[
+        float | None, Option(metavar="S", help="Time between snapshots. [default: 60]")
+    ] = None,
+    start: Annotated[
+        datetime | None, Option(metavar="TIME", help="The first one's, in UTC. [default: 2025-01-01]")
+    ] = None,
+) -> None:
+    """Simulate a link, and write a dump with its true SNR and σ_mdg."""
+    settings = Link(
+        modes=modes,
+        snr_db=snr_db,
+        sigma_mdg_db=sigma_mdg_db,
+        sections=sections,
+        delay_spread_symbols=delay_spread_symbols,
+        modulation=modulation,
+        rolloff=rolloff,
+        symbol_rate_hz=symbol_rate_hz,
+        equalizer=equalizer,
+        taps=taps,
+        training_symbols=training_symbols,
+        symbols=symbols,
+        label=link,
+    )
+    series: dict[str, Any] = {
+        "final_snr_db": final_snr_db,
+        "final_sigma_mdg_db": final_sigma_mdg_db,
+        "change": change,
+        "interval_s": interval_s,
+        "start": start,
+    }
+    series = {name: value for name, value in series.items() if value is not None}
+    if series and snapshots == 1:
+        raise UsageError(f"--{min(series).replace('_', '-')} is for a series. Give --snapshots too.")
+    with progress("Simulating", 1) as advance:
+        dumps: Iterable[dict[str, Any]]
+        if snapshots == 1:  # lazily, so that a bad output path shows before the wait
+            dumps = (sdmmon.simulate_link(settings, seed=seed, progress=advance) for _ in range(1))
+        else:
+            dumps = sdmmon.simulate_series(settings, snapshots, seed=seed, progress=advance, **series)
+        sdmmon.save_dumps(dumps, output)
+    tell(f"Wrote {output}. The truth is in true_snr_db and true_sigma_mdg_db.")

@@ -1,0 +1,1 @@
+"""Many dumps: batches, watching a folder, the history and thresholds."""

@@ -1,0 +1,123 @@
+"""Running many tasks at once, with results in input order, in constant memory, past dying workers."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import replace
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Self
+
+from sdmmon.dumps.load import source_name
+from sdmmon.dumps.options import Source
+from sdmmon.estimators.pipeline import Outcome, Recipe, Task, error_record, run_task
+
+OpenExecutor = Callable[[], AbstractContextManager[tuple[Executor, int]]]
+
+_TASKS_PER_WORKER = 4
+
+
+class Runner:
+    """Keeps an executor open, and opens a new one when a dump has broken it."""
+
+    def __init__(self, open_executor: OpenExecutor, recipe: Recipe) -> None:
+        read = recipe.read
+        files = replace(read, symbols=read.symbols if read.symbols is None else _absolute(read.symbols))
+        files = replace(
+            files, reference=read.reference if read.reference is None else _absolute(read.reference)
+        )
+        self._open_executor, self._recipe = open_executor, replace(recipe, read=files)
+        self._resources = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._restart()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()
+
+    def run(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Outcome]]:
+        """Each task's outcome as soon as it and all before it are done, even while `tasks` is blocked."""
+        events: SimpleQueue[Task | BaseException | None] = SimpleQueue()
+        slots = threading.Semaphore(_TASKS_PER_WORKER * self._workers)
+        threading.Thread(target=_feed, args=(tasks, events, slots), daemon=True).start()
+        pending: deque[tuple[Task, Future[Outcome]]] = deque()
+        end: BaseException | None = None
+        while pending or end is None:
+            event = events.get()
+            if isinstance(event, Task):
+                pending.append((event, self._submit(event)))
+                pending[-1][1].add_done_callback(lambda _: events.put(None))
+            elif event is not None:
+                end = event
+            while pending and pending[0][1].done():
+                if _broke(pending[0][1]):
+                    pending = self._retry_one_by_one(pending)
+                task, future = pending.popleft()
+                yield task, self._outcome(task, future)
+                slots.release()
+        if not isinstance(end, StopIteration):
+            raise end
+
+    def _restart(self) -> None:
+        self._resources.close()
+        self._executor, self._workers = self._resources.enter_context(self._open_executor())
+
+    def _submit(self, task: Task) -> Future[Outcome]:
+        try:
+            return self._executor.submit(run_task, replace(task, source=_absolute(task.source)), self._recipe)
+        except BrokenExecutor as error:
+            failed: Future[Outcome] = Future()
+            failed.set_exception(error)
+            return failed
+
+    def _retry_one_by_one(
+        self, pending: Iterable[tuple[Task, Future[Outcome]]]
+    ) -> deque[tuple[Task, Future[Outcome]]]:
+        """One death fails every task in flight. Run alone, only the guilty one fails again."""
+        self._restart()
+        settled: deque[tuple[Task, Future[Outcome]]] = deque()
+        for task, future in pending:
+            if not future.done() or _broke(future):
+                future = self._submit(task)
+                if _broke(future):
+                    self._restart()
+                    future = Future()
+                    future.set_result(self._failure(task, "its worker process died"))
+            settled.append((task, future))
+        return settled
+
+    def _outcome(self, task: Task, future: Future[Outcome]) -> Outcome:
+        try:
+            return future.result()
+        except Exception as error:  # a cluster reports dead workers and lost connections in its own ways
+            return self._failure(task, f"its worker failed ({type(error).__name__})")
+
+    def _failure(self, task: Task, cause: str) -> Outcome:
+        remedy = "The file may be damaged, or too large for the memory; try it alone, or with fewer --jobs."
+        return Outcome([error_record(task.name, self._recipe, f"{cause}. {remedy}")])
+
+
+def _feed(
+    tasks: Iterable[Task], events: SimpleQueue[Task | BaseException | None], slots: threading.Semaphore
+) -> None:
+    """Ends by posting the exception that ended the tasks: StopIteration, if all went well."""
+    try:
+        remaining = iter(tasks)
+        while slots.acquire():
+            events.put(next(remaining))
+    except BaseException as end:
+        events.put(end)
+
+
+def _broke(future: Future[Outcome]) -> bool:
+    """Waits for the future."""
+    return not future.cancelled() and isinstance(future.exception(), BrokenExecutor)
+
+
+def _absolute(source: Source) -> Source:
+    """A worker on a cluster has a working folder of its own."""
+    name = source_name(source)
+    return Path(name).absolute() if name else source

@@ -1,0 +1,1 @@
+"""Records, and their table, file and plot forms."""

@@ -1,0 +1,24 @@
+"""What the plots share."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from sdmmon.errors import UsageError
+from sdmmon.files import atomic_write
+
+NOISE_COLOUR = "#0072B2"
+MDG_COLOUR = "#D55E00"
+_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def check_figure_path(path: Path) -> None:
+    """Raise UsageError unless the suffix names a picture format."""
+    if path.suffix.lower() not in _SUFFIXES:
+        raise UsageError(f"{path}: a plot's name must end in {', '.join(_SUFFIXES)}.")
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write the figure atomically, in the format that the suffix names."""
+    with atomic_write(path) as stream:
+        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=100)

@@ -1,0 +1,49 @@
+"""The records' fields, taken from their dataclasses, in the order that every format shows."""
+
+from dataclasses import fields
+from datetime import datetime
+from types import NoneType, UnionType
+from typing import Any, get_args
+
+from sdmmon.estimators.estimate import Estimate
+from sdmmon.theory.prediction import Prediction
+from sdmmon.theory.rates import Rates
+
+Record = Estimate | Prediction
+
+
+def field_types(kind: type[Record]) -> dict[str, Any]:
+    """Each field's name and its type where it is not null. The derived fields come last."""
+    return _FIELD_TYPES[kind]
+
+
+def _declared_types(kind: type[Record]) -> dict[str, Any]:
+    derived = {field.name for field in fields(Rates)}
+    return {
+        field.name: (set(get_args(field.type)) - {NoneType}).pop()
+        if isinstance(field.type, UnionType)
+        else field.type
+        for field in sorted(fields(kind), key=lambda field: field.name in derived)
+    }
+
+
+_FIELD_TYPES = {kind: _declared_types(kind) for kind in (Estimate, Prediction)}
+
+
+def as_row(record: Record) -> dict[str, Any]:
+    """The record's values, with any text that is no valid Unicode, as a file name may be, escaped."""
+    return {name: _valid(getattr(record, name)) for name in field_types(type(record))}
+
+
+def iso_time(moment: datetime) -> str:
+    """ISO 8601 in UTC, such as 2025-01-01T00:00:00Z."""
+    return moment.isoformat().replace("+00:00", "Z")
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelled out, so that it cannot steer a terminal or break a line."""
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def _valid(value: Any) -> Any:
+    return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value

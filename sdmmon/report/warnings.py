@@ -1,0 +1,26 @@
+"""Each warning code in a sentence, with its remedy."""
+
+WARNINGS = {
+    "no-sinr": "Taps alone give only σ_mmse. For SNR and σ_mdg, add --symbols or --sinr-db.",
+    "sps-assumed": "The samples per symbol are not stated. 2 is assumed, which is safe for anything up to "
+    "2. Give --sps.",
+    "outside-table": "No link within reach gives this SINR and σ_mmse. If the pair is right, try --method "
+    "iterative or a wider table from sdmmon build-lut; if not, check --sps and --layout.",
+    "coarse-table": "The table's nodes are too far apart here. Build one with more points, or leave out --lut.",
+    "blind-unreliable": "The symbols alone do not pin down the SINR, so the SNR may be off too. "
+    "Give --reference, more symbols, or the right --modulation.",
+    "unsteady-symbols": "Part of the capture is clearly worse than the rest, as in training or after a phase "
+    "slip, so the SNR reads low. Cut it off, for instance with --skip-symbols.",
+    "not-converged": "The equalizer is not at its MMSE solution, or is too short for the channel, so the SNR "
+    "may read far too low. Train it longer, give it more taps, or use --method aided.",
+    "model-mismatch": "The eigenvalues are not shaped like a strongly coupled link's, so the model may be "
+    "decibels off. Check --sps, or use --method aided.",
+    "method-biased": "This method is more than 0.5 dB from the model on this link. Use --method lut.",
+    "weak-modes": "The weakest modes lie near the fit's own noise, so σ_mdg may be off. Save more symbols.",
+    "added-noise": "The outputs hold noise that did not come through the taps' flat band, such as "
+    "phase noise or aliasing, so SNR and σ_mdg read low. Use --method lut.",
+    "sinr-shared": "One SINR serves the whole series, but this snapshot's taps differ from the last one's. "
+    "Save symbols or sinr_db per snapshot.",
+    "real-taps": "The taps are real numbers. If they are a real-valued 2D×2D equalizer, or lost their "
+    "imaginary part, the result is wrong. Save the complex D×D taps.",
+}
