@@ -26,9 +26,21 @@ def power(values: Array) -> Array:
     return np.asarray(values.real**2 + values.imag**2)
 
 
+def total_power(values: Array) -> Array:
+    """Σ|values|² over all axes but the last."""
+    parts = np.ascontiguousarray(values).reshape(-1, values.shape[-1]).view(values.real.dtype)
+    return np.asarray(np.einsum("ij,ij->j", parts, parts).reshape(values.shape[-1], -1).sum(axis=1), float)
+
+
 def adjoint(matrices: Array) -> Array:
     """The conjugate transpose over the last two axes."""
     return matrices.conj().swapaxes(-1, -2)
+
+
+def fft_size(count: int) -> int:
+    """A length of at least `count`, and at most a quarter more, that transforms fast."""
+    unit = max(1, next_power_of_two(count) // 8)
+    return -(-count // unit) * unit
 
 
 def next_power_of_two(count: float) -> int:

@@ -1,5 +1,6 @@
 """The `sdmmon` program: picks the command, and turns what goes wrong into a message and an exit code."""
 
+import gc
 import os
 import signal
 import sys
@@ -27,11 +28,16 @@ def main() -> None:
     """Run the command line, and exit."""
     # The matrices are small: more threads only cost start-up time, and take cores from the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Workers reuse their memory from dump to dump, rather than have the kernel clear it anew (glibc).
+    os.environ.setdefault("MALLOC_TOP_PAD_", str(1 << 26))
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    gc.set_threshold(100_000)  # importing makes many objects and no garbage
+    code = run(sys.argv[1:])
+    gc.freeze()  # nor is any worth collecting on the way out
+    sys.exit(code)
 
 
 def run(arguments: list[str]) -> int:

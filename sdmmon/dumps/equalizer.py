@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdmmon.arrays import Array, power
+from sdmmon.arrays import Array, total_power
 from sdmmon.dumps.containers.variable import Variable, stack
 from sdmmon.dumps.layouts import Axes, arrange, resolve_axes
 from sdmmon.dumps.names import Catalogue, leaf
@@ -99,7 +99,8 @@ def _in_frequency(row: Array, guess: bool, firm: bool, sps: float) -> bool:
     largest = np.abs(row).max()
     if row.shape[-1] < 16 or not 0 < largest < np.inf:
         return guess
-    here, transformed = _fill(row / largest), _fill(np.fft.fft(row / largest))
+    row = row * (1 / float(largest))
+    here, transformed = _fill(row), _fill(np.fft.fft(row, norm="ortho"))
     response, taps = (here, transformed) if guess else (transformed, here)
     if not firm:
         return guess != (response < 0.8 * taps)
@@ -114,5 +115,5 @@ def _in_frequency(row: Array, guess: bool, firm: bool, sps: float) -> bool:
 
 def _fill(row: Array) -> float:
     """The share of its axis that a row [input, tap] fills, from 0 to 1."""
-    amplitude = np.sqrt(power(row).sum(axis=0))
+    amplitude = np.sqrt(total_power(row))
     return float(amplitude.mean() ** 2 / np.mean(amplitude**2))

@@ -36,10 +36,10 @@ def read_number(catalogue: Catalogue, role: str) -> float | None:
     if values is None:
         return None
     low, high = RANGES[role]
-    numbers = np.unique(as_numbers(values, role))
+    numbers = sorted(set(as_numbers(values, role).ravel().tolist()))
     if len(numbers) != 1 or not low <= numbers[0] <= high:
         raise DumpError(
-            f"{role} must be one number from {low:g} to {high:g}, not {numbers[:4].tolist()}. "
+            f"{role} must be one number from {low:g} to {high:g}, not {numbers[:4]}. "
             f"Correct it, or override it with --{role.replace('_', '-')}."
         )
     return float(numbers[0])

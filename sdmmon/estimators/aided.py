@@ -39,7 +39,9 @@ def aided(measurement: Measurement, options: MethodOptions) -> Finding:
         snrs = response.mode_snrs
         link = _unbiased(snrs, halves, order, frequencies)
         shorter = _unbiased(whole.solve(least_order, frequencies).mode_snrs, halves, least_order, frequencies)
-        added_noise_db = _colour_db(band.response) - _colour_db(np.linalg.inv(response.whitener))
+        added_noise_db = _colour_db(band.response[:: band.stride].astype(complex)) - _colour_db(
+            np.linalg.inv(response.whitener)
+        )
     except np.linalg.LinAlgError as error:
         raise DumpError(
             "--method aided cannot tell the modes or delays apart: the reference repeats within the "

@@ -1,10 +1,11 @@
 """The equalizer's frequency response over the signal's flat band."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from sdmmon.arrays import Array, next_power_of_two, power
+from sdmmon.arrays import Array, fft_size, power, total_power
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 
@@ -13,10 +14,11 @@ ASSUMED_SPS = 2.0
 ASSUMED_ROLLOFF = 0.2
 
 _MIN_FFT_SIZE = 256
+_ENOUGH_BINS = 100
 _PADDING_LEVEL = 1e-12
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Band:
     """W over |f| <= (1 − rolloff)/2 symbol rates, at an arbitrary scale."""
 
@@ -24,6 +26,7 @@ class Band:
     frequencies: Array  # [bin], ascending, in symbol rates
     fft_size: int
     tap_range: tuple[int, int] | None  # first tap and count, if the filter's length is known
+    stride: int  # taking only every so-manyth bin changes no statistic
     sps: float
     rolloff: float  # 0 at one sample per symbol, where every bin counts
     leak: float  # W's power where there is no signal, over its power in the flat band
@@ -40,16 +43,16 @@ class Band:
 
 def flat_band(dump: Dump) -> Band:
     """Transform the taps, or pick from the bins, and keep the flat band."""
-    if not np.isfinite(dump.equalizer).all():
-        raise DumpError("the taps hold NaN or infinite values, so the equalizer diverged. Retrain it.")
     largest = float(np.abs(dump.equalizer).max())
+    if not math.isfinite(largest):
+        raise DumpError("the taps hold NaN or infinite values, so the equalizer diverged. Retrain it.")
     if largest == 0:
         raise DumpError("the taps are all zero, so the equalizer is singular. Dump it after training.")
-    equalizer = dump.equalizer.astype(complex) / largest
+    equalizer = np.asarray(dump.equalizer * (1 / largest), np.result_type(dump.equalizer, np.complex64))
     length = equalizer.shape[-1]
     sps = dump.sps or (1.0 if length == 1 else ASSUMED_SPS)
     rolloff = 0.0 if sps == 1 else ASSUMED_ROLLOFF if dump.rolloff is None else dump.rolloff
-    size = length if dump.in_frequency or length == 1 else next_power_of_two(max(length, _MIN_FFT_SIZE))
+    size = length if dump.in_frequency or length == 1 else fft_size(max(length, _MIN_FFT_SIZE))
     bins = np.arange(size) - size // 2
     inside = np.abs(bins) * sps / size <= (1 - rolloff) / 2 + 1e-9
     kept = bins[inside]
@@ -59,30 +62,42 @@ def flat_band(dump: Dump) -> Band:
             "Check --sps and --rolloff."
         )
 
-    tap_range: tuple[int, int] | None
     if dump.in_frequency:
         response = np.fft.ifftshift(equalizer, axes=-1) if dump.bin_order == "centered" else equalizer
         if dump.bin_order is None and not inside.all():
             _check_fft_order(response, bins[~inside])
-        tap_range = _support(np.fft.ifft(response), circular=True)
-        if tap_range[1] == size:  # not the transform of a shorter filter
-            tap_range = None
+        profile = total_power(np.fft.ifft(response))
     else:
-        response, tap_range = np.fft.fft(equalizer, size), _support(equalizer, circular=False)
-    level = power(response).sum(axis=(0, 1))
+        response, profile = np.fft.fft(equalizer, size, norm="ortho"), total_power(equalizer)
+    tap_range = _support(profile, circular=dump.in_frequency)
+    level = total_power(response)
     empty = bins[np.abs(bins) * sps / size > (1 + rolloff) / 2 + 0.05]
-    leak = float(level[empty].mean() / max(level[kept].mean(), 1e-300)) if empty.size else 0.0
-    return Band(np.moveaxis(response, -1, 0)[kept], kept * sps / size, size, tap_range, sps, rolloff, leak)
+    return Band(
+        response=response.take(kept, axis=-1).transpose(2, 0, 1),
+        frequencies=kept * sps / size,
+        fft_size=size,
+        # A response that fills its whole transform is no shorter filter's, and has no ends to judge.
+        tap_range=None if dump.in_frequency and tap_range[1] == size else tap_range,
+        stride=_stride(np.roll(profile, -tap_range[0]), size, len(kept)),
+        sps=sps,
+        rolloff=rolloff,
+        leak=float(level[empty].mean() / max(level[kept].mean(), 1e-300)) if empty.size else 0.0,
+    )
 
 
-def _support(taps: Array, *, circular: bool) -> tuple[int, int]:
+def _support(profile: Array, *, circular: bool) -> tuple[int, int]:
     """The first tap and the tap count once zero padding is set aside."""
-    profile = power(taps).sum(axis=(0, 1))
     used = np.flatnonzero(profile > _PADDING_LEVEL * profile.max())
     if not circular:
         return int(used[0]), int(used[-1] - used[0] + 1)
     gaps = np.diff(used, prepend=used[-1] - len(profile))
     return int(used[gaps.argmax()]), int(len(profile) - gaps.max() + 1)
+
+
+def _stride(profile: Array, size: int, bins: int) -> int:
+    """A filter far longer than its channel has far more bins than it takes to sample WWᴴ."""
+    first, last = np.searchsorted(np.cumsum(profile) / profile.sum(), [0.002, 0.998])
+    return max(1, min(size // (3 * int(last - first + 1)), bins // _ENOUGH_BINS))
 
 
 def _check_fft_order(response: Array, outer_bins: Array) -> None:
@@ -109,7 +124,7 @@ def _check_fft_order(response: Array, outer_bins: Array) -> None:
 
 def _loudness(response: Array) -> float:
     """The median bin's power."""
-    return float(np.sort(power(response).sum(axis=(0, 1)))[response.shape[-1] // 2]) + 1e-300
+    return float(np.sort(total_power(response))[response.shape[-1] // 2]) + 1e-300
 
 
 def _smoothness(response: Array) -> float:

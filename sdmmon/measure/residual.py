@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdmmon.arrays import DB_PER_NEPER, adjoint, next_power_of_two, power, to_db
+from sdmmon.arrays import DB_PER_NEPER, adjoint, next_power_of_two, to_db
 from sdmmon.measure.alignment import Alignment
 from sdmmon.measure.band import Band
 from sdmmon.measure.symbols import unit_power
@@ -39,14 +39,15 @@ def measure_residual(aligned: Alignment, band: Band) -> Residual | None:
     start = (len(aligned) - count) * 3 // 4  # late, where the final taps held, but short of the edge
     part = aligned.part(start, start + segments * length)
     received, sent = unit_power(part.symbols), unit_power(part.sent(), "reference")
-    error = sent - received * np.vecdot(received.T, sent.T) / len(part)
+    error = sent - received * (np.vecdot(received.T, sent.T) / len(part))
 
-    y, e = (np.fft.fft(z.reshape(segments, length, modes), axis=1).swapaxes(0, 1) for z in (received, error))
+    spectra = (np.fft.fft(z.T.reshape(modes, segments, length)) for z in (received, error))
+    y, e = (np.ascontiguousarray(spectrum.T) for spectrum in spectra)  # [bin, segment, mode]
     y_adjoint = adjoint(y)
     cross = y_adjoint @ e
     gram = y_adjoint @ y + 1e-9 * len(part) * np.eye(modes)
     explained = np.vdot(cross, np.linalg.solve(gram, cross)).real / length / error.size
-    density = power(e).mean(axis=(1, 2)) / length
+    density = np.vecdot(e, e).real.sum(axis=1) / error.size
     before = float(density.mean())
     after = max(before - explained, 1e-12) * segments / (segments - modes)
     if not (after < 1 and before > 0):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdmmon.arrays import Array, adjoint, next_power_of_two, power, to_db
+from sdmmon.arrays import Array, adjoint, fft_size, power, to_db, total_power
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 from sdmmon.measure.band import Band, flat_band
@@ -12,6 +12,7 @@ from sdmmon.measure.band import Band, flat_band
 _SINGULAR_RATIO = 1e-11  # eigvalsh still has five digits here
 _TREND_DEGREE = 4
 _NOISE_BLOCKS = 8
+_NOISE_SAMPLES = 6000  # enough to read the floor within a few percent
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Spectrum:
 def measure_spectrum(dump: Dump) -> Spectrum:
     """The eigenvalues of W⁻¹W⁻ᴴ are the reciprocals of those of WWᴴ, so nothing is inverted."""
     band = flat_band(dump)
-    response = np.ascontiguousarray(band.response)
+    response = np.ascontiguousarray(band.response[band.stride // 2 :: band.stride], complex)
     gram = response @ adjoint(response)
     _check_distinct_outputs(gram)
     eigenvalues = np.linalg.eigvalsh(gram)[:, ::-1]
@@ -78,8 +79,8 @@ def _check_distinct_outputs(gram: Array) -> None:
     if (dead := np.flatnonzero(row_power.max(axis=0) == 0)).size:
         raise DumpError(f"the taps are singular: output {dead[0]} (from 0) is zero. Retrain the equalizer.")
     scale = 1 / np.maximum(row_power, 1e-100)
-    distance = 1 - np.einsum("kij,ki,kj->ij", power(gram), scale, scale) / len(gram)
-    first, second = np.triu_indices(modes, 1)
+    distance = 1 - (power(gram) * scale[:, None] * scale[:, :, None]).mean(axis=0)
+    first, second = np.nonzero(np.arange(modes)[:, None] < np.arange(modes))
     pairs = distance[first, second]
     nearest = pairs.argmin()
     # Heavy MDG draws all rows together; a lock draws just two.
@@ -105,11 +106,11 @@ def _independent_bins(gram: Array) -> float:
         return 1.0
     rows = min(modes, 8)  # a few rows tell as much as all
     trace = np.einsum("kii->k", gram).real[:, None, None]
-    shape = (gram[:, :rows] * (modes / trace) - np.eye(rows, modes)).reshape(bins, -1)
-    spectrum = power(np.fft.fft(shape.T, next_power_of_two(2 * bins))).sum(axis=0)
+    shape = (gram[:, :rows] * (modes / trace) - np.eye(rows, modes)).reshape(bins, -1).astype(np.complex64)
+    spectrum = total_power(np.fft.fft(shape.T, fft_size(2 * bins), norm="ortho"))
     pairs = bins - np.arange(bins)
     covariance = np.fft.ifft(spectrum)[:bins].real / pairs
-    if covariance[0] < 1e-12:
+    if covariance[0] < 1e-14:
         return 1.0
     weighted = pairs * np.minimum((covariance / covariance[0]) ** 2, 1)
     return float(bins**2 / (2 * weighted.sum() - weighted[0]))
@@ -124,12 +125,15 @@ def _tap_noise(band: Band) -> float | None:
     if band.tap_range is None:
         return None
     bins = len(band.frequencies)
-    first, count = (round(taps * bins / band.fft_size) for taps in band.tap_range)
-    if count < 3 * _NOISE_BLOCKS:
+    size = fft_size(bins)
+    first, count = (round(taps * size / band.fft_size) for taps in band.tap_range)
+    if count * bins / size < 3 * _NOISE_BLOCKS:
         return None
-    taper = np.hanning(bins + 2)[1:-1, None, None]  # the band's edges must not ring across the profile
-    profile = power(np.fft.ifft(band.response[:, :8] * taper, axis=0)).sum(axis=(1, 2))
-    cells = np.roll(profile, -first)[1 : count - 1]
-    levels = sorted(float(block.mean()) for block in np.array_split(cells, _NOISE_BLOCKS))
-    share = (levels[0] + levels[1]) / 2 * count / float(profile.sum())
+    taper = np.hanning(bins + 2)[1:-1].astype(np.float32)  # the band's edges must not ring across the profile
+    rows = max(2, _NOISE_SAMPLES // (count * band.response.shape[2]))
+    profile = total_power(np.fft.ifft(band.response[:, :rows].transpose(1, 2, 0) * taper, size))
+    cells = np.roll(profile, -first)[2 : count - 2]
+    width = len(cells) // _NOISE_BLOCKS
+    blocks = np.concatenate([cells[: 4 * width], cells[-4 * width :]]).reshape(_NOISE_BLOCKS, width)
+    share = float(np.sort(blocks.mean(axis=1))[:2].mean() * count / profile.sum())
     return share if share < 0.25 else None

@@ -10,11 +10,13 @@ MIN_SYMBOLS = 128
 
 
 def unit_power(values: Array, what: str = "symbols") -> Array:
-    """A copy of values [symbol, mode] in which each mode has unit power."""
-    largest = np.abs(values).max(axis=0)
-    require_signal(largest, what)
-    scaled = values.astype(complex) / largest
-    return np.asarray(scaled / np.sqrt(power(scaled).mean(axis=0)))
+    """A copy of values [symbol, mode] in which each mode has unit power. Each mode is contiguous."""
+    modes = np.array(values.T, complex, order="C")
+    with np.errstate(all="ignore"):
+        level = np.vecdot(modes, modes).real / len(values)
+    require_signal(level, what)
+    modes *= level[:, None] ** -0.5
+    return modes.T
 
 
 def require_signal(level: Array, what: str) -> None:

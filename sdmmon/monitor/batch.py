@@ -16,7 +16,10 @@ from sdmmon.estimators.pipeline import Outcome, Recipe, Task, error_record, run_
 
 OpenExecutor = Callable[[], AbstractContextManager[tuple[Executor, int]]]
 
-_TASKS_PER_WORKER = 4
+Group = tuple[list[Task], Future[list[Outcome]]]
+
+_GROUPS_PER_WORKER = 3
+_LARGEST_GROUP = 12
 
 
 class Runner:
@@ -41,23 +44,31 @@ class Runner:
     def run(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Outcome]]:
         """Each task's outcome as soon as it and all before it are done, even while `tasks` is blocked."""
         events: SimpleQueue[Task | BaseException | None] = SimpleQueue()
-        slots = threading.Semaphore(_TASKS_PER_WORKER * self._workers)
+        slots = threading.Semaphore(_GROUPS_PER_WORKER * _LARGEST_GROUP * self._workers)
         threading.Thread(target=_feed, args=(tasks, events, slots), daemon=True).start()
-        pending: deque[tuple[Task, Future[Outcome]]] = deque()
+        waiting: deque[Task] = deque()
+        pending: deque[Group] = deque()
         end: BaseException | None = None
-        while pending or end is None:
+        finished = 0
+        while waiting or pending or end is None:
             event = events.get()
             if isinstance(event, Task):
-                pending.append((event, self._submit(event)))
-                pending[-1][1].add_done_callback(lambda _: events.put(None))
+                waiting.append(event)
             elif event is not None:
                 end = event
             while pending and pending[0][1].done():
                 if _broke(pending[0][1]):
                     pending = self._retry_one_by_one(pending)
-                task, future = pending.popleft()
-                yield task, self._outcome(task, future)
-                slots.release()
+                group, future = pending.popleft()
+                yield from zip(group, self._outcomes(group, future), strict=True)
+                finished += len(group)
+                slots.release(len(group))
+            while waiting and len(pending) < _GROUPS_PER_WORKER * self._workers:
+                # Handing over a task costs a third as much as a small dump, so long batches go in groups.
+                size = min(len(waiting), _LARGEST_GROUP, 1 + finished // (16 * self._workers))
+                group = [waiting.popleft() for _ in range(size)]
+                pending.append((group, self._submit(group)))
+                pending[-1][1].add_done_callback(lambda _: events.put(None))
         if not isinstance(end, StopIteration):
             raise end
 
@@ -65,39 +76,47 @@ class Runner:
         self._resources.close()
         self._executor, self._workers = self._resources.enter_context(self._open_executor())
 
-    def _submit(self, task: Task) -> Future[Outcome]:
+    def _submit(self, group: list[Task]) -> Future[list[Outcome]]:
+        portable = [replace(task, source=_absolute(task.source)) for task in group]
         try:
-            return self._executor.submit(run_task, replace(task, source=_absolute(task.source)), self._recipe)
+            return self._executor.submit(_run_group, portable, self._recipe)
         except BrokenExecutor as error:
-            failed: Future[Outcome] = Future()
+            failed: Future[list[Outcome]] = Future()
             failed.set_exception(error)
             return failed
 
-    def _retry_one_by_one(
-        self, pending: Iterable[tuple[Task, Future[Outcome]]]
-    ) -> deque[tuple[Task, Future[Outcome]]]:
+    def _retry_one_by_one(self, pending: Iterable[Group]) -> deque[Group]:
         """One death fails every task in flight. Run alone, only the guilty one fails again."""
         self._restart()
-        settled: deque[tuple[Task, Future[Outcome]]] = deque()
-        for task, future in pending:
-            if not future.done() or _broke(future):
-                future = self._submit(task)
-                if _broke(future):
+        settled: deque[Group] = deque()
+        for group, future in pending:
+            if future.done() and not _broke(future):
+                settled.append((group, future))
+                continue
+            for task in group:
+                alone = self._submit([task])
+                if _broke(alone):
                     self._restart()
-                    future = Future()
-                    future.set_result(self._failure(task, "its worker process died"))
-            settled.append((task, future))
+                    alone = Future()
+                    alone.set_result([self._failure(task, "its worker process died")])
+                settled.append(([task], alone))
         return settled
 
-    def _outcome(self, task: Task, future: Future[Outcome]) -> Outcome:
+    def _outcomes(self, group: list[Task], future: Future[list[Outcome]]) -> list[Outcome]:
         try:
             return future.result()
         except Exception as error:  # a cluster reports dead workers and lost connections in its own ways
-            return self._failure(task, f"its worker failed ({type(error).__name__})")
+            if len(group) == 1:
+                return [self._failure(group[0], f"its worker failed ({type(error).__name__})")]
+        return [outcome for task in group for outcome in self._outcomes([task], self._submit([task]))]
 
     def _failure(self, task: Task, cause: str) -> Outcome:
         remedy = "The file may be damaged, or too large for the memory; try it alone, or with fewer --jobs."
         return Outcome([error_record(task.name, self._recipe, f"{cause}. {remedy}")])
+
+
+def _run_group(group: list[Task], recipe: Recipe) -> list[Outcome]:
+    return [run_task(task, recipe) for task in group]
 
 
 def _feed(
@@ -112,7 +131,7 @@ def _feed(
         events.put(end)
 
 
-def _broke(future: Future[Outcome]) -> bool:
+def _broke(future: Future[list[Outcome]]) -> bool:
     """Waits for the future."""
     return not future.cancelled() and isinstance(future.exception(), BrokenExecutor)
 

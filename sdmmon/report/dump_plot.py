@@ -23,12 +23,12 @@ _MAX_CONSTELLATIONS = 12
 def dump_figure(estimate: Estimate, measurement: Measurement, table: Table) -> Figure:
     """The error's causes on top; below, eigenvalues, their histogram, constellations and the table's map."""
     figure = Figure(figsize=(11, 8.5), layout="constrained")
-    top, upper, lower = figure.subfigures(3, 1, height_ratios=[1.25, 3, 3.4]).flat
+    top, upper, lower = figure.subfigures(3, 1, squeeze=False, height_ratios=[1.25, 3, 3.4])[:, 0]
     _causes(top.subplots(), estimate)
     over_frequency, histogram = upper.subplots(1, 2)
     _eigenvalues(over_frequency, measurement)
     _histogram(histogram, measurement.spectrum, estimate)
-    left, right = lower.subfigures(1, 2).flat
+    left, right = lower.subfigures(1, 2)
     _constellations(left, measurement.dump.symbols, estimate)
     _map(right.subplots(), table, estimate)
     return figure

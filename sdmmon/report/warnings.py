@@ -6,7 +6,7 @@ WARNINGS = {
     "2. Give --sps.",
     "outside-table": "No link within reach gives this SINR and σ_mmse. If the pair is right, try --method "
     "iterative or a wider table from sdmmon build-lut; if not, check --sps and --layout.",
-    "coarse-table": "The table's nodes are too far apart here. Build one with more points, or leave out --lut.",
+    "coarse-table": "The table's nodes are too far apart here. Give it more points, or leave out --lut.",
     "blind-unreliable": "The symbols alone do not pin down the SINR, so the SNR may be off too. "
     "Give --reference, more symbols, or the right --modulation.",
     "unsteady-symbols": "Part of the capture is clearly worse than the rest, as in training or after a phase "

@@ -35,7 +35,7 @@ def fluctuations(snr_db: float, sigma_mdg_db: float, modes: int) -> Fluctuations
     sigma_mdg_db = max(sigma_mdg_db, _LEAST_SIGMA_DB)
     exact_gains_db, exact_weights = gain_nodes_db(sigma_mdg_db, modes)
     exact, _ = _standardized(equalizer_eigenvalue_db(exact_gains_db, snr_db), exact_weights)
-    skewness, kurtosis = exact**3 @ exact_weights, exact**4 @ exact_weights
+    skewness, kurtosis = (exact**2 * exact) @ exact_weights, (exact**2) ** 2 @ exact_weights
 
     x = 2 * np.cos(_ANGLES)
     gains = from_db(sigma_mdg_db * x)

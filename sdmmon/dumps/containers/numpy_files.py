@@ -1,82 +1,93 @@
 """NumPy's .npy and .npz. Nothing is ever unpickled."""
 
+import io
 import math
 import struct
 import zipfile
-import zlib
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import IO, BinaryIO
+from functools import lru_cache, partial
+from typing import IO, Any, BinaryIO
 
 import numpy as np
+from zlib_ng import zlib_ng  # its checksum is ten times as fast as the standard library's
 
 from sdmmon.arrays import Array
 from sdmmon.dumps.containers.variable import Node, Variable
 from sdmmon.dumps.limits import check_limit
 
+_MAX_HEADER = 10_000
 _CHUNK = 1 << 19  # checksummed while still in the processor's cache
 
 
 def read_npy(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
     """The one, nameless array."""
-    size = stream.seek(0, 2)
-    stream.seek(0)
-
-    def fill(buffer: memoryview, start: int) -> None:
-        stream.seek(start)
-        _fill(stream, buffer, 0)
-
-    return {"": _variable(stream, size, fill)}
+    return {"": _variable(lambda: _at(stream, 0), stream.seek(0, 2), None)}
 
 
 def read_npz(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
     """Every array of the archive."""
     archive = resources.enter_context(zipfile.ZipFile(stream))
     check_limit("variables and cells", len(archive.infolist()))
-    return {info.filename.removesuffix(".npy"): _member(archive, info, stream) for info in archive.infolist()}
 
-
-def _member(archive: zipfile.ZipFile, info: zipfile.ZipInfo, stream: BinaryIO) -> Variable:
-    def fill(buffer: memoryview, start: int) -> None:
+    def open_member(info: zipfile.ZipInfo) -> IO[bytes]:
         if info.compress_type != zipfile.ZIP_STORED:
-            with archive.open(info) as member:
-                member.read(start)
-                _fill(member, buffer, 0)
-            return
-        # Straight from the file into the array, which is several times faster than through zipfile.
-        stream.seek(info.header_offset + 26)
-        stream.seek(sum(struct.unpack("<HH", stream.read(4))), 1)
-        if _fill(stream, buffer, zlib.crc32(stream.read(start))) != info.CRC:
-            raise ValueError(f"wrong checksum in {info.filename}")
+            return resources.enter_context(archive.open(info))
+        # Straight from the file into the array, which is several times as fast as through zipfile.
+        name_length, extra_length = struct.unpack("<HH", _at(stream, info.header_offset + 26).read(4))
+        if (
+            stream.read(name_length).decode("utf-8" if info.flag_bits & 0x800 else "cp437")
+            != info.orig_filename
+        ):
+            raise ValueError("its directory does not match its members")
+        stream.seek(extra_length, 1)
+        return stream
 
-    with archive.open(info) as member:  # opening also holds the member's name against the directory
-        if not info.filename.endswith(".npy"):
-            return Variable.unreadable("something other than a NumPy array")
-        return _variable(member, info.file_size, fill)
+    def variable(info: zipfile.ZipInfo) -> Variable:
+        if info.filename.endswith(".npy"):
+            return _variable(partial(open_member, info), info.file_size, info.CRC)
+        open_member(info)  # an array whose name got damaged must not just go missing
+        return Variable.unreadable("something other than a NumPy array")
+
+    return {info.filename.removesuffix(".npy"): variable(info) for info in archive.infolist()}
 
 
-def _variable(stream: IO[bytes], size: int, fill: Callable[[memoryview, int], None]) -> Variable:
-    major, _ = np.lib.format.read_magic(stream)
-    read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
-    shape, fortran_order, dtype = read_header(stream)
+def _at(stream: BinaryIO, position: int) -> BinaryIO:
+    stream.seek(position)
+    return stream
+
+
+def _variable(open_member: Callable[[], IO[bytes]], size: int, checksum: int | None) -> Variable:
+    member = open_member()
+    header = member.read(8)
+    header += member.read(2 if header[6] == 1 else 4)
+    header += member.read(min(int.from_bytes(header[8:], "little"), _MAX_HEADER))
+    shape, fortran_order, dtype = _parse_header(header)
     if dtype.hasobject:
         return Variable.unreadable("pickled Python objects, which sdmmon never loads")
-    start, count = stream.tell(), math.prod(shape) * dtype.itemsize
+    count = math.prod(shape) * dtype.itemsize
 
     def read() -> Array:
-        if start + count != size:
-            raise ValueError(f"an array of {count:,} bytes has {size - start:,}")
-        data = np.empty(count, np.uint8)
-        fill(data.data, start)
+        if len(header) + count != size:
+            raise ValueError(f"an array of {count:,} bytes has {size - len(header):,}")
+        data, member = np.empty(count, np.uint8), open_member()
+        found = zlib_ng.crc32(member.read(len(header)))
+        for start in range(0, count, _CHUNK):
+            chunk = data.data[start : start + _CHUNK]
+            if member.readinto(chunk) != len(chunk):  # type: ignore[attr-defined]
+                raise EOFError("it ends inside an array")
+            found = zlib_ng.crc32(chunk, found)
+        if checksum not in (None, found):
+            raise ValueError("wrong checksum")
         return data.view(dtype).reshape(shape, order="F" if fortran_order else "C")
 
     return Variable(shape, dtype, read)
 
 
-def _fill(stream: IO[bytes], buffer: memoryview, checksum: int) -> int:
-    for start in range(0, len(buffer), _CHUNK):
-        chunk = buffer[start : start + _CHUNK]
-        if stream.readinto(chunk) != len(chunk):  # type: ignore[attr-defined]
-            raise EOFError("it ends inside an array")
-        checksum = zlib.crc32(chunk, checksum)
-    return checksum
+@lru_cache(maxsize=64)  # the dumps of a batch have the same few headers
+def _parse_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    stream = io.BytesIO(header)
+    major, _ = np.lib.format.read_magic(stream)
+    return (np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0)(
+        stream
+    )

@@ -1,0 +1,191 @@
+"""Speed and memory, each beside its baseline in the same run. Takes a few minutes and 5 GB of disk."""
+
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import sdmmon
+from benchmarks import print_table
+from tests.paper_integrals import paper_model
+
+ROOT = Path(__file__).parents[1]
+SDMMON = Path(sys.executable).with_name("sdmmon")
+USER_ENVIRONMENT = {
+    name: value
+    for name, value in os.environ.items()
+    if name not in ("OPENBLAS_NUM_THREADS", "PYTHONDONTWRITEBYTECODE")
+}
+# A child's peak memory starts from its parent's, so a small process stands between.
+PEAK = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def seconds(commands, repeats):
+    """The median wall time of each command, taken in turns so that all meet the same machine."""
+    times = [[] for _ in commands]
+    for _ in range(repeats):
+        for command, taken in zip(commands, times, strict=True):
+            start = time.perf_counter()
+            subprocess.run(command, stdout=subprocess.DEVNULL, check=True, env=USER_ENVIRONMENT)
+            taken.append(time.perf_counter() - start)
+    return [statistics.median(taken) for taken in times]
+
+
+def peak_mb(*command):
+    return int(subprocess.check_output([sys.executable, "-c", PEAK, *command])) / 1024
+
+
+def start_up():
+    commands = [[SDMMON, "estimate", ROOT / "sample_data/taps.npz"], [SDMMON, "--help"]]
+    *ours, numpy = seconds([*commands, [sys.executable, "-c", "import numpy"]], 31)
+    for name, taken in zip(("`sdmmon estimate`, whole process", "`sdmmon --help`"), ours, strict=True):
+        yield name, f"{taken:.3f} s", f"`import numpy`, {numpy:.3f} s", f"{taken / numpy:.1f}× as long"
+
+
+def batch(name, dump, count, scratch):
+    folder = scratch / "batch"
+    folder.mkdir()
+    for index in range(count):
+        np.savez(folder / f"{index:05d}.npz", **dump)
+    np.savez(scratch / "table.npz", **vars(sdmmon.build_table(6)))
+    os.sync()
+    baseline = [sys.executable, ROOT / "benchmarks/baseline.py", scratch / "table.npz", folder]
+    ours, theirs = seconds([[SDMMON, "estimate", folder, "--format", "jsonl"], baseline], 3)
+    shutil.rmtree(folder)
+    return name, f"{ours:.2f} s", f"the script, {theirs:.2f} s", f"{theirs / ours:.1f}× as fast"
+
+
+def table():
+    ours = []
+    for _ in range(9):
+        start = time.perf_counter()
+        built = sdmmon.build_table(6)
+        ours.append(time.perf_counter() - start)
+    start = time.perf_counter()
+    with warnings.catch_warnings(action="ignore"):
+        nodes = [
+            [paper_model(snr, sigma, 6) for sigma in built.sigma_mdg_db[1:].tolist()]
+            for snr in built.snr_db.tolist()
+        ]
+    theirs, taken = time.perf_counter() - start, statistics.median(ours)
+    gap = np.abs(np.stack([built.sinr_db, built.sigma_mmse_db], -1)[:, 1:] - nodes).max()
+    return (
+        f"The 100×100 table (to {gap:.0e} dB)",
+        f"{taken:.3f} s",
+        f"`quad`, {theirs:.1f} s",
+        f"{theirs / taken:.0f}× as fast",
+    )
+
+
+def memory(dump, scratch):
+    long = dump | {key: np.tile(dump[key], (50, 1)) for key in ("symbols", "reference")}
+    np.savez(scratch / "long.npz", **long)
+    arrays = sum(np.asarray(value).nbytes for value in long.values()) / 2**20
+    peak = peak_mb(SDMMON, "estimate", scratch / "long.npz")
+    yield (
+        "Peak memory, 10 million symbols × 6 modes",
+        f"{peak:.0f} MB",
+        f"its arrays, {arrays:.0f} MB",
+        f"{peak / arrays:.2f}× as much",
+    )
+    peaks = []
+    for count in (1000, 10_000):
+        (scratch / "list").write_text(f"{ROOT / 'sample_data/matlab.mat'}\n" * count)
+        peaks.append(peak_mb(SDMMON, "estimate", "--files-from", scratch / "list", "--format", "jsonl"))
+    yield (
+        "Peak memory, a batch of 10,000 dumps",
+        f"{peaks[1]:.0f} MB",
+        f"1,000 dumps, {peaks[0]:.0f} MB",
+        f"{peaks[1] / peaks[0]:.2f}× as much",
+    )
+
+
+def growth(name, small, large, **options):
+    """Time and working memory in this process, at one size and at ten times that."""
+    figures = []
+    for dump in (small, large):
+        times = []
+        for _ in range(3):
+            start = time.perf_counter()
+            sdmmon.estimate(dump, **options)
+            times.append(time.perf_counter() - start)
+        tracemalloc.start()
+        sdmmon.estimate(dump, **options)
+        figures.append((min(times), tracemalloc.get_traced_memory()[1] / 2**20))
+        tracemalloc.stop()
+    (time_1, memory_1), (time_10, memory_10) = figures
+    return (
+        name,
+        f"{time_1:.3f} s, {memory_1:.0f} MB",
+        f"{time_10:.3f} s, {memory_10:.0f} MB",
+        f"{time_10 / time_1:.1f}×, {memory_10 / memory_1:.1f}×",
+    )
+
+
+def growths(taps_only):
+    def tenth(dump):
+        return dump | {
+            key: dump[key][: len(dump[key]) // 10] for key in ("symbols", "reference") if key in dump
+        }
+
+    six = sdmmon.simulate_link(sdmmon.Link(modulation="16qam", snr_db=20, symbols=1_000_000))
+    blind = {key: value for key, value in six.items() if key not in ("reference", "modulation")}
+    many = sdmmon.Link(modes=110, sections=20, delay_spread_symbols=0, equalizer="mmse", symbols=320_000)
+    wide = sdmmon.simulate_link(many)
+    wide |= {"W": wide["W"][:1], "sps": 1}
+    padded = taps_only | {"taps": np.pad(taps_only["taps"], ((0, 0), (0, 0), (4500, 4500)), mode="symmetric")}
+    yield growth("6 modes, 100,000 symbols with reference", tenth(six), six)
+    yield growth("The same, blind, format unstated", tenth(blind), blind)
+    yield growth("The same, `aided`", tenth(six), six, method="aided")
+    yield growth("110 modes, one bin, 32,000 symbols", tenth(wide), wide)
+    yield growth("The same, `aided`", tenth(wide), wide, method="aided")
+    yield growth("6 modes, 1000 taps", taps_only, padded)
+
+
+def main():
+    paper_size = sdmmon.Link(taps=1000, training_symbols=800_000, symbols=200_000)
+    dump = sdmmon.simulate_link(paper_size)
+    taps_only = {key: dump[key] for key in ("taps", "sps", "rolloff")} | {"sinr_db": dump["true_sinr_db"]}
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        simulate = [
+            SDMMON,
+            "simulate",
+            "--taps",
+            "1000",
+            "--training-symbols",
+            "800000",
+            "--symbols",
+            "200000",
+        ]
+        simulate += ["--output", scratch / "paper.npz"]
+        rows = [
+            *start_up(),
+            batch("200 dumps: 6 modes, 1000 taps, 200,000 symbols", dump, 200, scratch),
+            batch("2,000 dumps: the same taps, and `sinr_db`", taps_only, 2000, scratch),
+            table(),
+            *memory(dump, scratch),
+            (
+                "Simulating the paper's Table I",
+                f"{seconds([simulate], 1)[0]:.1f} s, {peak_mb(*simulate):.0f} MB",
+                "",
+                "",
+            ),
+        ]
+    print_table(["Work", "sdmmon", "Baseline", "Ratio"], rows)
+    print_table(["Work", "At this size", "At ten times", "Growth"], list(growths(taps_only)))
+
+
+if __name__ == "__main__":
+    main()
