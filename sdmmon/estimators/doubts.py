@@ -8,19 +8,19 @@ from sdmmon.measure.residual import ADAPTATION_NOISE_DB
 from sdmmon.measure.spectrum import Spectrum
 from sdmmon.theory.fluctuations import Fluctuations
 
-_TAP_NOISE_SHARE = 1.5
+_EDGE_SHARE = 0.012  # of the error, per symbol of delay
 _SHAPE_TOLERANCE = np.array([0.25, 0.6])  # skewness, kurtosis
 _SHAPELESS_DB = 0.7
 
 
 def not_converged(measurement: Measurement) -> bool:
     """Whether a second equalizer would gain, or, lacking a reference, the taps fail to fade at their ends."""
-    residual, sinr, tap_noise = measurement.residual, measurement.sinr, measurement.spectrum.tap_noise
+    residual, sinr, edge_power = measurement.residual, measurement.sinr, measurement.spectrum.edge_power
     if residual and residual.headroom_db > ADAPTATION_NOISE_DB + 3 * residual.headroom_uncertainty_db:
         return True
-    if measurement.aligned is not None or sinr is None or tap_noise is None:
+    if measurement.aligned is not None or sinr is None or edge_power is None:
         return False
-    return bool(tap_noise * from_db(sinr.pooled_db) > _TAP_NOISE_SHARE)
+    return bool(edge_power * from_db(sinr.pooled_db) > _EDGE_SHARE)
 
 
 def model_mismatch(spectrum: Spectrum, model: Fluctuations) -> bool:

@@ -25,7 +25,8 @@ class Band:
     response: Array  # [bin, output, input]
     frequencies: Array  # [bin], ascending, in symbol rates
     fft_size: int
-    tap_range: tuple[int, int] | None  # first tap and count, if the filter's length is known
+    taps: Array | None  # [output, input, tap] without zero padding, if the filter's length is known
+    first_tap: int
     stride: int  # taking only every so-manyth bin changes no statistic
     sps: float
     rolloff: float  # 0 at one sample per symbol, where every bin counts
@@ -38,7 +39,7 @@ class Band:
     @property
     def span_symbols(self) -> float:
         """How far in time the equalizer reaches."""
-        return (self.tap_range[1] if self.tap_range else self.fft_size) / self.sps
+        return (self.fft_size if self.taps is None else self.taps.shape[-1]) / self.sps
 
 
 def flat_band(dump: Dump) -> Band:
@@ -66,10 +67,13 @@ def flat_band(dump: Dump) -> Band:
         response = np.fft.ifftshift(equalizer, axes=-1) if dump.bin_order == "centered" else equalizer
         if dump.bin_order is None and not inside.all():
             _check_fft_order(response, bins[~inside])
-        profile = total_power(np.fft.ifft(response))
+        taps = np.fft.ifft(response, norm="ortho")
     else:
-        response, profile = np.fft.fft(equalizer, size, norm="ortho"), total_power(equalizer)
-    tap_range = _support(profile, circular=dump.in_frequency)
+        response, taps = np.fft.fft(equalizer, size, norm="ortho"), equalizer
+    profile = total_power(taps)
+    first, count = _support(profile, circular=dump.in_frequency)
+    if first or count < length:
+        taps = taps.take(np.arange(first, first + count), axis=-1, mode="wrap")
     level = total_power(response)
     empty = bins[np.abs(bins) * sps / size > (1 + rolloff) / 2 + 0.05]
     return Band(
@@ -77,8 +81,9 @@ def flat_band(dump: Dump) -> Band:
         frequencies=kept * sps / size,
         fft_size=size,
         # A response that fills its whole transform is no shorter filter's, and has no ends to judge.
-        tap_range=None if dump.in_frequency and tap_range[1] == size else tap_range,
-        stride=_stride(np.roll(profile, -tap_range[0]), size, len(kept)),
+        taps=None if dump.in_frequency and count == size else taps,
+        first_tap=first,
+        stride=_stride(np.roll(profile, -first), size, len(kept)),
         sps=sps,
         rolloff=rolloff,
         leak=float(level[empty].mean() / max(level[kept].mean(), 1e-300)) if empty.size else 0.0,

@@ -6,7 +6,7 @@ from sdmmon.arrays import Array
 from sdmmon.measure.alignment import Alignment
 from sdmmon.measure.mixture import Fit, fit_mixture, histogram, rough_likelihood
 from sdmmon.measure.sinr import Sinr, pool_db, sinr_from_error_db
-from sdmmon.measure.symbols import check_not_spinning, middle, require_signal, unit_power
+from sdmmon.measure.symbols import check_not_spinning, decided_error, middle, require_signal, unit_power
 from sdmmon.theory.qam import LEVELS_PER_AXIS
 
 _SAMPLE = 16_384
@@ -15,7 +15,8 @@ _SHAPING_COST = 4.0  # nats that the extra parameter must earn
 _RIVAL_MARGIN = 3.0  # nats within which another hypothesis is not ruled out
 _RELIABLE_DB = 0.25
 _MISFIT_NATS = 0.004
-_DECIDED_DB = 40.0
+_RESOLVED_DB = 40.0  # above this the histogram is too coarse
+_DECIDED_DB = 46.0
 
 
 def measure_blind(symbols: Array, modulation: str | None) -> tuple[Sinr, Alignment]:
@@ -35,6 +36,8 @@ def measure_blind(symbols: Array, modulation: str | None) -> tuple[Sinr, Alignme
     # What the symbols cannot rule out is part of the uncertainty, be it shaping or another format.
     rivals = [fit for fit in fits if fit.log_likelihood > best.log_likelihood - _RIVAL_MARGIN]
     pooled_db = pool_db(best.errors)
+    if pooled_db > _DECIDED_DB:
+        raise decided_error()
     uncertainty_db = max(
         best.uncertainty_db,
         *(abs(pool_db(fit.errors) - pooled_db) / 1.5 for fit in rivals),
@@ -43,7 +46,7 @@ def measure_blind(symbols: Array, modulation: str | None) -> tuple[Sinr, Alignme
     # Below 3 dB the interference is far from Gaussian, and passes for the outer points of a denser format.
     least_db = -np.inf if best.levels == 2 else 3.0
     reliable = (
-        uncertainty_db < _RELIABLE_DB and best.misfit < _MISFIT_NATS and least_db < pooled_db < _DECIDED_DB
+        uncertainty_db < _RELIABLE_DB and best.misfit < _MISFIT_NATS and least_db < pooled_db < _RESOLVED_DB
     )
     recognized = reliable and all(fit.levels >= best.levels for fit in rivals)
     sinr = Sinr(

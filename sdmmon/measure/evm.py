@@ -13,6 +13,7 @@ from sdmmon.measure.alignment import Alignment
 from sdmmon.measure.sinr import Sinr, pool_db, sinr_from_error_db
 from sdmmon.measure.symbols import (
     check_not_spinning,
+    decided_error,
     excess_kurtosis,
     middle,
     require_signal,
@@ -33,10 +34,7 @@ def measure_evm(aligned: Alignment) -> Sinr:
     cross, received, sent = sums = _block_sums(aligned)
     errors = _errors(*sums.sum(axis=1))
     if errors.min() < _LEAST_ERROR:
-        raise DumpError(
-            "the symbols equal the reference, with no noise to measure. "
-            "Save the equalizer's outputs before decisions."
-        )
+        raise decided_error()
     # Each block gets its own gain here, which costs it one degree of freedom.
     full = slice(len(aligned) // _BLOCK)
     block_errors = _errors(cross[full], received[full], sent[full]).mean(axis=1) * _BLOCK / (_BLOCK - 1)

@@ -8,11 +8,10 @@ from sdmmon.arrays import Array, adjoint, fft_size, power, to_db, total_power
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 from sdmmon.measure.band import Band, flat_band
+from sdmmon.measure.tap_profile import edge_power, tap_noise
 
 _SINGULAR_RATIO = 1e-11  # eigvalsh still has five digits here
 _TREND_DEGREE = 4
-_NOISE_BLOCKS = 8
-_NOISE_SAMPLES = 6000  # enough to read the floor within a few percent
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,7 @@ class Spectrum:
     kurtosis: float
     independent_bins: float
     tap_noise: float | None  # the share of the taps' power that is a flat floor, where one shows
+    edge_power: float | None  # their share per symbol at the filter's end
 
 
 def measure_spectrum(dump: Dump) -> Spectrum:
@@ -57,7 +57,8 @@ def measure_spectrum(dump: Dump) -> Spectrum:
         skewness=float((squares * eigenvalues_db).mean() / scale**1.5),
         kurtosis=float((squares**2).mean() / scale**2),
         independent_bins=_independent_bins(gram),
-        tap_noise=_tap_noise(band),
+        tap_noise=tap_noise(band),
+        edge_power=edge_power(band),
     )
 
 
@@ -114,26 +115,3 @@ def _independent_bins(gram: Array) -> float:
         return 1.0
     weighted = pairs * np.minimum((covariance / covariance[0]) ** 2, 1)
     return float(bins**2 / (2 * weighted.sum() - weighted[0]))
-
-
-def _tap_noise(band: Band) -> float | None:
-    """The floor of the in-band delay profile, times the filter's length, over the whole power.
-
-    Adaptation noise lies evenly on all taps, while the channel's inverse fades toward their ends. A
-    filter too short for the channel shows the same sign. None where the profile has no floor to read.
-    """
-    if band.tap_range is None:
-        return None
-    bins = len(band.frequencies)
-    size = fft_size(bins)
-    first, count = (round(taps * size / band.fft_size) for taps in band.tap_range)
-    if count * bins / size < 3 * _NOISE_BLOCKS:
-        return None
-    taper = np.hanning(bins + 2)[1:-1].astype(np.float32)  # the band's edges must not ring across the profile
-    rows = max(2, _NOISE_SAMPLES // (count * band.response.shape[2]))
-    profile = total_power(np.fft.ifft(band.response[:, :rows].transpose(1, 2, 0) * taper, size))
-    cells = np.roll(profile, -first)[2 : count - 2]
-    width = len(cells) // _NOISE_BLOCKS
-    blocks = np.concatenate([cells[: 4 * width], cells[-4 * width :]]).reshape(_NOISE_BLOCKS, width)
-    share = float(np.sort(blocks.mean(axis=1))[:2].mean() * count / profile.sum())
-    return share if share < 0.25 else None

@@ -41,6 +41,11 @@ def excess_kurtosis(unit: Array) -> float:
     return float((power(unit) ** 2).mean() - 2)
 
 
+def decided_error() -> DumpError:
+    """The refusal for symbols that sit exactly on the constellation."""
+    return DumpError("the symbols have no noise to measure. Save the equalizer's outputs before decisions.")
+
+
 def spinning_error() -> DumpError:
     """The refusal for symbols without carrier recovery."""
     return DumpError(

@@ -46,7 +46,8 @@ def read_text(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
     """The one table of numbers, below any title and header."""
     lines = [(number, line) for number, line in enumerate(read_lines(stream), 1) if line.strip(' \t,;|"')]
     data_lines = [line for _, line in lines if not _is_comment(line)] or [""]
-    delimiter = _delimiter(_tidy(data_lines[len(data_lines) // 2]))
+    votes = [_delimiter(_tidy(line)) for line in data_lines[:: -1 - len(data_lines) // 9]]
+    delimiter = max(votes, key=votes.count)
     names: list[str] = []
     rows: list[list[complex]] = []
     for index, (number, line) in enumerate(lines):

@@ -1,0 +1,129 @@
+import numpy as np
+import pytest
+
+import sdmmon
+from tests.support import awgn_dump, noise, qam
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(5)
+
+
+@pytest.mark.parametrize("sinr_db", [-3, 0, 10, 45])
+def test_evm_is_unbiased_whatever_the_outputs_gain(sinr_db, rng):
+    dump = awgn_dump(16, sinr_db, rng, count=100_000)
+    found = sdmmon.estimate(dump | {"symbols": (dump["symbols"] * [0.3j, 42]).astype("c8")})
+    assert found.sinr_db == pytest.approx(sinr_db, abs=0.1)
+    assert found.evm_percent == pytest.approx(100 / 10 ** (sinr_db / 20), rel=0.02)
+
+
+def test_errors_are_pooled_not_sinrs(rng):
+    dump = awgn_dump(4, 20, rng)
+    dump["symbols"][:, 1] += noise(16_384, rng) * np.sqrt(0.99)
+    found = sdmmon.estimate(dump)
+    assert found.sinr_per_mode_db == pytest.approx((20, 0), abs=0.15)
+    assert found.sinr_db == pytest.approx(10 * np.log10(2 / (1 / 101 + 1 / 2) - 1), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda x: x.T * 7,
+        lambda x: x[:, ::-1] * [1j, -1],
+        lambda x: np.stack([np.roll(x[:, 1], 5000).conj(), np.roll(x[:, 0], -37)], 1),
+        lambda x: np.concatenate([x[::-1], x])[16_384 - 90 : -300],
+        lambda x: np.concatenate([x[::-1], x[::-1].conj(), x]),
+        lambda x: x[:3000],
+    ],
+)
+def test_the_reference_is_aligned(change, rng):
+    dump = awgn_dump(16, 25, rng)
+    found = sdmmon.estimate(dump | {"reference": change(dump["reference"])})
+    assert (found.sinr_db, found.modulation, found.warnings) == (pytest.approx(25, abs=0.15), "16qam", ())
+
+
+@pytest.mark.parametrize("period", [127, 2047])
+def test_delayed_copies_of_one_short_pattern(period, rng):
+    pattern = qam(4, (period,), rng)
+    sent = np.stack([np.resize(np.roll(pattern, delay), 10_000) for delay in (3, 60)], 1)
+    found = sdmmon.estimate(
+        np.eye(2)[..., None], symbols=sent + noise(sent.shape, rng) / 10**0.5, reference=pattern
+    )
+    assert (found.sinr_db, found.symbol_count) == (pytest.approx(10, abs=0.1), pytest.approx(10_000, abs=128))
+
+
+def test_another_pattern_is_an_error_not_a_low_snr(rng):
+    with pytest.raises(sdmmon.DumpError, match="reference does not match"):
+        sdmmon.estimate(awgn_dump(4, 15, rng) | {"reference": qam(4, (16_384, 2), rng)})
+
+
+def test_another_bit_mapping_is_an_error_not_a_low_snr(rng):
+    dump = awgn_dump(16, 20, rng)
+    axes = dump["reference"].view(float) * 10**0.5
+    swapped = np.where(axes > 0, 4 - axes, axes).view(complex)
+    with pytest.raises(sdmmon.DumpError, match="only in part"):
+        sdmmon.estimate(dump | {"reference": swapped})
+
+
+@pytest.mark.parametrize("blind", [False, True])
+@pytest.mark.parametrize("turns", [0.4, 20, 900])
+def test_spinning_symbols_are_named(turns, blind, rng):
+    dump = awgn_dump(16, 18, rng)
+    dump["symbols"] *= np.exp(2j * np.pi * np.linspace(0, turns, 16_384))[:, None]
+    with pytest.raises(sdmmon.DumpError, match="spin"):
+        sdmmon.estimate(dump | ({"reference": None} if blind else {}))
+
+
+@pytest.mark.parametrize("blind", [False, True])
+def test_two_outputs_with_one_signal_are_named(blind, dump):
+    dump["symbols"][:, 3] = np.roll(dump["symbols"][:, 0], 2)
+    with pytest.raises(sdmmon.DumpError, match="outputs 0 and 3"):
+        sdmmon.estimate(dump | ({"reference": None} if blind else {}))
+
+
+def test_a_training_transient_is_doubted_and_can_be_skipped(rng):
+    dump = awgn_dump(4, 15, rng)
+    dump["symbols"][:2000] += 0.4 * noise((2000, 2), rng)
+    assert "unsteady-symbols" in sdmmon.estimate(dump).warnings
+    found = sdmmon.estimate(dump, skip_symbols=2000)
+    assert (found.sinr_db, found.warnings) == (pytest.approx(15, abs=0.1), ())
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda d: {"symbols": d["reference"]}, "no noise"),
+        (lambda d: {"symbols": d["symbols"][:50]}, "too few"),
+        (lambda d: {"symbols": d["symbols"] * [1, 0]}, "zeros"),
+        (lambda d: {"symbols": np.vstack([[np.nan, 0], d["symbols"][1:]])}, "NaN"),
+        (lambda d: {"symbols": d["reference"], "reference": None}, "no noise"),
+    ],
+)
+def test_unusable_symbols_are_refused(change, cause, rng):
+    dump = awgn_dump(4, 15, rng)
+    with pytest.raises(sdmmon.DumpError, match=cause):
+        sdmmon.estimate(dump | change(dump))
+
+
+@pytest.mark.parametrize(
+    ("points", "sinr_db", "shaping", "name"),
+    [(4, 3, 0, "qpsk"), (4, 25, 0, "qpsk"), (16, 11, 0, "16qam"), (64, 17, 0, "64qam"), (64, 18, 2.5, "64qam"),
+     (256, 24, 0, "256qam"), (256, 24, 3, "256qam"), (256, 35, 0, "256qam")],
+)  # fmt: skip
+def test_blind_sinr_is_unbiased_and_the_format_recognized(points, sinr_db, shaping, name, rng):
+    dump = awgn_dump(points, sinr_db, rng, shaping=shaping)
+    found = sdmmon.estimate(dump | {"symbols": dump["symbols"] * [5, np.exp(0.5j)], "reference": None})
+    assert (found.sinr_db, found.modulation) == (pytest.approx(sinr_db, abs=0.2), name)
+    assert "blind-unreliable" not in found.warnings
+    assert (found.pre_fec_ber is None) == (shaping > 0)
+
+
+@pytest.mark.parametrize(
+    ("points", "sinr_db", "shaping", "stated"), [(256, 12, 4, None), (64, 2, 0, "64qam"), (16, 20, 0, "qpsk")]
+)
+def test_symbols_that_cannot_tell_say_so(points, sinr_db, shaping, stated, rng):
+    dump = awgn_dump(points, sinr_db, rng, count=4096, shaping=shaping) | {"reference": None}
+    found = sdmmon.estimate(dump, modulation=stated)
+    assert "blind-unreliable" in found.warnings
+    assert found.snr_low_db is None

@@ -1,0 +1,102 @@
+import itertools
+import json
+import os
+import shutil
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+
+import sdmmon
+from tests.support import SAMPLES, SDMMON, wait_for
+
+GOOD = SAMPLES / "matlab.mat"
+
+
+class Deadly(dict):
+    """Ends the worker process that receives it."""
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+def flat(sinr_db):
+    return {"W": np.eye(2)[None], "sinr_db": sinr_db}
+
+
+def start(*arguments):
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    return subprocess.Popen([*SDMMON, "estimate", *map(str, arguments)], start_new_session=True, **pipes)
+
+
+def test_records_keep_their_order_past_dumps_that_kill_their_worker():
+    sources = [Deadly() if index in (1, 150) else flat(index / 10) for index in range(200)]
+    records = list(sdmmon.estimate_batch(sources, jobs=2))
+    assert [record.sinr_db for record in records] == [source.get("sinr_db") for source in sources]
+    assert "worker process died" in records[150].error
+
+
+def test_an_endless_batch_reads_only_a_little_ahead():
+    taken = itertools.count()
+    batch = sdmmon.estimate_batch((flat(10) for _ in taken), jobs=2)
+    assert len(list(itertools.islice(batch, 300))) == 300
+    batch.close()
+    assert next(taken) < 400
+
+
+def test_a_folder_gives_its_dumps_by_name_and_nothing_else(tmp_path):
+    (tmp_path / "sub").mkdir()
+    for name in ("b.mat", "a.dat", "sub/c.mat", ".hidden.mat", "d.mat.part"):
+        shutil.copy(GOOD, tmp_path / name)
+    (tmp_path / "notes.txt").write_text("no dump")
+    names = [record.source for record in sdmmon.estimate_batch(tmp_path)]
+    assert names == [str(tmp_path / name) for name in ("a.dat", "b.mat", "sub/c.mat")]
+
+
+def test_a_dask_cluster_gives_the_records_of_a_serial_run(tmp_path):
+    from distributed import LocalCluster
+
+    sources = [SAMPLES, tmp_path / "missing.npz", GOOD.read_bytes()]
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **settings
+    ) as cluster:
+        remote = list(sdmmon.estimate_batch(sources, scheduler=cluster.scheduler_address))
+    assert remote == list(sdmmon.estimate_batch(sources))
+    assert len(remote) == 6
+
+
+@pytest.mark.parametrize("separator", [b"\n", b"\r\n", b"\0"])
+def test_a_list_is_consumed_as_it_arrives(separator):
+    with start("--files-from", "-", "--format", "jsonl") as process:
+        for name, status in (("missing.npz", "error"), (GOOD, "ok")):
+            process.stdin.write(os.fsencode(name) + separator)
+            process.stdin.flush()
+            assert json.loads(process.stdout.readline())["status"] == status
+        process.stdin.close()
+        assert process.wait(60) == 1
+
+
+def test_one_dump_on_standard_input():
+    out, _ = start("-", "--format", "jsonl").communicate(GOOD.read_bytes(), 60)
+    assert (json.loads(out)["source"], json.loads(out)["snr_db"]) == ("-", pytest.approx(19, abs=0.2))
+
+
+@pytest.mark.parametrize("format", ["jsonl", "table"])
+def test_a_closed_pipe_ends_the_program_quietly(format):
+    with start(*[GOOD] * 2000, "--format", format) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait(60)) == (b"", 141)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_keeps_the_earlier_file_and_leaves_no_other(number, tmp_path):
+    output = tmp_path / "results.csv"
+    output.write_text("earlier")
+    with start(GOOD, GOOD, "--files-from", "-", "--output", output) as process:
+        wait_for(lambda: any(path.read_text().count("\n") == 3 for path in tmp_path.iterdir()))
+        os.killpg(process.pid, number) if number == signal.SIGINT else process.terminate()
+        assert (process.stderr.read(), process.wait(60)) == (b"", 128 + number)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
