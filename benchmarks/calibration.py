@@ -1,4 +1,4 @@
-"""How often the 95% intervals hold the truth, and how often good links get a warning. Takes about 15 minutes."""
+"""How often the 95% intervals hold the truth, and good links get a warning. Takes about 15 minutes."""
 
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor

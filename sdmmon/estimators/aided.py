@@ -19,7 +19,7 @@ _MAX_UNKNOWNS = 4096
 _FIRST_UNKNOWNS = 800
 _WEAK_MODE_SHARE = 0.03
 _ADDED_NOISE_DB = 0.2
-_FLOOR = np.array([0.008, 0.0])
+_FLOOR = np.array([0.012, 0.0])
 
 
 def aided(measurement: Measurement, options: MethodOptions) -> Finding:

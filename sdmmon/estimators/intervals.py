@@ -57,7 +57,7 @@ def table_margins(
         unseen_db = loss_db / modes * band.rolloff * (1 - 1 / bins) / (1 + 2 * band.rolloff * bins) ** 0.5
         sinr_uncertainty_db = float(np.hypot(sinr_uncertainty_db, unseen_db))
     variance = (
-        model.link_deviation_db**2 / bins * (1 + (2 / modes) ** 2)  # few modes give heavier tails
+        model.link_deviation_db**2 / bins * (1 + 16 / modes**3)  # few modes give heavier tails
         + (model.sensitivity[:, 0] * sinr_uncertainty_db) ** 2
     )
     chance = Z_95 * np.sqrt(variance + _FLOOR_DB**2)

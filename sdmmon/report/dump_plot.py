@@ -123,9 +123,12 @@ def _map(axes: Axes, table: Table, estimate: Estimate) -> None:
     for grid, name, step, colour in zip(
         grids, ("SNR", "σ_mdg"), (5, 2), (NOISE_COLOUR, MDG_COLOUR), strict=True
     ):
-        levels = np.arange(step, 60, step)
-        lines = axes.contour(table.sigma_mmse_db, table.sinr_db, grid, levels, colors=colour, linewidths=0.8)
-        axes.clabel(lines, fontsize=8, fmt="%g")
+        levels = [level for level in range(step, 60, step) if grid.min() < level < grid.max()]
+        axes.contour(table.sigma_mmse_db, table.sinr_db, grid, levels, colors=colour, linewidths=0.8)
+        for level in levels:  # labelled where the lines start, since they crowd further on
+            start = (level, table.sigma_mdg_db[0]) if name == "SNR" else (table.snr_db[-1], level)
+            y, x = table.interpolate(*start)
+            axes.text(x, y, f" {level}", color=colour, fontsize=8, va="bottom")
         axes.plot([], [], color=colour, label=f"{name} (dB)")
     if estimate.sinr_db is None:
         axes.axvline(estimate.sigma_mmse_db or 0, color="black", label="this dump")

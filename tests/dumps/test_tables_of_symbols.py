@@ -43,6 +43,17 @@ def test_an_index_column_and_rows_as_modes():
     )
 
 
+def test_remarks_beside_the_table_are_left_out():
+    text = "XI,YI,XQ,YQ,remark\n" + "0.5,-2,1.5,-0.25,\n-0.001,4,3,-5,checked\n" * ROWS
+    assert read(text.encode()) == pytest.approx(EXPECTED)
+
+
+@pytest.mark.parametrize("cell", ["n/a", "(0.5)"])
+def test_a_bad_cell_in_the_first_row_is_not_taken_for_a_header(cell):
+    with pytest.raises(sdmmon.DumpError, match="line 1"):
+        read((f"{cell},1,2,3\n" + "4,5,6,7\n" * ROWS).encode())
+
+
 def test_unnamed_columns_in_blocks():
     assert read(np.hstack([EXPECTED.real, EXPECTED.imag]), iq_order="blocks") == pytest.approx(EXPECTED)
 

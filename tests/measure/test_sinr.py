@@ -108,9 +108,17 @@ def test_unusable_symbols_are_refused(change, cause, rng):
 
 @pytest.mark.parametrize(
     ("points", "sinr_db", "shaping", "name"),
-    [(4, 3, 0, "qpsk"), (4, 25, 0, "qpsk"), (16, 11, 0, "16qam"), (64, 17, 0, "64qam"), (64, 18, 2.5, "64qam"),
-     (256, 24, 0, "256qam"), (256, 24, 3, "256qam"), (256, 35, 0, "256qam")],
-)  # fmt: skip
+    [
+        (4, 3, 0, "qpsk"),
+        (4, 25, 0, "qpsk"),
+        (16, 11, 0, "16qam"),
+        (64, 17, 0, "64qam"),
+        (64, 18, 2.5, "64qam"),
+        (256, 24, 0, "256qam"),
+        (256, 24, 3, "256qam"),
+        (256, 35, 0, "256qam"),
+    ],
+)
 def test_blind_sinr_is_unbiased_and_the_format_recognized(points, sinr_db, shaping, name, rng):
     dump = awgn_dump(points, sinr_db, rng, shaping=shaping)
     found = sdmmon.estimate(dump | {"symbols": dump["symbols"] * [5, np.exp(0.5j)], "reference": None})

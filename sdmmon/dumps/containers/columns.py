@@ -13,10 +13,11 @@ def table_variable(values: Array, names: list[str]) -> dict[str, Node]:
         with np.errstate(invalid="ignore"):
             steps = np.diff(values[:, 0].real)
         if (steps > 0).all() and (len(values) > 16 or (steps == 1).all()):
-            values = values[:, 1:]
+            # The index may have a name, or none.
+            values, names = values[:, 1:], names[len(names) >= values.shape[1] :]
     if np.iscomplexobj(values) and values.imag.any():
         return {"": Variable.of(values)}
-    values, names = values.real, names[-values.shape[1] :]
+    values, names = values.real, names[: values.shape[1]]
     pairs = [(names.index(real), names.index(imaginary)) for _, real, imaginary in part_pairs(names)]
     if 2 * len(pairs) == len(set(names)) == values.shape[1]:
         real_columns, imaginary_columns = np.array(pairs).T

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from contextlib import ExitStack
 from typing import BinaryIO
 
@@ -15,9 +16,11 @@ from sdmmon.errors import DumpError
 
 _MAX_HEADER_LINES = 50
 _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
+_DIGIT = re.compile(r"\d")
+_LOOKS_NUMERIC = re.compile(r"[-+(' ]*(?:[.,]?\d[-+\d.,eij*() ]*|nan.*|inf)", re.IGNORECASE)
 _BRACKETED_PAIR = re.compile(rf"\(\s*({_NUMBER})\s*,\s*({_NUMBER})\s*\)")
 _SPACED_SUM = re.compile(r"(?<=[\d.]) +([-+]) *(?=-?[\d.,]+(?:[eE][-+]?\d+)?\*?[ijIJ])")
-_ODD_CHARACTERS = str.maketrans("\u2212\u00a0\u202f", "-  ", "\ufeff\u200b\x1a")
+_ODD_CHARACTERS = str.maketrans("\u2212", "-", "\ufeff\u200b\x1a")
 _SPELLING = str.maketrans("iIJ,", "jjj.", " *'")
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,7 +35,7 @@ def decode(data: bytes) -> str:
     encoding = next((name for mark, name in _BOMS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:8].count(0) >= 3:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
-    return data.decode(encoding, "replace").translate(_ODD_CHARACTERS)
+    return unicodedata.normalize("NFKC", data.decode(encoding, "replace")).translate(_ODD_CHARACTERS)
 
 
 def read_lines(stream: BinaryIO) -> list[str]:
@@ -54,21 +57,21 @@ def read_text(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
         if rows and _is_comment(line):
             continue
         cells = _cells(_tidy(line.lstrip("#% ")), delimiter)
-        try:
-            row = None if _is_comment(line) else [_number(cell) for cell in cells]
-        except DumpError as error:
-            if rows or index >= _MAX_HEADER_LINES:
-                raise DumpError(f"line {number}: {error}") from None
-            row = None
-        if row is None or (not rows and _is_numbering(row)):
+        if rows:  # remarks beside the table
+            cells[len(rows[0]) :] = [cell for cell in cells[len(rows[0]) :] if _DIGIT.search(cell)]
+        elif _is_comment(line) or (index < _MAX_HEADER_LINES and _is_header(cells)):
             names = cells
-        elif rows and len(row) != len(rows[0]):
+            continue
+        try:
+            row = [_number(cell) for cell in cells]
+        except DumpError as error:
+            raise DumpError(f"line {number}: {error}") from None
+        if rows and len(row) != len(rows[0]):
             raise DumpError(
                 f"line {number} has {len(row)} values, where the lines above have {len(rows[0])}. "
                 "Complete or delete it."
             )
-        else:
-            rows.append(row)
+        rows.append(row)
     if not rows:
         raise DumpError("it is text without a table of numbers. Save it as .npz, .mat, HDF5 or CSV.")
     return table_variable(np.array(rows), names)
@@ -78,9 +81,10 @@ def _is_comment(line: str) -> bool:
     return line.lstrip().startswith(("#", "%", "//"))
 
 
-def _is_numbering(row: list[complex]) -> bool:
-    """pandas names its columns 0, 1, 2, …"""
-    return len(row) > 1 and row == list(range(len(row)))
+def _is_header(cells: list[str]) -> bool:
+    """Mostly words, or pandas' 0, 1, 2, … A row of numbers with one bad cell is none."""
+    numbers = sum(bool(_LOOKS_NUMERIC.fullmatch(cell)) for cell in cells)
+    return 2 * numbers <= len(cells) or (len(cells) > 1 and cells == [str(n) for n in range(len(cells))])
 
 
 def _tidy(line: str) -> str:
@@ -108,6 +112,8 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 
 
 def _number(cell: str) -> complex:
+    if cell.startswith("(") and not cell.rstrip(") ").endswith(tuple("ijIJ")):
+        raise DumpError(f"{cell[:40]!r} could be a negative number or a bracketed one. Write it with a sign.")
     try:
         return complex(cell)
     except ValueError:
