@@ -18,7 +18,7 @@ _SYMBOLS_PER_UNKNOWN = 10
 _MAX_UNKNOWNS = 4096
 _FIRST_UNKNOWNS = 800
 _WEAK_MODE_SHARE = 0.03
-_ADDED_NOISE_DB = 0.2
+_ADDED_NOISE_DB = 0.5
 _FLOOR = np.array([0.012, 0.0])
 
 
@@ -39,15 +39,15 @@ def aided(measurement: Measurement, options: MethodOptions) -> Finding:
         snrs = response.mode_snrs
         link = _unbiased(snrs, halves, order, frequencies)
         shorter = _unbiased(whole.solve(least_order, frequencies).mode_snrs, halves, least_order, frequencies)
-        added_noise_db = _colour_db(band.response[:: band.stride].astype(complex)) - _colour_db(
-            np.linalg.inv(response.whitener)
-        )
+        evening_db = _colour_db(band.response[:: band.stride].astype(complex))
+        evening_db -= _colour_db(np.linalg.inv(response.whitener))
     except np.linalg.LinAlgError as error:
         raise DumpError(
             "--method aided cannot tell the modes or delays apart: the reference repeats within the "
             "channel's memory, or an output has no noise of its own. Use a longer pattern, or --method lut."
         ) from error
 
+    hidden_db = 2 * max(evening_db, 0) + float(to_db(1 + measurement.spectrum.noise_leak))
     gains_db = remove_trend(to_db(snrs))
     raw = _statistics(snrs)
     gains_db *= min(1.0, math.sqrt(link[1] / max(raw[1], 1e-12)))
@@ -62,7 +62,7 @@ def aided(measurement: Measurement, options: MethodOptions) -> Finding:
     fit_noise = regressor_count(order, whole.modes) / whole.rows
     doubts = {
         "weak-modes": np.mean(snrs < fit_noise) > _WEAK_MODE_SHARE,
-        "added-noise": added_noise_db > _ADDED_NOISE_DB,
+        "added-noise": hidden_db > _ADDED_NOISE_DB,
     }
     if any(doubts.values()) or (measurement.sinr and measurement.sinr.warnings):
         return replace(finding, warnings=tuple(code for code, raised in doubts.items() if raised))
@@ -70,7 +70,7 @@ def aided(measurement: Measurement, options: MethodOptions) -> Finding:
     # Sampling noise, what a shorter fit would change, and a part of the bias that was taken out.
     sampling = _variances(snrs) / (whole.rows * (1 - band.rolloff))
     margin = Z_95 * np.sqrt(sampling + (0.7 * (link - shorter)) ** 2 + ((link - raw) / 3) ** 2 + _FLOOR**2)
-    sigma_db, hidden_db = math.sqrt(link[1]), 2 * max(added_noise_db, 0)
+    sigma_db = math.sqrt(link[1])
     below = np.array([margin[0], sigma_db - math.sqrt(max(link[1] - margin[1], 0))])
     above = np.array([margin[0] + hidden_db, math.sqrt(link[1] + margin[1]) - sigma_db + hidden_db / 2])
     return with_intervals(finding, (float(link[0]), sigma_db), below, above)

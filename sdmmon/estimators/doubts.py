@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from sdmmon.arrays import from_db
+from sdmmon.arrays import from_db, to_db
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.residual import ADAPTATION_NOISE_DB
 from sdmmon.measure.spectrum import Spectrum
+from sdmmon.measure.tap_profile import LEAK_DB
 from sdmmon.theory.fluctuations import Fluctuations
 
 _EDGE_SHARE = 0.012  # of the error, per symbol of delay
@@ -14,7 +15,9 @@ _SHAPELESS_DB = 0.7
 
 
 def not_converged(measurement: Measurement) -> bool:
-    """Whether a second equalizer would gain, or, lacking a reference, the taps fail to fade at their ends."""
+    """Whether noise leaks in, a second equalizer would gain, or, lacking a reference, the taps are cut off."""
+    if to_db(1 + measurement.spectrum.noise_leak) > LEAK_DB:
+        return True
     residual, sinr, edge_power = measurement.residual, measurement.sinr, measurement.spectrum.edge_power
     if residual and residual.headroom_db > ADAPTATION_NOISE_DB + 3 * residual.headroom_uncertainty_db:
         return True

@@ -14,8 +14,7 @@ from sdmmon.theory.fluctuations import Fluctuations
 Z_95 = 1.96
 
 _FLOOR_DB = np.array([0.01, 0.005])
-# An equalizer that fades outside the band does so against noise there, and still lets some of it in.
-_FADING_LEAK = 0.05
+_USUAL_EXCESS = 0.04
 _ROLLOFF_DIVERSITY = 0.25  # two folded channels average the MDG's variance down by this share
 
 
@@ -47,8 +46,11 @@ def table_margins(
         (to_db(1 + (excess / 4 if corrected else excess)), 0),
         (0, max(float(quiet_variance), 0) ** 0.5 - spectrum.sigma_mmse_db),
     ]
-    if band.leak < _FADING_LEAK:
-        shifts.append((to_db(1 + band.leak), 0))
+    # Half the leak is in the SINR already where it is corrected, so there the truth may lie either way.
+    leak_db = to_db(1 + spectrum.noise_leak)
+    shifts += [(leak_db / 2, 0), (-leak_db / 2, 0)] if corrected else [(leak_db, 0)]
+    # More headroom than adaptation noise explains comes from weak modes that are still converging.
+    shifts.append((0, max(excess - _USUAL_EXCESS, 0) * spectrum.sigma_mmse_db))
     sinr_uncertainty_db = sinr.uncertainty_db
     if not corrected:
         # The SINR then takes in the roll-off, whose gains the taps do not show.

@@ -30,7 +30,7 @@ class Band:
     stride: int  # taking only every so-manyth bin changes no statistic
     sps: float
     rolloff: float  # 0 at one sample per symbol, where every bin counts
-    leak: float  # W's power where there is no signal, over its power in the flat band
+    outside: Array  # [bin, output, input]: W where there is no signal, in order of frequency
 
     def holds(self, frequencies: Array) -> Array:
         """Which of these frequencies, in symbol rates, lie in the flat band."""
@@ -74,8 +74,7 @@ def flat_band(dump: Dump) -> Band:
     first, count = _support(profile, circular=dump.in_frequency)
     if first or count < length:
         taps = taps.take(np.arange(first, first + count), axis=-1, mode="wrap")
-    level = total_power(response)
-    empty = bins[np.abs(bins) * sps / size > (1 + rolloff) / 2 + 0.05]
+    empty = np.flatnonzero(np.abs(np.fft.fftfreq(size, 1 / sps)) > (1 + rolloff) / 2 + 0.05)
     return Band(
         response=response.take(kept, axis=-1).transpose(2, 0, 1),
         frequencies=kept * sps / size,
@@ -86,7 +85,7 @@ def flat_band(dump: Dump) -> Band:
         stride=_stride(np.roll(profile, -first), size, len(kept)),
         sps=sps,
         rolloff=rolloff,
-        leak=float(level[empty].mean() / max(level[kept].mean(), 1e-300)) if empty.size else 0.0,
+        outside=response.take(empty, axis=-1).transpose(2, 0, 1),
     )
 
 

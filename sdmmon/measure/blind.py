@@ -42,9 +42,7 @@ def measure_blind(symbols: Array, modulation: str | None) -> tuple[Sinr, Alignme
     worst_db = max(uncertainty_db, *(fit.uncertainty_db for fit in rivals if fit.levels == best.levels))
     # Below 3 dB the interference is far from Gaussian, and passes for the outer points of a denser format.
     least_db = -np.inf if best.levels == 2 else 3.0
-    reliable = (
-        worst_db < _RELIABLE_DB and best.misfit < _MISFIT_NATS and least_db < pooled_db < _RESOLVED_DB
-    )
+    reliable = worst_db < _RELIABLE_DB and best.misfit < _MISFIT_NATS and least_db < pooled_db < _RESOLVED_DB
     recognized = reliable and all(fit.levels >= best.levels for fit in rivals)
     sinr = Sinr(
         pooled_db=pooled_db,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from sdmmon.arrays import from_db
+from sdmmon.arrays import from_db, to_db
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 from sdmmon.measure.alignment import Alignment, align
@@ -12,6 +12,7 @@ from sdmmon.measure.residual import ADAPTATION_NOISE_DB, Residual, measure_resid
 from sdmmon.measure.sinr import Sinr, given_sinr, sinr_from_error_db
 from sdmmon.measure.spectrum import Spectrum, measure_spectrum
 from sdmmon.measure.symbols import MIN_SYMBOLS, check_distinct_sources
+from sdmmon.measure.tap_profile import LEAK_DB
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,9 @@ class Measurement:
             return None
         error = self.residual.flat_band_ratio / (1 + from_db(self.sinr.pooled_db))
         headroom_db = min(max(self.residual.headroom_db, 0), ADAPTATION_NOISE_DB)
-        return float(sinr_from_error_db(error)) + headroom_db if error < 1 else None
+        # How much of the leak is real depends on the receiver's filter, so half of it is the safest guess.
+        leak_db = min(float(to_db(1 + self.spectrum.noise_leak)), LEAK_DB) / 2
+        return float(sinr_from_error_db(error)) + headroom_db + leak_db if error < 1 else None
 
 
 def measure(dump: Dump) -> Measurement:

@@ -9,7 +9,7 @@ from sdmmon.measure.alignment import Alignment
 from sdmmon.measure.band import Band
 from sdmmon.measure.symbols import unit_power
 
-ADAPTATION_NOISE_DB = 0.25  # the most headroom that a converged equalizer leaves
+ADAPTATION_NOISE_DB = 0.17  # the most headroom that a converged equalizer leaves
 
 _SYMBOLS = 8192
 _SEGMENTS_PER_MODE = 4

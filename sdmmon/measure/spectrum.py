@@ -8,7 +8,7 @@ from sdmmon.arrays import Array, adjoint, fft_size, power, to_db, total_power
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 from sdmmon.measure.band import Band, flat_band
-from sdmmon.measure.tap_profile import edge_power, tap_noise
+from sdmmon.measure.tap_profile import edge_power, noise_leak, tap_noise
 
 _SINGULAR_RATIO = 1e-11  # eigvalsh still has five digits here
 _TREND_DEGREE = 4
@@ -26,6 +26,7 @@ class Spectrum:
     independent_bins: float
     tap_noise: float | None  # the share of the taps' power that is a flat floor, where one shows
     edge_power: float | None  # their share per symbol at the filter's end
+    noise_leak: float  # the most noise that gets in from outside the band, relative to that inside
 
 
 def measure_spectrum(dump: Dump) -> Spectrum:
@@ -59,6 +60,7 @@ def measure_spectrum(dump: Dump) -> Spectrum:
         independent_bins=_independent_bins(gram),
         tap_noise=tap_noise(band),
         edge_power=edge_power(band),
+        noise_leak=noise_leak(band),
     )
 
 

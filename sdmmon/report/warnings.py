@@ -18,7 +18,8 @@ WARNINGS = {
     "method-biased": "This method is more than 0.5 dB from the model on this link. Use --method lut.",
     "weak-modes": "The weakest modes lie near the fit's own noise, so σ_mdg may be off. Save more symbols.",
     "added-noise": "The outputs hold noise that did not come through the taps' flat band, such as "
-    "phase noise or aliasing, so SNR and σ_mdg read low. Use --method lut.",
+    "phase noise or aliasing, so SNR and σ_mdg read low. Train longer or put a matched filter first, "
+    "and compare with --method lut.",
     "sinr-shared": "One SINR serves the whole series, but this snapshot's taps differ from the last one's. "
     "Save symbols or sinr_db per snapshot.",
     "real-taps": "The taps are real numbers. If they are a real-valued 2D×2D equalizer, or lost their "
