@@ -15,7 +15,7 @@ _SHAPELESS_DB = 0.7
 
 
 def not_converged(measurement: Measurement) -> bool:
-    """Whether noise leaks in, a second equalizer would gain, or, lacking a reference, the taps are cut off."""
+    """Whether noise leaks in, a second equalizer would gain, or, with no reference, the taps are cut off."""
     if to_db(1 + measurement.spectrum.noise_leak) > LEAK_DB:
         return True
     residual, sinr, edge_power = measurement.residual, measurement.sinr, measurement.spectrum.edge_power

@@ -11,7 +11,7 @@ from sdmmon.measure.evm import measure_evm
 from sdmmon.measure.residual import ADAPTATION_NOISE_DB, Residual, measure_residual
 from sdmmon.measure.sinr import Sinr, given_sinr, sinr_from_error_db
 from sdmmon.measure.spectrum import Spectrum, measure_spectrum
-from sdmmon.measure.symbols import MIN_SYMBOLS, check_distinct_sources
+from sdmmon.measure.symbols import MIN_SYMBOLS, check_distinct_sources, without_padding
 from sdmmon.measure.tap_profile import LEAK_DB
 
 
@@ -46,15 +46,16 @@ def measure(dump: Dump) -> Measurement:
     taps_alone = Measurement(dump, measure_spectrum(dump))
     if dump.symbols is None:
         return taps_alone if dump.sinr_db is None else replace(taps_alone, sinr=given_sinr(dump.sinr_db))
-    if len(dump.symbols) < MIN_SYMBOLS:
+    symbols = without_padding(dump.symbols)
+    if len(symbols) < MIN_SYMBOLS:
         raise DumpError(
-            f"{len(dump.symbols)} symbols are too few for an SINR. Save at least {MIN_SYMBOLS} per mode."
+            f"{len(symbols)} symbols are too few for an SINR. Save at least {MIN_SYMBOLS} per mode."
         )
     band = taps_alone.spectrum.band
     if dump.reference is None:
-        check_distinct_sources(dump.symbols, band.span_symbols / 2)
-        sinr, decided = measure_blind(dump.symbols, dump.modulation)
+        check_distinct_sources(symbols, band.span_symbols / 2)
+        sinr, decided = measure_blind(symbols, dump.modulation)
         return replace(taps_alone, sinr=sinr, residual=measure_residual(decided, band))
-    aligned = align(dump.symbols, dump.reference, band.span_symbols)
+    aligned = align(symbols, dump.reference, band.span_symbols)
     sinr = measure_evm(aligned)
     return replace(taps_alone, sinr=sinr, aligned=aligned, residual=measure_residual(aligned, band))

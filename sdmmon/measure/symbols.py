@@ -30,6 +30,14 @@ def require_signal(level: Array, what: str) -> None:
         )
 
 
+def without_padding(symbols: Array) -> Array:
+    """Drop the rows of zeros at either end, which an equalizer leaves where its filter hangs over."""
+    if len(symbols) == 0 or (symbols[0].any() and symbols[-1].any()):
+        return symbols
+    filled = np.flatnonzero(symbols.any(axis=1))
+    return symbols[filled[0] : filled[-1] + 1] if filled.size else symbols
+
+
 def middle(values: Array, count: int) -> Array:
     """Up to `count` rows from the middle, where start-up and filter edges are least likely."""
     start = max(0, (len(values) - count) // 2)

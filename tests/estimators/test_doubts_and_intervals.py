@@ -3,7 +3,7 @@ import pytest
 
 import sdmmon
 from sdmmon.simulate.channel import Fibre
-from tests.support import SAMPLES, wiener_dump
+from tests.support import SAMPLES, noise, wiener_dump
 
 
 @pytest.mark.parametrize("blind", [False, True])
@@ -62,3 +62,10 @@ def test_fewer_symbols_widen_the_interval(dump):
         return found.snr_high_db - found.snr_low_db
 
     assert width(256) > 1.5 * width(8192)
+
+
+def test_a_starting_spike_outside_the_band_is_doubted_only_where_noise_has_stirred_the_taps(dump):
+    stirred = dump["taps"] + 1e-3 * noise(dump["taps"].shape, np.random.default_rng(0))
+    assert sdmmon.estimate(dump | {"taps": stirred}).warnings == ("not-converged",)
+    assert sdmmon.estimate(dump | {"taps": stirred}, method="aided").warnings == ("added-noise",)
+    assert sdmmon.estimate(dump | {"taps": np.round(dump["taps"] * 256)}).warnings == ()

@@ -135,3 +135,10 @@ def test_symbols_that_cannot_tell_say_so(points, sinr_db, shaping, stated, rng):
     found = sdmmon.estimate(dump, modulation=stated)
     assert "blind-unreliable" in found.warnings
     assert found.snr_low_db is None
+
+
+def test_zero_padding_around_the_symbols_is_no_error(rng):
+    dump = awgn_dump(4, 25, rng)
+    dump["symbols"][:25] = dump["symbols"][-50:] = 0
+    found = sdmmon.estimate(dump)
+    assert (found.sinr_db, found.symbol_count) == (pytest.approx(25, abs=0.1), 16_384 - 75)

@@ -1,13 +1,15 @@
 """HDF5: plain, MATLAB v7.3, and Octave's. The last two store their axes in reverse."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from sdmmon.arrays import Array
+from sdmmon.dumps.containers.rehearsal import rehearsed
 from sdmmon.dumps.containers.variable import Cell, Node, Variable
 from sdmmon.dumps.limits import check_limit
 
@@ -19,16 +21,16 @@ def read_hdf5(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
     import h5py
 
     file = resources.enter_context(h5py.File(stream, "r"))
-    return _Walker(h5py, file).group(file, 1)
+    return _Walker(h5py, file, stream).group(file, 1)
 
 
 class _Walker:
-    def __init__(self, h5py: Any, file: Any) -> None:
-        self.h5py, self.file = h5py, file
+    def __init__(self, h5py: Any, file: Any, stream: BinaryIO) -> None:
+        self.h5py, self.file, self.stream = h5py, file, stream
         self.nodes = 0
 
     def group(self, group: Any, depth: int) -> dict[str, Node]:
-        tree = _attributes(group.attrs)
+        tree = self.attributes(group.attrs)
         for name in group:
             if name.startswith("#"):  # what MATLAB's cells point to, and Octave's banner
                 continue
@@ -38,7 +40,7 @@ class _Walker:
             member = group[name]
             tree[name] = self.node(member, depth)
             if isinstance(member, self.h5py.Dataset):  # sps and the like often sit on the taps
-                tree = {f"{name}.{key}": value for key, value in _attributes(member.attrs).items()} | tree
+                tree = {f"{name}.{key}": value for key, value in self.attributes(member.attrs).items()} | tree
         return tree
 
     def node(self, item: Any, depth: int) -> Node:
@@ -59,9 +61,14 @@ class _Walker:
             check_limit("variables and cells", item.size)
             targets = self.dataset(item, reverse=False).reader().ravel()
             return Cell(item.shape[::-1], [self.node(self.file[target], depth + 1) for target in targets])
-        if item.attrs.get("MATLAB_class") in (b"char", "char"):
+        if self.matlab_class(item) in (b"char", "char"):
             return Variable.of(np.array("".join(map(chr, self.dataset(item, reverse=True).read().ravel()))))
         return self.dataset(item, reverse="MATLAB_class" in item.attrs)
+
+    def matlab_class(self, item: Any) -> Any:
+        if "MATLAB_class" not in item.attrs:
+            return None
+        return self.attribute(item.attrs, "MATLAB_class").read().item()
 
     def octave(self, group: Any, depth: int) -> Node:
         if not all(
@@ -88,21 +95,36 @@ class _Walker:
         return variable
 
     def dataset(self, dataset: Any, *, reverse: bool) -> Variable:
-        if dataset.is_virtual or dataset.external or dataset.shape is None:
+        if dataset.is_virtual or dataset.external:
             return Variable.unreadable("data that is stored outside the file")
-        text = self.h5py.check_string_dtype(dataset.dtype) is not None
-        if dataset.dtype.hasobject and not text and not self.h5py.check_ref_dtype(dataset.dtype):
-            return Variable.unreadable("arrays of varying length")
+        return self.variable(dataset, lambda: dataset[()], reverse=reverse)
+
+    def attributes(self, attributes: Any) -> dict[str, Node]:
+        return {
+            name: self.attribute(attributes, name)
+            for name in attributes
+            if not name.startswith(_OWN_ATTRIBUTES)
+        }
+
+    def attribute(self, attributes: Any, name: str) -> Variable:
+        return self.variable(attributes.get_id(name), partial(attributes.get, name))
+
+    def variable(self, header: Any, fetch: Callable[[], Any], *, reverse: bool = False) -> Variable:
+        """For a dataset or an attribute, whose `header` has its shape and type."""
+        text = self.h5py.check_string_dtype(header.dtype) is not None
+        varying = header.dtype.hasobject and not self.h5py.check_ref_dtype(header.dtype)
+        if header.shape is None or (varying and not text):
+            return Variable.unreadable("no array of fixed size")
 
         def read() -> Array:
-            values = np.asarray(dataset[()], dtype=bytes if text else None)
+            # Texts of varying length lie in a heap whose damage the HDF5 library does not survive.
+            values = (
+                np.array(np.asarray(rehearsed(fetch, self.stream)).tolist())
+                if varying
+                else np.asarray(fetch())
+            )
             return values.T if reverse else values
 
         return Variable(
-            dataset.shape[::-1] if reverse else dataset.shape, np.dtype("S") if text else dataset.dtype, read
+            header.shape[::-1] if reverse else header.shape, np.dtype("S") if text else header.dtype, read
         )
-
-
-def _attributes(attributes: Mapping[str, Any]) -> dict[str, Node]:
-    names = [name for name in attributes if not name.startswith(_OWN_ATTRIBUTES)]
-    return {name: Variable.of(np.asarray(attributes[name])) for name in names}
