@@ -10,8 +10,8 @@ import numpy as np
 
 from sdmmon.api.options import Options, make_recipe
 from sdmmon.dumps.inspection import Inspection, inspect_source
-from sdmmon.dumps.load import load_dumps, naming, source_name
-from sdmmon.dumps.options import Source
+from sdmmon.dumps.load import load_dumps
+from sdmmon.dumps.source import Source, naming, source_name
 from sdmmon.errors import SdmmonError, UsageError, require_range
 from sdmmon.estimators.estimate import Estimate
 from sdmmon.estimators.pipeline import Recipe, Task, estimate_dump, run_task

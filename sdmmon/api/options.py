@@ -3,7 +3,8 @@
 import os
 from typing import Any, TypedDict
 
-from sdmmon.dumps.options import ReadOptions, Source
+from sdmmon.dumps.options import ReadOptions
+from sdmmon.dumps.source import Source
 from sdmmon.errors import UsageError
 from sdmmon.estimators.estimate import MethodOptions
 from sdmmon.estimators.methods import check_method

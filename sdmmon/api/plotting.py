@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Unpack
 
 from sdmmon.api.options import Options, make_recipe
-from sdmmon.dumps.load import load_dumps, naming, source_name
-from sdmmon.dumps.options import Source
+from sdmmon.dumps.load import load_dumps
+from sdmmon.dumps.source import Source, naming, source_name
 from sdmmon.errors import UsageError
 from sdmmon.estimators.pipeline import estimate_dump
 from sdmmon.estimators.table_file import default_table

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.containers.variable import Variable
 from sdmmon.dumps.dump import Dump
-from sdmmon.dumps.load import read_dumps, source_name
+from sdmmon.dumps.load import read_dumps
 from sdmmon.dumps.names import Catalogue
-from sdmmon.dumps.options import ReadOptions, Source
+from sdmmon.dumps.options import ReadOptions
+from sdmmon.dumps.source import Source, source_name
 from sdmmon.errors import DumpError
 
 

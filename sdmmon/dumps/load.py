@@ -1,9 +1,5 @@
 """From a file, or arrays, to one Dump per snapshot."""
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 
 from sdmmon.arrays import Array, power
@@ -11,27 +7,12 @@ from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.dump import FORMAT_KEY, FORMAT_VERSION, Dump
 from sdmmon.dumps.equalizer import Equalizer, read_equalizer
 from sdmmon.dumps.names import Catalogue, shape_text
-from sdmmon.dumps.options import ReadOptions, Source
+from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.settings import as_numbers, as_text, as_time, per_snapshot, read_number, read_small
-from sdmmon.dumps.symbol_arrays import read_symbols
+from sdmmon.dumps.signals import read_signals
+from sdmmon.dumps.source import Source
 from sdmmon.errors import DumpError, UsageError
 from sdmmon.theory.qam import modulation_name
-
-
-def source_name(source: Source | None) -> str | None:
-    """The path, if the source is one."""
-    return os.fspath(source) if isinstance(source, str | os.PathLike) else None
-
-
-@contextmanager
-def naming(name: str | None) -> Iterator[None]:
-    """Put a file's name before the message of any DumpError."""
-    try:
-        yield
-    except DumpError as error:
-        if name is None:
-            raise
-        raise type(error)(f"{name}: {error}") from error
 
 
 def load_dumps(source: Source, options: ReadOptions) -> list[Dump]:
@@ -59,7 +40,7 @@ def read_dumps(catalogue: Catalogue, options: ReadOptions) -> tuple[list[Dump], 
     if "bank" in equalizer.axes:
         numbers["sps"] = options.sps or 2.0  # whatever rate the file states for each bank
 
-    symbols, reference = _signals(catalogue, options, modes, count)
+    symbols, reference = read_signals(catalogue, options, modes, count)
     sinrs = None if given is None or symbols is not None else _given_sinrs(given, modes, count)
     shared = any(values is not None and len(values) < count for values in (symbols, sinrs))
     modulation = _modulation(catalogue, options, blind=symbols is not None and reference is None)
@@ -83,40 +64,6 @@ def read_dumps(catalogue: Catalogue, options: ReadOptions) -> tuple[list[Dump], 
         for index, (time, link) in enumerate(labels)
     ]
     return dumps, equalizer
-
-
-def _signals(
-    catalogue: Catalogue, options: ReadOptions, modes: int, count: int
-) -> tuple[Array | None, Array | None]:
-    """The symbols and the reference: each from its own file, else the symbols' file, else the dump."""
-    if options.sinr_db is not None:
-        return None, None
-    found: dict[str, Array] = {}
-    keys = {"symbols": options.symbols_key, "reference": options.reference_key}
-
-    def take(source: Catalogue, role: str, name: str | None) -> None:
-        if name is not None and role not in found:
-            found[role] = read_symbols(source.take(name, role), role, modes, count, options.iq_order)
-
-    for role, source in (("reference", options.reference), ("symbols", options.symbols)):
-        if source is not None:
-            with naming(source_name(source)), open_source(source) as (_, variables):
-                side = Catalogue(variables)
-                name = side.find(role, keys[role])
-                name = side.only_array() if name is None else name
-                if name is None:
-                    raise DumpError(f"no {role} among {side.listing()}. Name the variable with --{role}-key.")
-                take(side, role, name)
-                if role == "symbols" and "reference" not in found and len(variables) > 1:
-                    in_dump = keys["reference"] in catalogue.variables
-                    take(side, "reference", None if in_dump else side.find("reference", keys["reference"]))
-    if "symbols" not in found:
-        take(catalogue, "symbols", catalogue.find("symbols", keys["symbols"]))
-    if "symbols" not in found and "reference" in found:
-        raise DumpError("a reference is of no use without the equalized symbols. Give --symbols too.")
-    if "symbols" in found and "reference" not in found:
-        take(catalogue, "reference", catalogue.find("reference", keys["reference"]))
-    return found.get("symbols"), found.get("reference")
 
 
 def _given_sinrs(values: Array, modes: int, count: int) -> Array:

@@ -1,17 +1,11 @@
 """What a user can say about a dump. Each option overrides the key of the same name."""
 
-import os
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
-from sdmmon.arrays import Array
 from sdmmon.dumps.layouts import layout_patterns
+from sdmmon.dumps.source import Source
 from sdmmon.errors import UsageError, require_range
 from sdmmon.theory.qam import modulation_name
-
-Source = str | os.PathLike[str] | bytes | Mapping[str, Any] | Array
-"""A file's path or bytes, a dump's arrays by name, or one bare array."""
 
 RANGES = {"sinr_db": (-20, 80), "sps": (1, 16), "rolloff": (0, 1), "symbol_rate_hz": (1e6, 1e13)}
 _CHOICES = {

@@ -5,18 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdmmon.arrays import DB_PER_NEPER, Array, power, to_db
+from sdmmon.arrays import DB_PER_NEPER, Array, from_db, power, to_db
 from sdmmon.errors import DumpError
+from sdmmon.estimators.aided_length import choose_fit
 from sdmmon.estimators.estimate import Finding, MethodOptions
 from sdmmon.estimators.intervals import Z_95, with_intervals
-from sdmmon.measure.alignment import Alignment
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.spectrum import remove_trend
-from sdmmon.measure.whitened_response import NormalEquations, normal_equations, regressor_count
+from sdmmon.measure.whitened_response import NormalEquations, regressor_count
 
-_SYMBOLS_PER_UNKNOWN = 10
-_MAX_UNKNOWNS = 4096
-_FIRST_UNKNOWNS = 800
 _WEAK_MODE_SHARE = 0.03
 _ADDED_NOISE_DB = 0.5
 _FLOOR = np.array([0.012, 0.0])
@@ -31,7 +28,7 @@ def aided(measurement: Measurement, options: MethodOptions) -> Finding:
             "Give --symbols and --reference, or use --method lut."
         )
     try:
-        halves, least_order, order = _fit(aligned, measurement)
+        halves, least_order, order = choose_fit(aligned, measurement.spectrum)
         bins = 1 if order == 0 else max(32, 8 * order)
         frequencies = (1 - band.rolloff) * ((np.arange(bins) + 0.5) / bins - 0.5)
         whole = halves[0] + halves[1]
@@ -48,10 +45,7 @@ def aided(measurement: Measurement, options: MethodOptions) -> Finding:
         ) from error
 
     hidden_db = 2 * max(evening_db, 0) + float(to_db(1 + measurement.spectrum.noise_leak))
-    gains_db = remove_trend(to_db(snrs))
-    raw = _statistics(snrs)
-    gains_db *= min(1.0, math.sqrt(link[1] / max(raw[1], 1e-12)))
-    gains_db -= to_db(np.mean(np.exp(gains_db / DB_PER_NEPER)))
+    gains_db = _gains_db(snrs, link[1])
     finding = Finding(
         snr_db=float(link[0]),
         sigma_mdg_db=math.sqrt(link[1]),
@@ -69,11 +63,20 @@ def aided(measurement: Measurement, options: MethodOptions) -> Finding:
 
     # Sampling noise, what a shorter fit would change, and a part of the bias that was taken out.
     sampling = _variances(snrs) / (whole.rows * (1 - band.rolloff))
-    margin = Z_95 * np.sqrt(sampling + (0.7 * (link - shorter)) ** 2 + ((link - raw) / 3) ** 2 + _FLOOR**2)
+    margin = Z_95 * np.sqrt(
+        sampling + (0.7 * (link - shorter)) ** 2 + ((link - _statistics(snrs)) / 3) ** 2 + _FLOOR**2
+    )
     sigma_db = math.sqrt(link[1])
     below = np.array([margin[0], sigma_db - math.sqrt(max(link[1] - margin[1], 0))])
     above = np.array([margin[0] + hidden_db, math.sqrt(link[1] + margin[1]) - sigma_db + hidden_db / 2])
     return with_intervals(finding, (float(link[0]), sigma_db), below, above)
+
+
+def _gains_db(snrs: Array, variance: float) -> Array:
+    """The gains [frequency, mode] with unit mean, drawn together to the unbiased variance."""
+    gains_db = remove_trend(to_db(snrs))
+    gains_db *= min(1.0, math.sqrt(variance / max(gains_db.var(), 1e-12)))
+    return np.asarray(gains_db - to_db(from_db(gains_db).mean()))
 
 
 def _colour_db(filters: Array) -> float:
@@ -85,44 +88,6 @@ def _colour_db(filters: Array) -> float:
     rows = filters / np.sqrt(power(filters).sum(axis=2).mean(axis=0))[:, None]
     noise = np.linalg.svd(rows, compute_uv=False) ** 2
     return float(np.mean(to_db(noise.mean(axis=1) * (1 / noise).mean(axis=1))))
-
-
-def _fit(aligned: Alignment, measurement: Measurement) -> tuple[list[NormalEquations], int, int]:
-    """Sums for each half of the symbols, the order that Akaike's criterion picks, and the order to use.
-
-    The criterion stops where further taps no longer help to predict, but their tail still holds signal.
-    """
-    spectrum, modes = measurement.spectrum, measurement.dump.modes
-
-    def order_for(unknowns: float) -> int:
-        return int((unknowns / modes - 1) // 3)
-
-    distinct = min(len(aligned), 2 * len(aligned.reference))
-    affordable, longest = order_for(distinct / _SYMBOLS_PER_UNKNOWN), order_for(_MAX_UNKNOWNS)
-    # With few symbols the criterion would settle for too little, so the taps set a lower bound.
-    memory = min(int(0.7 * spectrum.independent_bins), longest) if spectrum.sigma_mmse_db > 0.3 else 0
-    required = needed = memory if spectrum.sigma_mmse_db > 1 else 0
-    limit = min(max(memory, min(order_for(_FIRST_UNKNOWNS), 32), 1), affordable, longest)
-    while needed <= affordable:
-        middle = len(aligned) // 2
-        parts = (aligned.part(0, middle), aligned.part(middle, len(aligned)))
-        halves = [normal_equations(part, limit) for part in parts]
-        least = (halves[0] + halves[1]).best_order()
-        wanted = math.ceil(1.7 * least) + (least > 0)
-        needed = max(required, math.ceil(1.2 * least))
-        if wanted <= limit or (limit == min(affordable, longest) and needed <= limit):
-            return halves, least, min(max(wanted, memory), limit)
-        if limit == longest:
-            raise DumpError(
-                f"the channel's memory is longer than the {longest} symbols each way that --method aided "
-                f"can fit for {modes} modes. Use --method lut."
-            )
-        limit = min(max(wanted, 2 * limit), affordable, longest)
-    count = _SYMBOLS_PER_UNKNOWN * regressor_count(math.ceil(1.5 * needed), modes)
-    raise DumpError(
-        f"--method aided needs about {count} symbols for {modes} modes on this channel, and has {distinct} "
-        "that do not repeat. Save more symbols, or use --method lut."
-    )
 
 
 def _statistics(snrs: Array) -> Array:

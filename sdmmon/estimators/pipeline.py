@@ -6,7 +6,8 @@ import numpy as np
 
 from sdmmon.dumps.dump import Dump
 from sdmmon.dumps.load import load_dumps
-from sdmmon.dumps.options import ReadOptions, Source
+from sdmmon.dumps.options import ReadOptions
+from sdmmon.dumps.source import Source
 from sdmmon.errors import DamagedFileError, DumpError, SdmmonError
 from sdmmon.estimators.estimate import Estimate, MethodOptions
 from sdmmon.estimators.methods import apply_method

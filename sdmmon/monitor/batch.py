@@ -10,8 +10,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Self
 
-from sdmmon.dumps.load import source_name
-from sdmmon.dumps.options import Source
+from sdmmon.dumps.source import Source, source_name
 from sdmmon.estimators.pipeline import Outcome, Recipe, Task, error_record, run_task
 
 OpenExecutor = Callable[[], AbstractContextManager[tuple[Executor, int]]]

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from sdmmon.dumps.containers.registry import holds_named_arrays
-from sdmmon.dumps.load import source_name
-from sdmmon.dumps.options import Source
+from sdmmon.dumps.source import Source, source_name
 from sdmmon.estimators.pipeline import Task
 from sdmmon.files import DUMP_SUFFIXES
 

@@ -19,7 +19,7 @@ from sdmmon.dumps.containers.parquet import read_parquet
 from sdmmon.dumps.containers.text import decode, read_text
 from sdmmon.dumps.containers.variable import Node, Variable, damage_guard
 from sdmmon.dumps.limits import LIMITS, check_limit
-from sdmmon.dumps.options import Source
+from sdmmon.dumps.source import Source
 from sdmmon.errors import DamagedFileError, DumpError
 
 Reader = Callable[[BinaryIO, ExitStack], dict[str, Node]]
