@@ -33,10 +33,8 @@ def command(
     from sdmmon.files import DUMP_SUFFIXES
 
     path = output or Path(table_file_name(modes))
-    if path.suffix.lower() in DUMP_SUFFIXES:
-        raise UsageError(
-            f"{path} is named like a dump, but a table is a Parquet file. Use the suffix .parquet."
-        )
+    if path.suffix.lower() in (*DUMP_SUFFIXES, ".csv", ".json", ".jsonl", ".txt"):
+        raise UsageError(f"{path}: a table is a Parquet file. Use the suffix .parquet.")
     table = sdmmon.build_table(
         modes,
         snr_range_db=(snr_min_db, snr_max_db),

@@ -1,10 +1,13 @@
 """The `sdmmon` program: picks the command, and turns what goes wrong into a message and an exit code."""
 
 import gc
+import inspect
 import os
+import re
 import signal
 import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated
 
 from sdmmon.errors import SdmmonError, TableError, UsageError
@@ -56,12 +59,30 @@ def run(arguments: list[str]) -> int:
                 2,
             )
         elif isinstance(error, SdmmonError):
-            message, code = str(error), 2 if isinstance(error, UsageError | TableError) else 1
+            message, code = (
+                _in_option_names(error, command),
+                2 if isinstance(error, UsageError | TableError) else 1,
+            )
         elif isinstance(error, OSError | MemoryError):
             message, code = str(error) or "Out of memory.", 1
         else:
             message, code = f"Internal error ({error!r}). This is a fault of sdmmon; please report it.", 1
         return report_failure(message, code, as_plugin=command == "check")
+
+
+def _in_option_names(error: SdmmonError, command: str | None) -> str:
+    """The API's messages say snr_db where the command line has --snr-db."""
+    if not isinstance(error, UsageError) or command in (None, "check"):  # check's are about record fields
+        return str(error)
+    parameters = inspect.signature(_module(str(command)).command).parameters
+    names = "|".join(name for name in parameters if "_" in name)
+    return re.sub(
+        rf"(?<!\S)({names})(?=[,.]?(\s|$))", lambda match: "--" + match[1].replace("_", "-"), str(error)
+    )
+
+
+def _module(command: str) -> ModuleType:
+    return import_module(f"sdmmon.cli.{command.replace('-', '_')}")
 
 
 def _app(command: str | None) -> "typer.Typer":
@@ -84,6 +105,6 @@ def _app(command: str | None) -> "typer.Typer":
     app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings=settings)
     app.callback(epilog=_EXAMPLES)(root)
     for name in [command] if command else COMMANDS:
-        module = import_module(f"sdmmon.cli.{name.replace('-', '_')}")
+        module = _module(name)
         app.command(name, epilog=module.EXAMPLES)(module.command)
     return app

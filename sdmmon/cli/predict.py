@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import sdmmon
-from sdmmon.cli.console import quiet_on_closed_pipe
+from sdmmon.cli.console import quiet_on_closed_pipe, tell
 from sdmmon.cli.options import Output
 from sdmmon.errors import UsageError
 
@@ -71,6 +71,8 @@ def command(
     if math.prod(map(len, axes.values())) > _MAX_POINTS:
         raise UsageError(f"The sweep has more than {_MAX_POINTS:,} points. Take larger steps.")
     predictions = [sdmmon.predict(**dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
+    if any(link.spans and link.sigma_mdg_db > 10 for link in predictions):
+        tell("Note: past a σ_mdg of 10 dB, the rule that adds up the spans' MDG is only approximate.")
     with quiet_on_closed_pipe():
         sdmmon.write_records(predictions, output, format=format, kind=sdmmon.Prediction)
 

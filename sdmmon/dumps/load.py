@@ -23,6 +23,8 @@ def load_dumps(source: Source, options: ReadOptions) -> list[Dump]:
 
 def read_dumps(catalogue: Catalogue, options: ReadOptions) -> tuple[list[Dump], Equalizer]:
     """The snapshots, and how the equalizer was read."""
+    if options.taps_key is not None:
+        catalogue.focus(catalogue.find("taps", options.taps_key) or "")
     version = read_small(catalogue, FORMAT_KEY)
     if version is not None and version.tolist() != FORMAT_VERSION:
         raise DumpError(

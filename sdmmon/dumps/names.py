@@ -41,19 +41,42 @@ class Catalogue:
         """The name of the variable for `role`: the one that the user named, or else a usual one."""
         if key in self.variables:
             return key
-        for alias in [key] if key else ALIASES.get(role, role).split():
+        for alias in [key.replace("/", ".").lstrip(".")] if key else ALIASES.get(role, role).split():
             names = self._by_leaf.get(_plain(leaf(alias)), [])
             names = [name for name in names if _plain("." + name).endswith(_plain("." + alias))]
+            if role in ("symbols", "reference"):  # a single number of that name is a count or a level
+                names = [
+                    name
+                    for name in names
+                    if self.variables[name].problem or math.prod(self.variables[name].shape) > 1
+                ]
             if len(names) > 1:
-                option = f"--{role}-key" if role in ("taps", "symbols", "reference") else "an option"
+                option = (
+                    f"--{role}-key"
+                    if role in ("taps", "symbols", "reference")
+                    else f"--{role.replace('_', '-')}"
+                )
+                remedy = f"Settle it with {option}" if role in ALIASES and role != "timestamp" else "Keep one"
+                raise DumpError(f"{' and '.join(names[:4])} could each be the {role}. {remedy}.")
+            if not names and (uneven := self._by_leaf.get(_plain(leaf(alias)) + "{1}")):
                 raise DumpError(
-                    f"{' and '.join(names[:4])} could each be the {role}. Settle it with {option}."
+                    f"the cells of {uneven[0][:-3]} differ in size. Cut them to one, or save a file each."
                 )
             if names:
                 return names[0]
         if key:
             raise DumpError(f"there is no variable {key!r}. Found: {self.listing()}. Check --{role}-key.")
         return None
+
+    def focus(self, taps_name: str) -> None:
+        """Set aside the groups of other captures: those that hold taps of the same name."""
+        siblings = self._by_leaf.get(_plain(leaf(taps_name)), [])
+        groups = [name.removesuffix(leaf(name)) for name in siblings]
+        others = tuple(group for group in groups if not taps_name.startswith(group))
+        self._by_leaf = {
+            key: [name for name in names if not name.startswith(others)]
+            for key, names in self._by_leaf.items()
+        }
 
     def take(self, name: str, role: str) -> Variable:
         """The variable, which must be readable."""
@@ -89,4 +112,4 @@ def shape_text(shape: tuple[int, ...]) -> str:
 
 
 def _plain(name: str) -> str:
-    return name.lower().replace("_", "").replace("-", "").replace("/", ".")
+    return name.lower().replace("_", "").replace("-", "")

@@ -85,7 +85,9 @@ def as_time(value: Any) -> datetime | None:
         if isinstance(value, np.datetime64):
             return _EPOCH + timedelta(microseconds=int(value.astype("datetime64[us]").astype(int)))
         if isinstance(value, str | bytes):
-            moment = datetime.fromisoformat((as_text(value) or "").strip())
+            text = (as_text(value) or "").strip()
+            matlab = text[3:6].isalpha()  # such as 15-Jan-2025 10:00:00
+            moment = datetime.strptime(text, "%d-%b-%Y %H:%M:%S") if matlab else datetime.fromisoformat(text)
             return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
         number = float(value.item())
         if _DATENUM_OF_EPOCH < number < _DATENUM_OF_2100:

@@ -33,8 +33,8 @@ def read_symbols(variable: Variable, role: str, modes: int, snapshots: int, iq_o
     if not np.iscomplexobj(values):
         if width / 2 not in widths:
             raise DumpError(
-                f"the {role} are {width} real columns, but I and Q of {modes} modes make {2 * modes}. Save "
-                "complex values. A real-valued 2D×2D equalizer must be saved as its D×D complex form."
+                f"{width} real columns in the {role}, where I and Q of {modes} modes make {2 * modes}. Save "
+                "complex points, not indices, and a real-valued 2D×2D equalizer in its D×D complex form."
             )
         pairs = np.split(values, 2, axis=2) if iq_order == "blocks" else (values[..., ::2], values[..., 1::2])
         return join_parts(*pairs)

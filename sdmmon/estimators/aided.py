@@ -63,9 +63,8 @@ def aided(measurement: Measurement, options: MethodOptions) -> Finding:
 
     # Sampling noise, what a shorter fit would change, and a part of the bias that was taken out.
     sampling = _variances(snrs) / (whole.rows * (1 - band.rolloff))
-    margin = Z_95 * np.sqrt(
-        sampling + (0.7 * (link - shorter)) ** 2 + ((link - _statistics(snrs)) / 3) ** 2 + _FLOOR**2
-    )
+    bias = link - _statistics(snrs)
+    margin = Z_95 * np.sqrt(sampling + (0.7 * (link - shorter)) ** 2 + (bias / 3) ** 2 + _FLOOR**2)
     sigma_db = math.sqrt(link[1])
     below = np.array([margin[0], sigma_db - math.sqrt(max(link[1] - margin[1], 0))])
     above = np.array([margin[0] + hidden_db, math.sqrt(link[1] + margin[1]) - sigma_db + hidden_db / 2])

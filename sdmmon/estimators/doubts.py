@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdmmon.arrays import from_db, to_db
+from sdmmon.arrays import DB_PER_NEPER, from_db, to_db
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.residual import ADAPTATION_NOISE_DB
 from sdmmon.measure.spectrum import Spectrum
@@ -12,6 +12,7 @@ from sdmmon.theory.fluctuations import Fluctuations
 _EDGE_SHARE = 0.012  # of the error, per symbol of delay
 _SHAPE_TOLERANCE = np.array([0.25, 0.6])  # skewness, kurtosis
 _SHAPELESS_DB = 0.7
+_UNEVENNESS_FACTOR = 1.2
 
 
 def not_converged(measurement: Measurement) -> bool:
@@ -34,3 +35,16 @@ def model_mismatch(spectrum: Spectrum, model: Fluctuations) -> bool:
     return bool(
         (distance > _SHAPE_TOLERANCE + 3 * model.shape_deviation / spectrum.independent_bins**0.5).any()
     )
+
+
+def taps_mismatch(measurement: Measurement, model: Fluctuations) -> bool:
+    """Whether the symbols show another MDG than the taps. MDG makes the error uneven across the modes."""
+    residual, spectrum = measurement.residual, measurement.spectrum
+    if residual is None or measurement.aligned is None:
+        return False
+    # One draw of few modes strays further from the model.
+    factor = _UNEVENNESS_FACTOR + 2 / (measurement.dump.modes * spectrum.independent_bins**0.5)
+    chance = 0.1 + 2 * (residual.headroom_uncertainty_db / DB_PER_NEPER) ** 0.5
+    resolved = residual.resolution > 4 * spectrum.independent_bins  # short segments blur the error's spectrum
+    too_even = resolved and model.unevenness > factor * residual.unevenness + chance
+    return bool(too_even or residual.unevenness > factor * model.unevenness + chance)

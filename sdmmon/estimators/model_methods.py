@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from sdmmon.errors import TableError
-from sdmmon.estimators.doubts import model_mismatch, not_converged
+from sdmmon.estimators.doubts import model_mismatch, not_converged, taps_mismatch
 from sdmmon.estimators.estimate import Finding, MethodOptions
 from sdmmon.estimators.intervals import table_margins, with_intervals
 from sdmmon.estimators.inversion import Pair, invert_model, invert_table
@@ -52,6 +52,8 @@ def _find(measurement: Measurement, invert: Callable[[float, float], Pair | None
         return Finding(warnings=(*doubts, "outside-table"))
     model = fluctuations(*link, measurement.dump.modes)
     doubts += ("model-mismatch",) if model_mismatch(spectrum, model) else ()
+    if not (doubts or sinr.warnings) and taps_mismatch(measurement, model):
+        doubts = ("taps-mismatch",)
     finding = Finding(snr_db=link[0], sigma_mdg_db=link[1], warnings=doubts)
     if doubts or sinr.warnings:  # an interval rests on the very assumptions in doubt
         return finding

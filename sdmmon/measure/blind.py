@@ -43,6 +43,7 @@ def measure_blind(symbols: Array, modulation: str | None) -> tuple[Sinr, Alignme
     # Below 3 dB the interference is far from Gaussian, and passes for the outer points of a denser format.
     least_db = -np.inf if best.levels == 2 else 3.0
     reliable = worst_db < _RELIABLE_DB and best.misfit < _MISFIT_NATS and least_db < pooled_db < _RESOLVED_DB
+    reliable = reliable and not (modulation and _contradicted(counts, best))
     recognized = reliable and all(fit.levels >= best.levels for fit in rivals)
     sinr = Sinr(
         pooled_db=pooled_db,
@@ -63,6 +64,18 @@ def _mean_power(symbols: Array) -> Array:
         total += (np.abs(symbols[start : start + _CHUNK]).astype(float) ** 2).sum(axis=0)
     require_signal(total, "symbols")
     return total / len(symbols)
+
+
+def _contradicted(counts: Array, stated: Fit) -> bool:
+    """Whether another format than the stated one fits clearly better, and with another SINR."""
+    others = (
+        fit_mixture(counts, levels, False) for levels in LEVELS_PER_AXIS.values() if levels != stated.levels
+    )
+    return any(
+        fit.log_likelihood > stated.log_likelihood + 2 * _RIVAL_MARGIN
+        and abs(pool_db(fit.errors) - pool_db(stated.errors)) > _RELIABLE_DB
+        for fit in others
+    )
 
 
 def _best(fits: list[Fit]) -> Fit:

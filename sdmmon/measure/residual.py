@@ -22,6 +22,8 @@ class Residual:
     headroom_db: float  # the SINR that a second MIMO equalizer on the outputs would add
     headroom_uncertainty_db: float  # one standard deviation
     flat_band_ratio: float  # the error's density in the flat band, over its mean density
+    unevenness: float  # the spread over the mean of the error's eigenvalues in the flat band
+    resolution: int  # the bins that these were measured on
 
 
 def measure_residual(aligned: Alignment, band: Band) -> Residual | None:
@@ -52,8 +54,14 @@ def measure_residual(aligned: Alignment, band: Band) -> Residual | None:
     after = max(before - explained, 1e-12) * segments / (segments - modes)
     if not (after < 1 and before > 0):
         return None
+    flat = band.holds(np.fft.fftfreq(length))
+    covariance = adjoint(e[flat]) @ e[flat] / (segments * length * density[flat].mean())
+    # A sample covariance is uneven by chance too: by D/segments.
+    excess = np.vdot(covariance, covariance).real / (flat.sum() * modes) - 1 - modes / segments
     return Residual(
         headroom_db=float(to_db((1 / after - 1) / (1 / before - 1))),
         headroom_uncertainty_db=DB_PER_NEPER * (modes / length) ** 0.5 / (segments - modes) / (1 - before),
-        flat_band_ratio=float(density[band.holds(np.fft.fftfreq(length))].mean()) / before,
+        flat_band_ratio=float(density[flat].mean()) / before,
+        unevenness=max(float(excess), 0) ** 0.5,
+        resolution=length,
     )

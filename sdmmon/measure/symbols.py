@@ -57,8 +57,8 @@ def decided_error() -> DumpError:
 def spinning_error() -> DumpError:
     """The refusal for symbols without carrier recovery."""
     return DumpError(
-        "the symbols still spin: their phase drifts or slips, as before carrier recovery. "
-        "Save them after frequency and phase recovery, or give --sinr-db."
+        "the symbols still spin: their phase drifts or slips, as before carrier recovery. Save them after "
+        "frequency and phase recovery. If they are at rest but not square QAM, give --reference."
     )
 
 

@@ -11,6 +11,12 @@ WARNINGS = {
     "Give --reference, more symbols, or the right --modulation.",
     "unsteady-symbols": "Part of the capture is clearly worse than the rest, as in training or after a phase "
     "slip, so the SNR reads low. Cut it off, for instance with --skip-symbols.",
+    "outlier-symbols": "Some symbols are much further from the reference than noise would put them, so "
+    "the SINR reads low. Check the reference for missing pilots, and the carrier recovery.",
+    "reference-decided": "Too few symbols differ from the reference for this SINR, so it seems to be their "
+    "own decisions, and the SINR reads high. Give what was sent, or no reference.",
+    "taps-mismatch": "The symbols show another MDG than the taps. Save the final taps of this capture, "
+    "without a gain per output, and check --layout; or use --method aided.",
     "not-converged": "The equalizer is not at its MMSE solution, or is too short for the channel, so the SNR "
     "may read far too low. Train it longer, give it more taps, or use --method aided.",
     "model-mismatch": "The eigenvalues are not shaped like a strongly coupled link's, so the model may be "

@@ -28,6 +28,7 @@ class Fluctuations:
     link_deviation_db: Array  # of the estimated (SNR, σ_mdg)
     shape: Array  # (skewness, kurtosis) of the equalizer's dB eigenvalues
     shape_deviation: Array
+    unevenness: float  # the spread over the mean of the errors 1/(1 + Sλ)
 
 
 def fluctuations(snr_db: float, sigma_mdg_db: float, modes: int) -> Fluctuations:
@@ -56,8 +57,10 @@ def fluctuations(snr_db: float, sigma_mdg_db: float, modes: int) -> Fluctuations
     def deviation(terms: Array) -> Array:
         return np.asarray(np.sqrt((terms - terms[:, :2] @ inverse @ measured) ** 2 @ variances))
 
+    exact_error = 1 / (1 + from_db(exact_gains_db + snr_db))
+    unevenness = _standardized(exact_error / (exact_error @ exact_weights), exact_weights)[1]
     return Fluctuations(
-        link[:, :2] @ inverse, deviation(link), np.array([skewness, kurtosis]), deviation(shape)
+        link[:, :2] @ inverse, deviation(link), np.array([skewness, kurtosis]), deviation(shape), unevenness
     )
 
 

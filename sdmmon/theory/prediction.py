@@ -63,7 +63,9 @@ def predict(
     snr_db = _snr_db(snr_db, gsnr_db, symbol_rate_hz, implementation_snr_db)
     if sigma_mdg_db is None:
         if span_mdg_db is None or (spans is None) == (max_capacity_loss is None):
-            raise UsageError("Give sigma_mdg_db, or span_mdg_db with one of spans and max_capacity_loss.")
+            raise UsageError(
+                "Give sigma_mdg_db, or span_mdg_db with either a span count or max_capacity_loss."
+            )
         require_range("span_mdg_db", span_mdg_db, 0, MAX_SIGMA_MDG_DB)
         if max_capacity_loss is not None:
             spans = _reach_spans(snr_db, span_mdg_db, max_capacity_loss, modes)

@@ -131,6 +131,7 @@ def test_real_taps_are_doubted():
     [
         "2025-03-01T13:00:00+01:00",
         "2025-03-01 12:00",
+        "01-Mar-2025 12:00:00",
         1740830400,
         1740830400_000,
         739677.5,
@@ -145,3 +146,8 @@ def test_timestamps(timestamp):
 def test_options_override_keys(dump):
     found = sdmmon.estimate(dump | {"link": "a", "sps": 99}, sinr_db=9, link="b", sps=2)
     assert (found.sinr_db, found.link, found.sps) == (9, "b", 2)
+
+
+def test_named_taps_take_nothing_from_another_captures_group(dump):
+    found = sdmmon.estimate({"a": {"taps": TAPS, "sps": 2}, "b": dump}, taps_key="a/taps")
+    assert found.warnings == ("no-sinr",)

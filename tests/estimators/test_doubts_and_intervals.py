@@ -69,3 +69,10 @@ def test_a_starting_spike_outside_the_band_is_doubted_only_where_noise_has_stirr
     assert sdmmon.estimate(dump | {"taps": stirred}).warnings == ("not-converged",)
     assert sdmmon.estimate(dump | {"taps": stirred}, method="aided").warnings == ("added-noise",)
     assert sdmmon.estimate(dump | {"taps": np.round(dump["taps"] * 256)}).warnings == ()
+
+
+def test_taps_that_did_not_make_these_symbols_are_doubted(dump):
+    assert sdmmon.estimate(dump | {"taps": np.eye(6)[..., None]}).warnings == ("taps-mismatch",)
+    even = sdmmon.simulate_link(sdmmon.Link(sigma_mdg_db=0.5, equalizer="mmse", symbols=8192))
+    rescaled = even["W"] * 10 ** (np.linspace(-4, 4, 6)[:, None] / 20)
+    assert sdmmon.estimate(even | {"W": rescaled}).warnings == ("taps-mismatch",)

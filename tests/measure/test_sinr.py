@@ -142,3 +142,38 @@ def test_zero_padding_around_the_symbols_is_no_error(rng):
     dump["symbols"][:25] = dump["symbols"][-50:] = 0
     found = sdmmon.estimate(dump)
     assert (found.sinr_db, found.symbol_count) == (pytest.approx(25, abs=0.1), 16_384 - 75)
+
+
+def test_a_reference_without_its_pilots_is_doubted(rng):
+    dump = awgn_dump(16, 22, rng)
+    dump["reference"][::100] = qam(4, (164, 2), rng)
+    assert "outlier-symbols" in sdmmon.estimate(dump).warnings
+
+
+@pytest.mark.parametrize(("points", "sinr_db"), [(4, 5), (16, 12), (64, 18)])
+def test_decisions_as_the_reference_are_doubted(points, sinr_db, rng):
+    dump, levels = awgn_dump(points, sinr_db, rng), np.unique(qam(points, (999,), rng).real)
+    assert sdmmon.estimate(dump).warnings == ()
+    decisions = levels[abs(dump["symbols"].view(float)[..., None] - levels).argmin(-1)].view(complex)
+    assert "reference-decided" in sdmmon.estimate(dump | {"reference": decisions}).warnings
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        [-1, 1],
+        [-3, -1, 1, 3],
+        [complex(a, b) for a in range(-5, 6, 2) for b in range(-5, 6, 2) if abs(a * b) < 25],
+    ],
+    ids=["bpsk", "pam4", "32qam"],
+)
+def test_other_formats_get_an_sinr_but_no_square_qams_rates(points, rng):
+    sent = rng.choice(points, (8192, 2)) / np.sqrt(np.mean(np.abs(points) ** 2)) + 0j
+    found = sdmmon.estimate(np.eye(2)[..., None], symbols=sent + noise(sent.shape, rng) / 10, reference=sent)
+    assert (found.sinr_db, found.modulation, found.mi_bits) == (pytest.approx(20, abs=0.1), None, None)
+
+
+def test_a_stated_format_that_the_symbols_contradict_is_doubted(rng):
+    dump = awgn_dump(16, 11, rng) | {"reference": None}
+    assert sdmmon.estimate(dump, modulation="16qam").warnings == ()
+    assert sdmmon.estimate(dump, modulation="64qam").warnings == ("blind-unreliable",)
