@@ -16,8 +16,9 @@ PARTIAL_SUFFIX = ".partial"
 def atomic_write(path: Path) -> Iterator[BinaryIO]:
     """Open a hidden file beside `path`, and move it into place once the block ends without an error."""
     try:
-        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
-            with path.open("wb") as stream:
+        # A pipe or a device must not be replaced, nor the file that /dev/stdout happens to lead to.
+        if str(path).startswith(("/dev/std", "/dev/fd/")) or (path.exists() and not path.is_file()):
+            with path.open("ab") as stream:
                 yield stream
             return
         target = path.resolve()

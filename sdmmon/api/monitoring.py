@@ -8,9 +8,11 @@ from typing import Unpack
 
 from sdmmon.api.estimation import MAX_JOBS
 from sdmmon.api.options import Options, make_recipe
+from sdmmon.dumps.source import source_name
 from sdmmon.errors import UsageError, require_range
 from sdmmon.estimators.estimate import Estimate
-from sdmmon.files import atomic_write
+from sdmmon.files import DUMP_SUFFIXES, atomic_write
+from sdmmon.monitor.sources import is_dump
 from sdmmon.monitor.thresholds import Verdict, judge, parse_thresholds
 
 
@@ -50,6 +52,17 @@ def watch(
         raise UsageError(f"{folder} is not a folder. Make it, or check the path.")
     if root.resolve() == Path(history).resolve():
         raise UsageError("The history needs a folder of its own, apart from the dumps.")
+
+    if prometheus is not None and (
+        Path(prometheus).suffix.lower() in DUMP_SUFFIXES or is_dump(Path(prometheus))
+    ):
+        raise UsageError(
+            f"{prometheus} looks like a dump, which metrics must not overwrite. Use a .prom file."
+        )
+    # A mistyped name would otherwise give every dump an error record, for good.
+    for name in filter(None, map(source_name, (recipe.read.symbols, recipe.read.reference))):
+        if not os.access(name, os.R_OK):
+            raise UsageError(f"{name} cannot be read. Check the path.")
 
     def publish(estimates: Iterable[Estimate]) -> None:
         if prometheus is not None:

@@ -40,5 +40,5 @@ def command(
         raise UsageError(f"{dump} is a folder. Name one dump.")
     latest = deque(sdmmon.estimate_batch(dump_source(dump), **options), maxlen=1)[0]
     verdict = sdmmon.check(latest, warning=warning or (), critical=critical or ())
-    print(verdict.line)
+    print(verdict.line, flush=True)
     raise Exit(verdict.code)

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import typer
 
@@ -18,7 +18,7 @@ def tell(message: str) -> None:
     """A line on stderr."""
     from sdmmon.report.schema import printable
 
-    print(printable(message), file=sys.stderr)
+    _print_or_drop(printable(message), sys.stderr)
 
 
 def report_failure(message: str, code: int, *, as_plugin: bool) -> int:
@@ -29,8 +29,21 @@ def report_failure(message: str, code: int, *, as_plugin: bool) -> int:
     from sdmmon.monitor.thresholds import unknown
 
     verdict = unknown(message)
-    print(verdict.line)
+    _print_or_drop(verdict.line, sys.stdout)
     return verdict.code
+
+
+def _print_or_drop(line: str, stream: TextIO) -> None:
+    """A message that cannot be shown must not stop the work, nor change the exit code."""
+    try:
+        print(line, file=stream, flush=True)
+    except OSError:
+        _silence(stream)
+
+
+def _silence(stream: TextIO) -> None:
+    """Point a broken stream at nothing, or the flush at exit would complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 @contextmanager
@@ -39,7 +52,7 @@ def quiet_on_closed_pipe() -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit would complain
+        _silence(sys.stdout)
         raise typer.Exit(CLOSED_PIPE) from None
 
 
@@ -75,8 +88,10 @@ def dump_source(name: str) -> str | bytes:
     return name
 
 
-def listed_names(list_file: str) -> Iterator[str]:
+def listed_names(list_file: str, output: Path | None) -> Iterator[str]:
     """The names in a file or on stdin, as they arrive: split at NULs if it starts with any, else at lines."""
+    if list_file != "-" and Path(list_file).is_dir():
+        raise UsageError(f"{list_file} is a folder, not a list. Name it without --files-from.")
     try:
         descriptor = sys.stdin.fileno() if list_file == "-" else os.open(list_file, os.O_RDONLY)
     except OSError as error:
@@ -93,7 +108,12 @@ def listed_names(list_file: str) -> Iterator[str]:
                 yield from (name.removesuffix(b"\r") if separator == b"\n" else name for name in whole)
         yield rest
 
-    return (os.fsdecode(name.removeprefix(b"\xef\xbb\xbf")) for name in names() if name)
+    def checked(name: bytes) -> str:
+        text = os.fsdecode(name.removeprefix(b"\xef\xbb\xbf"))
+        refuse_overwriting(output, [text])
+        return text
+
+    return (checked(name) for name in names() if name)
 
 
 def refuse_overwriting(output: Path | None, inputs: list[Any]) -> None:

@@ -51,7 +51,7 @@ def command(
     """Estimate a link's SNR and σ_mdg from receiver dumps."""
     from sdmmon.estimators.pipeline import Task
 
-    names = dumps or []
+    names, output = dumps or [], None if str(output) == "-" else output
     if not names and files_from is None:
         raise UsageError("Name a dump, or give --files-from. See sdmmon estimate --help.")
     if [*names, files_from].count("-") > 1:
@@ -65,7 +65,7 @@ def command(
     named: list[Any] = [
         name if (source := dump_source(name)) is name else Task(name, source) for name in names
     ]
-    sources = chain(named, listed_names(files_from) if files_from else ())
+    sources = chain(named, listed_names(files_from, output) if files_from else ())
     failed = False
 
     def reported(estimates: "Iterator[sdmmon.Estimate]") -> "Generator[sdmmon.Estimate, None, None]":

@@ -33,7 +33,9 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Workers reuse their memory from dump to dump, rather than have the kernel clear it anew (glibc).
     os.environ.setdefault("MALLOC_TOP_PAD_", str(1 << 26))
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):  # end as tidily as on Ctrl-C
+        if signal.getsignal(number) == signal.SIG_DFL:  # which it is not under nohup
+            signal.signal(number, lambda received, _: sys.exit(128 + received))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

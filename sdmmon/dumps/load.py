@@ -1,5 +1,7 @@
 """From a file, or arrays, to one Dump per snapshot."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from sdmmon.arrays import Array, power
@@ -19,6 +21,14 @@ def load_dumps(source: Source, options: ReadOptions) -> list[Dump]:
     """Every snapshot of the source."""
     with open_source(source) as (_, variables):
         return read_dumps(Catalogue(variables), options)[0]
+
+
+def salvage_link(source: Source) -> str | None:
+    """The link's name in a source that is otherwise of no use, so that its error is filed under it."""
+    with suppress(DumpError), open_source(source) as (_, variables):
+        names = read_small(Catalogue(variables), "link", needed=False)
+        return None if names is None else as_text(names.ravel()[-1])
+    return None
 
 
 def read_dumps(catalogue: Catalogue, options: ReadOptions) -> tuple[list[Dump], Equalizer]:

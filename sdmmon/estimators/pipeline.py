@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdmmon.dumps.dump import Dump
-from sdmmon.dumps.load import load_dumps
+from sdmmon.dumps.load import load_dumps, salvage_link
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.source import Source
 from sdmmon.errors import DamagedFileError, DumpError, SdmmonError
@@ -56,7 +56,10 @@ def run_task(task: Task, recipe: Recipe) -> Outcome:
     try:
         dumps = load_dumps(task.source, recipe.read)
     except Exception as error:
-        return Outcome([error_record(task.name, recipe, _cause(error))], isinstance(error, DamagedFileError))
+        record, damaged = error_record(task.name, recipe, _cause(error)), isinstance(error, DamagedFileError)
+        if record.link is None and isinstance(error, DumpError) and not damaged:
+            record = replace(record, link=salvage_link(task.source))
+        return Outcome([record], damaged)
     return Outcome([_snapshot(dump, recipe, task.name) for dump in dumps])
 
 

@@ -1,19 +1,23 @@
 """Noticing new files in a folder, and deciding when they are fully written."""
 
+import math
+import os
 import signal
 import sys
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import watchfiles
 
-from sdmmon.errors import UsageError
+from sdmmon.errors import DumpError
 from sdmmon.monitor.sources import visible_files
 
 _TICK_MS = 200
 _RESCAN_S = 60.0
+_RETRY_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -34,25 +38,39 @@ class Stamp:
 
 
 def changed_files(folder: Path, *, poll: bool) -> Iterator[set[Path]]:
-    """The files that may have changed, several times a second, endlessly.
+    """The files that may have changed, several times a second, for as long as the folder exists.
 
-    All files come first, once the watcher runs, and again now and then in case it lost an event.
+    The watcher is only a hint. If it fails, as on a name that is no UTF-8, or the folder is swapped for
+    another, a scan of all files stands in for it and it starts anew.
     """
-    root, scanned = folder.resolve(), -_RESCAN_S - 1 + time.monotonic()
-    try:
-        for changes in watchfiles.watch(
-            root, watch_filter=None, debounce=_TICK_MS, rust_timeout=_TICK_MS, yield_on_timeout=True,
-            force_polling=poll or None, ignore_permission_denied=True,
-        ):  # fmt: skip
-            parts = [Path(name).relative_to(root).parts for _, name in changes]
-            paths = {
-                folder.joinpath(*each) for each in parts if not any(part.startswith(".") for part in each)
-            }
-            if time.monotonic() - scanned > _RESCAN_S:
-                paths, scanned = {folder}, time.monotonic()
-            yield {file for path in paths for file in (visible_files(path) if path.is_dir() else [path])}
-    except (OSError, RuntimeError) as error:
-        raise UsageError(f"{folder}: cannot be watched ({error}). Try --poll.") from error
+    while True:
+        with suppress(OSError, RuntimeError):
+            yield from _watched(folder, poll)
+        time.sleep(_RETRY_S)
+        if not folder.is_dir():
+            raise DumpError(f"{folder}: the folder is gone. Restore it, and start sdmmon watch again.")
+        yield set(visible_files(folder))
+
+
+def _watched(folder: Path, poll: bool) -> Iterator[set[Path]]:
+    """All files come first, once the watcher runs, and again now and then in case it lost an event."""
+    root, identity, scanned = folder.resolve(), folder.stat(), -math.inf
+    for changes in watchfiles.watch(
+        root,
+        watch_filter=None,
+        debounce=_TICK_MS,
+        rust_timeout=_TICK_MS,
+        yield_on_timeout=True,
+        force_polling=poll or None,
+        ignore_permission_denied=True,
+    ):
+        parts = [Path(name).relative_to(root).parts for _, name in changes]
+        if not os.path.samestat(identity, folder.stat()) or (watchfiles.Change.deleted, str(root)) in changes:
+            return
+        paths = {folder.joinpath(*each) for each in parts if not any(part.startswith(".") for part in each)}
+        if time.monotonic() - scanned > _RESCAN_S:
+            paths, scanned = {folder}, time.monotonic()
+        yield {file for path in paths for file in (visible_files(path) if path.is_dir() else [path])}
 
 
 def open_for_writing(path: Path) -> bool:

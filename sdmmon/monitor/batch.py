@@ -3,17 +3,19 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import AbstractContextManager, ExitStack
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Self
 
 from sdmmon.dumps.source import Source, source_name
+from sdmmon.errors import SdmmonError
 from sdmmon.estimators.pipeline import Outcome, Recipe, Task, error_record, run_task
+from sdmmon.monitor.executors import Workers
 
-OpenExecutor = Callable[[], AbstractContextManager[tuple[Executor, int]]]
+OpenExecutor = Callable[[], AbstractContextManager[Workers]]
 
 Group = tuple[list[Task], Future[list[Outcome]]]
 
@@ -43,14 +45,14 @@ class Runner:
     def run(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Outcome]]:
         """Each task's outcome as soon as it and all before it are done, even while `tasks` is blocked."""
         events: SimpleQueue[Task | BaseException | None] = SimpleQueue()
-        slots = threading.Semaphore(_GROUPS_PER_WORKER * _LARGEST_GROUP * self._workers)
+        slots = threading.Semaphore(_GROUPS_PER_WORKER * _LARGEST_GROUP * self._workers.count)
         threading.Thread(target=_feed, args=(tasks, events, slots), daemon=True).start()
         waiting: deque[Task] = deque()
         pending: deque[Group] = deque()
         end: BaseException | None = None
         finished = 0
         while waiting or pending or end is None:
-            event = events.get()
+            event = self._next_event(events)
             if isinstance(event, Task):
                 waiting.append(event)
             elif event is not None:
@@ -62,23 +64,30 @@ class Runner:
                 yield from zip(group, self._outcomes(group, future), strict=True)
                 finished += len(group)
                 slots.release(len(group))
-            while waiting and len(pending) < _GROUPS_PER_WORKER * self._workers:
+            while waiting and len(pending) < _GROUPS_PER_WORKER * self._workers.count:
                 # Handing over a task costs a third as much as a small dump, so long batches go in groups.
-                size = min(len(waiting), _LARGEST_GROUP, 1 + finished // (16 * self._workers))
+                size = min(len(waiting), _LARGEST_GROUP, 1 + finished // (16 * self._workers.count))
                 group = [waiting.popleft() for _ in range(size)]
                 pending.append((group, self._submit(group)))
                 pending[-1][1].add_done_callback(lambda _: events.put(None))
         if not isinstance(end, StopIteration):
             raise end
 
+    def _next_event(self, events: SimpleQueue[Task | BaseException | None]) -> Task | BaseException | None:
+        """A cluster that goes away leaves its futures open for ever, so it is asked after."""
+        while self._workers.reachable():
+            with suppress(Empty):
+                return events.get(timeout=1)
+        raise SdmmonError("The cluster went away during the batch. Restart it, and run the batch again.")
+
     def _restart(self) -> None:
         self._resources.close()
-        self._executor, self._workers = self._resources.enter_context(self._open_executor())
+        self._workers = self._resources.enter_context(self._open_executor())
 
     def _submit(self, group: list[Task]) -> Future[list[Outcome]]:
         portable = [replace(task, source=_absolute(task.source)) for task in group]
         try:
-            return self._executor.submit(_run_group, portable, self._recipe)
+            return self._workers.executor.submit(_run_group, portable, self._recipe)
         except BrokenExecutor as error:
             failed: Future[list[Outcome]] = Future()
             failed.set_exception(error)

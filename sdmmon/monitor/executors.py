@@ -7,11 +7,21 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any
 
 from sdmmon.errors import UsageError
 from sdmmon.extras import require_extra
+
+
+@dataclass(frozen=True)
+class Workers:
+    """An executor, how many tasks it runs at once, and a test of whether it can still be reached."""
+
+    executor: Executor
+    count: int
+    reachable: Callable[[], bool] = lambda: True
 
 
 def available_cores() -> int:
@@ -20,13 +30,13 @@ def available_cores() -> int:
 
 
 @contextmanager
-def process_pool(jobs: int) -> Iterator[tuple[Executor, int]]:
-    """Workers, and their count. They end when the block does, or the parent, however it dies."""
+def process_pool(jobs: int) -> Iterator[Workers]:
+    """Local processes. They end when the block does, or the parent, however it dies."""
     context = multiprocessing.get_context("spawn")
     lifeline, parent_end = context.Pipe(duplex=False)
     pool = _QuietPool(jobs, context, _start_worker, (lifeline,))
     try:
-        yield pool, jobs
+        yield Workers(pool, jobs)
     finally:
         parent_end.close()
         pool.shutdown()
@@ -34,8 +44,8 @@ def process_pool(jobs: int) -> Iterator[tuple[Executor, int]]:
 
 
 @contextmanager
-def dask_cluster(address: str) -> Iterator[tuple[Executor, int]]:
-    """An executor on a running Dask scheduler, and the cluster's thread count."""
+def dask_cluster(address: str) -> Iterator[Workers]:
+    """The threads of a running Dask cluster."""
     require_extra("dask")
     from distributed import Client
 
@@ -47,7 +57,8 @@ def dask_cluster(address: str) -> Iterator[tuple[Executor, int]]:
         ) from error
     with client:
         # Not pure: the file behind a path may have changed since the last time.
-        yield client.get_executor(pure=False), max(1, sum(client.nthreads().values()))
+        executor, threads = client.get_executor(pure=False), max(1, sum(client.nthreads().values()))
+        yield Workers(executor, threads, lambda: client.status == "running")
 
 
 class _QuietPool(ProcessPoolExecutor):

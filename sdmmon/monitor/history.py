@@ -60,14 +60,15 @@ class History:
         try:
             for leftover in self._folder.glob(f".part-*{PARTIAL_SUFFIX}"):
                 leftover.unlink()
-            for part in _parts(self._folder):
-                self._rows, header = read_estimates(part)
-                self._number, self._dumps = (
-                    int(part.stem[5:]),
-                    [DumpId(*each) for each in header.get("dumps", [])],
-                )
+            parts = _parts(self._folder)
+            for part in parts:
+                rows, header = read_estimates(part, header_only=part != parts[-1])
+                self._rows, self._number = rows, int(part.stem[5:])
+                self._dumps = [DumpId(*each) for each in header.get("dumps", [])]
                 for dump in self._dumps:
                     self._remember(dump)
+            if not parts:
+                self.append([])  # so that readers find the columns from the start
         except BaseException:
             self._lock.release()
             raise
@@ -100,7 +101,8 @@ class History:
 
     def _remember(self, dump: DumpId) -> None:
         self._contents.add((dump.name, dump.sha256))
-        self._stamps.add((dump.name, dump.size, dump.modified_ns))
+        if dump.sha256:  # without one it could not be read, which may pass
+            self._stamps.add((dump.name, dump.size, dump.modified_ns))
 
 
 def _parts(folder: Path) -> list[Path]:

@@ -1,7 +1,7 @@
 """From what a user names, files and folders, to one task per dump."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from sdmmon.dumps.containers.registry import holds_named_arrays
@@ -18,15 +18,17 @@ def expand(sources: Iterable[Source | Task]) -> Iterator[Task]:
         if isinstance(source, Task):
             yield source
         elif (name := source_name(source)) and os.path.isdir(name):  # noqa: PTH112 - Path's version may raise
-            paths = [path for path in visible_files(Path(name)) if is_dump(path)]
+            unreadable: list[OSError] = []
+            paths = [path for path in visible_files(Path(name), unreadable.append) if is_dump(path)]
+            paths += [Path(error.filename) for error in unreadable]  # each gets its error record
             yield from (Task(str(path), path) for path in paths or [Path(name)])
         else:
             yield Task(name, source)
 
 
-def visible_files(folder: Path) -> Iterator[Path]:
-    """The files in and below a folder, by name, without the hidden ones."""
-    for parent, folders, names in os.walk(folder):
+def visible_files(folder: Path, on_error: Callable[[OSError], None] | None = None) -> Iterator[Path]:
+    """The files in and below a folder, by name, without hidden ones and those behind linked folders."""
+    for parent, folders, names in os.walk(folder, onerror=on_error):
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
 

@@ -1,6 +1,7 @@
 """Estimating each dump that arrives in a folder, exactly once."""
 
 import hashlib
+import os
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -24,6 +25,7 @@ class _Waiting:
     stamp: Stamp
     since: float
     stalled: bool = False
+    held_open: bool = False
 
 
 class Watcher:
@@ -35,7 +37,10 @@ class Watcher:
 
     @property
     def idle(self) -> bool:
-        return not self._waiting
+        """Whether nothing is left but files that a writer keeps open."""
+        return all(
+            waiting.held_open and self._has_waited(waiting, True) for waiting in self._waiting.values()
+        )
 
     def notice(self, paths: Iterable[Path]) -> None:
         """Start, or restart, the wait for each file that is new or has changed."""
@@ -76,8 +81,10 @@ class Watcher:
 
     def _identify(self, path: Path) -> DumpId | None:
         """None unless the file is a finished dump that the history lacks."""
-        if is_dump(path):
-            if open_for_writing(path):
+        alias = path.is_symlink() and Path(os.path.realpath(path)).is_relative_to(self._folder.resolve())
+        if is_dump(path) and not alias:
+            self._waiting[path].held_open = open_for_writing(path)
+            if self._waiting[path].held_open:
                 return None
             stamp, digest = self._waiting[path].stamp, ""
             with suppress(OSError), path.open("rb") as stream:  # if unreadable, its record will say so

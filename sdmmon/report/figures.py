@@ -1,5 +1,6 @@
 """What the plots share."""
 
+import warnings
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -20,5 +21,6 @@ def check_figure_path(path: Path) -> None:
 
 def save_figure(figure: Figure, path: Path) -> None:
     """Write the figure atomically, in the format that the suffix names."""
-    with atomic_write(path) as stream:
+    with atomic_write(path) as stream, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the box in the picture says as much
         figure.savefig(stream, format=path.suffix[1:].lower(), dpi=100)

@@ -62,6 +62,8 @@ def _link(column: Any, records: list[Estimate]) -> None:
         locator = AutoDateLocator(maxticks=7)  # type: ignore[no-untyped-call]
         loss.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
         loss.set_xlabel("Time (UTC)")
+        if x[0] == x[-1]:
+            loss.set_xlim(x[0] - 0.01, x[0] + 0.01)
     else:
         x = np.arange(len(records))
         loss.set_xlabel("Record")
@@ -89,5 +91,7 @@ def _trace(
     axes: Axes, x: Array, values: Array, bounds: tuple[Array, Array], colour: str, label: str = ""
 ) -> None:
     axes.fill_between(x, *bounds, color=colour, alpha=0.35, linewidth=0)
+    if len(x) == 1:
+        axes.vlines(x, *bounds, color=colour)
     axes.plot(x, values, ".-", color=colour, label=label)
     axes.grid(alpha=0.3)

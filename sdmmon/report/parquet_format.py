@@ -41,7 +41,7 @@ def write_parquet(
             writer.write_table(pa.Table.from_pylist(group, schema))
 
 
-def read_estimates(path: Path) -> tuple[list[Estimate], dict[str, Any]]:
+def read_estimates(path: Path, *, header_only: bool = False) -> tuple[list[Estimate], dict[str, Any]]:
     """The estimates in a file that `write_parquet` wrote, and its metadata."""
     try:
         with path.open("rb") as stream:
@@ -52,7 +52,9 @@ def read_estimates(path: Path) -> tuple[list[Estimate], dict[str, Any]]:
                     f"{path}: it has record format {header['format_version']}, "
                     f"and this sdmmon reads {FORMAT_VERSION}. Upgrade sdmmon."
                 )
-            rows = file.read(use_threads=False).to_pylist()
+            if header["kind"] != "estimate":
+                raise OutputError(f"{path}: it holds {header['kind']}s, not estimates. Name a history.")
+            rows = [] if header_only else file.read(use_threads=False).to_pylist()
         return [Estimate(**{name: _own(value) for name, value in row.items()}) for row in rows], header
     except (OSError, KeyError, TypeError, ValueError, pa.ArrowException) as error:
         raise OutputError(

@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import BinaryIO
 
 from prometheus_client import CollectorRegistry, generate_latest
@@ -13,6 +14,7 @@ from sdmmon.errors import UsageError
 from sdmmon.estimators.estimate import Estimate
 from sdmmon.report.schema import Record, field_types, printable
 
+_CLOCK_SKEW_S = 600
 _STATUSES = ("ok", "warning", "error")
 
 
@@ -25,15 +27,22 @@ class LinkMetrics(Collector):
         self._counts: Counter[tuple[str, str]] = Counter()
 
     def add(self, estimate: Estimate) -> None:
-        """Count the estimate, and keep it unless the link has one with a later timestamp."""
-        link, moment = printable(estimate.link or ""), estimate.timestamp
+        """Count the estimate, and keep it unless the link has a good one with a later timestamp."""
+        link, now = printable(estimate.link or ""), time.time()
         self._counts[link, estimate.status] += 1
-        earlier = self._latest[link].timestamp if link in self._latest else None
-        if not (earlier and moment and moment < earlier):
+        if estimate.timestamp and estimate.timestamp.timestamp() > now + _CLOCK_SKEW_S:
+            estimate = replace(estimate, timestamp=None)  # or one wrong clock would freeze the link
+        moment, held = estimate.timestamp, self._latest.get(link)
+        if not (held and held.status != "error" and held.timestamp and moment and moment < held.timestamp):
             self._latest[link] = estimate
         if estimate.status != "error":
-            seconds = moment.timestamp() if moment else time.time()
+            seconds = moment.timestamp() if moment else now
             self._last_success[link] = max(seconds, self._last_success.get(link, seconds))
+            nameless = self._latest.get("")
+            if (
+                nameless and nameless.status == "error" and nameless.source == estimate.source
+            ):  # it was just unfinished
+                del self._latest[""]
 
     def collect(self) -> Iterator[Metric]:
         """The metric families, for prometheus-client."""
@@ -54,7 +63,7 @@ class LinkMetrics(Collector):
         counts = CounterMetricFamily(
             "sdmmon_estimates", "Estimates made, by status.", labels=["link", "status"]
         )
-        for link in self._latest:
+        for link in dict.fromkeys(link for link, _ in self._counts):
             for status in _STATUSES:
                 counts.add_metric([link, status], self._counts[link, status])
         yield from (warnings, counts)

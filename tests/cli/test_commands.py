@@ -89,6 +89,8 @@ def test_wrong_usage_gives_one_line_exit_code_2_and_no_files(cli, line, tmp_path
 def test_an_input_is_never_overwritten(cli, tmp_path):
     (tmp_path / "rx.csv").write_text("mine")
     assert cli("estimate", GOOD, "--symbols", "rx.csv", "--output", "rx.csv").code == 2
+    (tmp_path / "list").write_text("rx.csv")
+    assert cli("estimate", "--files-from", "list", "--output", "rx.csv").code == 2
     assert (tmp_path / "rx.csv").read_text() == "mine"
 
 

@@ -54,14 +54,16 @@ def test_a_folder_gives_its_dumps_by_name_and_nothing_else(tmp_path):
     assert names == [str(tmp_path / name) for name in ("a.dat", "b.mat", "sub/c.mat")]
 
 
-def test_a_dask_cluster_gives_the_records_of_a_serial_run(tmp_path):
+def local_cluster():
     from distributed import LocalCluster
 
-    sources = [SAMPLES, tmp_path / "missing.npz", GOOD.read_bytes()]
     settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **settings
-    ) as cluster:
+    return LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **settings)
+
+
+def test_a_dask_cluster_gives_the_records_of_a_serial_run(tmp_path):
+    sources = [SAMPLES, tmp_path / "missing.npz", GOOD.read_bytes()]
+    with local_cluster() as cluster:
         remote = list(sdmmon.estimate_batch(sources, scheduler=cluster.scheduler_address))
     assert remote == list(sdmmon.estimate_batch(sources))
     assert len(remote) == 6
@@ -100,3 +102,20 @@ def test_an_interrupt_keeps_the_earlier_file_and_leaves_no_other(number, tmp_pat
         os.killpg(process.pid, number) if number == signal.SIGINT else process.terminate()
         assert (process.stderr.read(), process.wait(60)) == (b"", 128 + number)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_a_cluster_that_goes_away_ends_the_batch():
+    with local_cluster() as cluster:
+        batch = sdmmon.estimate_batch(itertools.repeat(GOOD), scheduler=cluster.scheduler_address)
+        assert next(batch).status == "ok"
+    with pytest.raises(sdmmon.SdmmonError, match="went away"):
+        list(batch)
+
+
+def test_output_to_dev_stdout_keeps_what_a_log_held(tmp_path):
+    (tmp_path / "log").write_text("earlier\n")
+    with (tmp_path / "log").open("a") as log:
+        subprocess.run(
+            [*SDMMON, "estimate", GOOD, "-o", "/dev/stdout", "--format", "csv"], stdout=log, check=True
+        )
+    assert (tmp_path / "log").read_text().startswith("earlier\nsource,")

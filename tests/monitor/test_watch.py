@@ -2,6 +2,7 @@ import os
 import random
 import shutil
 import subprocess
+import sys
 import time
 
 import duckdb
@@ -107,3 +108,38 @@ def test_a_history_in_use_or_damaged_is_left_alone(folders):
     with pytest.raises(sdmmon.OutputError, match="damaged"):
         catch_up(dumps, history)
     assert (history / "part-000000.parquet").read_bytes() == b"damaged"
+
+
+def test_watching_outlives_an_undecodable_name_and_a_swapped_folder(folders, tmp_path):
+    dumps, history = folders
+    with start(dumps, history, "--settle-s", "0.05") as process:
+        try:
+            shutil.copy(GOOD, dumps / "first.mat")
+            (dumps / "latest.mat").symlink_to("first.mat")
+            wait_for(lambda: len(stored(history)) == 1)
+            shutil.copy(GOOD, dumps / os.fsdecode(b"caf\xe9.mat"))
+            wait_for(lambda: len(stored(history)) == 2)
+            dumps.rename(tmp_path / "old")
+            dumps.mkdir()
+            shutil.copy(GOOD, dumps / "third.mat")
+            wait_for(lambda: len(stored(history)) == 3, 30)
+            shutil.rmtree(dumps)
+            assert process.wait(30) == 1
+        finally:
+            process.terminate()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells who has a file open")
+def test_catching_up_leaves_a_file_that_is_still_open(folders):
+    dumps, history = folders
+    with (dumps / "open.mat").open("wb") as stream:
+        stream.write(GOOD.read_bytes())
+        assert catch_up(dumps, history) == []
+    assert [record.status for record in catch_up(dumps, history)] == ["ok"]
+
+
+@pytest.mark.parametrize("options", [{"reference": "typo.npy"}, {"prometheus": "dump.npz"}])
+def test_options_that_would_do_lasting_harm_are_refused_at_the_start(folders, options):
+    with pytest.raises(sdmmon.UsageError):
+        catch_up(*folders, **options)
+    assert not folders[1].exists()

@@ -96,3 +96,9 @@ def test_a_history_is_drawn(records, suffix, magic, tmp_path):
 def test_a_dumps_picture_says_where_the_error_comes_from(dump, without, text, tmp_path):
     sdmmon.plot({key: value for key, value in dump.items() if key != without}, tmp_path / "plot.svg")
     assert text in (tmp_path / "plot.svg").read_text()
+
+
+def test_a_wrong_clock_does_not_freeze_a_link_and_a_bad_dump_keeps_its_name(dump, capsys):
+    future, now = (dump | {"link": "east", "timestamp": f"{year}-01-01"} for year in (2200, 2025))
+    sdmmon.write_records(sdmmon.estimate_batch([future, now | {"taps": None}]), format="prometheus")
+    assert 'sdmmon_status{link="east"} 2.0' in capsys.readouterr().out
