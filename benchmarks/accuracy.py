@@ -1,4 +1,4 @@
-"""The error of each method on simulated links behind the adapting equalizer. Takes about 15 minutes."""
+"""The error of each method on simulated links behind the adapting equalizer. Takes about 20 minutes."""
 
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
@@ -64,14 +64,14 @@ def main():
         rows = []
         for key, trials in groups.items():
             summaries = [summary([errors[method] for errors in trials]) for method in methods]
-            rows.append([*key, *(f"{rms[index]:.2f} ({worst[index]:.1f})" for rms, worst, *_ in summaries)])
+            rows.append([*key, *(f"{rms[index]:.2f} ({worst[index]:.2f})" for rms, worst, *_ in summaries)])
         print_table(["D", "Delay spread", *methods], rows)
 
     print("Wherever the SINR is at least 3 dB:\n")
     rows = []
     for (key, trials), method in product(usable.items(), ("lut", "aided")):
         rms, worst, warned, refused = summary([errors[method] for errors in trials])
-        cells = [f"{rms[index]:.2f} ({worst[index]:.1f})" for index in range(2)]
+        cells = [f"{rms[index]:.2f} ({worst[index]:.2f})" for index in range(2)]
         rows.append([*key, method, *cells, len(trials), warned, refused])
     print_table(["D", "Delay spread", "Method", "SNR", "σ_mdg", "Links", "Warned", "No answer"], rows)
 

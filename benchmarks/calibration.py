@@ -8,7 +8,15 @@ import numpy as np
 import sdmmon
 from benchmarks import print_table
 
-LINKS = 800
+SEEDS = range(1000, 1800)
+DOUBTS = (
+    "not-converged",
+    "model-mismatch",
+    "taps-mismatch",
+    "unsteady-symbols",
+    "outlier-symbols",
+    "reference-decided",
+)
 
 
 def trial(seed):
@@ -43,7 +51,7 @@ def trial(seed):
 def main():
     hits, alarms = defaultdict(list), defaultdict(Counter)
     with ProcessPoolExecutor() as pool:
-        for snr_db, sigma_db, link, estimates in pool.map(trial, range(LINKS), chunksize=4):
+        for snr_db, sigma_db, link, estimates in pool.map(trial, SEEDS, chunksize=4):
             groups = ["all", "σ_mdg < 5 dB" if sigma_db < 5 else "σ_mdg ≥ 5 dB"]
             groups += ["D = 2"] * (link.modes == 2) + ["delay spread ≤ 1"] * int(
                 link.delay_spread_symbols <= 1
@@ -68,11 +76,8 @@ def main():
     }
     print_table(["Links", *ways], [[group, *(cells[way, group] for way in ways)] for group in groups])
 
-    print("Links with `not-converged` or `model-mismatch`, all false alarms:\n")
-    false = {
-        key: (count["not-converged"] + count["model-mismatch"]) / count["links"]
-        for key, count in alarms.items()
-    }
+    print("False alarms:\n")
+    false = {key: sum(count[code] for code in DOUBTS) / count["links"] for key, count in alarms.items()}
     print_table(
         ["Links", *ways[:3]], [[group, *(f"{false[way, group]:.1%}" for way in ways[:3])] for group in groups]
     )

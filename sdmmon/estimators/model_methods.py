@@ -13,10 +13,12 @@ from sdmmon.estimators.inversion import Pair, invert_model, invert_table
 from sdmmon.estimators.table import Table
 from sdmmon.estimators.table_file import default_table
 from sdmmon.measure.measurement import Measurement
-from sdmmon.theory.fluctuations import fluctuations
+from sdmmon.measure.spectrum import TREND_DEGREE, Spectrum
+from sdmmon.theory.fluctuations import Fluctuations, fluctuations
 from sdmmon.theory.mmse import SNR_RANGE_DB, forward_model
 
 _COARSE_DB = 0.05
+_NEGLIGIBLE_DB = 0.003
 
 
 def by_table(measurement: Measurement, options: MethodOptions) -> Finding:
@@ -47,10 +49,15 @@ def _find(measurement: Measurement, invert: Callable[[float, float], Pair | None
         return Finding(warnings=("no-sinr",))
     doubts: tuple[str, ...] = ("not-converged",) if not_converged(measurement) else ()
     ideal_db = measurement.ideal_sinr_db
-    link = invert(sinr.pooled_db if ideal_db is None else ideal_db, spectrum.sigma_mmse_db)
+    sinr_db, modes = sinr.pooled_db if ideal_db is None else ideal_db, measurement.dump.modes
+    link = invert(sinr_db, spectrum.sigma_mmse_db)
     if link is None:
         return Finding(warnings=(*doubts, "outside-table"))
-    model = fluctuations(*link, measurement.dump.modes)
+    model = fluctuations(*link, modes)
+    sigma_mmse_db = _with_own_trend_db(spectrum, model)
+    if sigma_mmse_db > spectrum.sigma_mmse_db + _NEGLIGIBLE_DB:
+        link = invert(sinr_db, sigma_mmse_db) or link
+        model = fluctuations(*link, modes)
     doubts += ("model-mismatch",) if model_mismatch(spectrum, model) else ()
     if not (doubts or sinr.warnings) and taps_mismatch(measurement, model):
         doubts = ("taps-mismatch",)
@@ -58,6 +65,16 @@ def _find(measurement: Measurement, invert: Callable[[float, float], Pair | None
     if doubts or sinr.warnings:  # an interval rests on the very assumptions in doubt
         return finding
     return with_intervals(finding, link, *table_margins(measurement, sinr, link, model))
+
+
+def _with_own_trend_db(spectrum: Spectrum, model: Fluctuations) -> float:
+    """σ_mmse with as much of the removed trend as the channel itself explains.
+
+    With few modes and few independent bins, the channel's own slow swings look like a receiver's response.
+    """
+    bins = spectrum.independent_bins
+    expected = model.level_variance * min(1 - 1 / bins, TREND_DEGREE / bins)
+    return math.sqrt(spectrum.sigma_mmse_db**2 + min(spectrum.trend_variance, 3 * expected))
 
 
 def _interpolation_error_db(table: Table, snr_db: float, sigma_mdg_db: float) -> float:

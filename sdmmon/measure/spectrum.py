@@ -11,7 +11,7 @@ from sdmmon.measure.band import Band, flat_band
 from sdmmon.measure.tap_profile import edge_power, noise_leak, tap_noise
 
 _SINGULAR_RATIO = 1e-11  # eigvalsh still has five digits here
-_TREND_DEGREE = 4
+TREND_DEGREE = 4
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Spectrum:
     band: Band
     eigenvalues_db: Array  # [bin, mode], ascending, with zero mean and without the receiver's response
     sigma_mmse_db: float
+    trend_variance: float  # in dB²: what went with the receiver's response
     skewness: float
     kurtosis: float
     independent_bins: float
@@ -42,6 +43,7 @@ def measure_spectrum(dump: Dump) -> Spectrum:
             "Retrain the equalizer, or check --sps and --layout."
         )
     eigenvalues_db = -to_db(eigenvalues)
+    whole_variance = float(eigenvalues_db.var())
     if dump.in_frequency and dump.bin_order is None and band.sps == 1:
         # Every bin counts, so their order shows only in which one leaves the smoother trend.
         orders = (eigenvalues_db, np.fft.ifftshift(eigenvalues_db, axes=0))
@@ -55,6 +57,7 @@ def measure_spectrum(dump: Dump) -> Spectrum:
         band=band,
         eigenvalues_db=eigenvalues_db,
         sigma_mmse_db=variance**0.5,
+        trend_variance=max(whole_variance - variance, 0),
         skewness=float((squares * eigenvalues_db).mean() / scale**1.5),
         kurtosis=float((squares**2).mean() / scale**2),
         independent_bins=_independent_bins(gram),
@@ -69,7 +72,7 @@ def remove_trend(values_db: Array) -> Array:
 
     Each bin's own mean would take real signal with it, so only a low-order polynomial goes.
     """
-    degree = min(_TREND_DEGREE, len(values_db) // 6)
+    degree = min(TREND_DEGREE, len(values_db) // 6)
     basis = np.vander(np.linspace(-1, 1, len(values_db)), degree + 1)
     coefficients = np.linalg.solve(basis.T @ basis, basis.T @ values_db.mean(axis=1))
     return np.asarray(values_db - (basis @ coefficients)[:, None])

@@ -26,6 +26,7 @@ class Fluctuations:
 
     sensitivity: Array  # ∂(SNR, σ_mdg)/∂(SINR, σ_mmse), 2×2, all in dB
     link_deviation_db: Array  # of the estimated (SNR, σ_mdg)
+    level_variance: float  # in dB², of the mean of one bin's dB eigenvalues
     shape: Array  # (skewness, kurtosis) of the equalizer's dB eigenvalues
     shape_deviation: Array
     unevenness: float  # the spread over the mean of the errors 1/(1 + Sλ)
@@ -60,7 +61,12 @@ def fluctuations(snr_db: float, sigma_mdg_db: float, modes: int) -> Fluctuations
     exact_error = 1 / (1 + from_db(exact_gains_db + snr_db))
     unevenness = _standardized(exact_error / (exact_error @ exact_weights), exact_weights)[1]
     return Fluctuations(
-        link[:, :2] @ inverse, deviation(link), np.array([skewness, kurtosis]), deviation(shape), unevenness
+        sensitivity=link[:, :2] @ inverse,
+        link_deviation_db=deviation(link),
+        level_variance=float((sigma_mmse_db * z @ _CHEBYSHEV)[1:] ** 2 @ variances[1:]),
+        shape=np.array([skewness, kurtosis]),
+        shape_deviation=deviation(shape),
+        unevenness=unevenness,
     )
 
 
