@@ -8,7 +8,7 @@ import numpy as np
 import sdmmon
 from benchmarks import print_table
 
-SEEDS = range(1000, 1800)
+SEEDS = range(2000, 2800)
 DOUBTS = (
     "not-converged",
     "model-mismatch",

@@ -16,7 +16,9 @@ from sdmmon.measure.whitened_response import NormalEquations, regressor_count
 
 _WEAK_MODE_SHARE = 0.03
 _ADDED_NOISE_DB = 0.5
-_FLOOR = np.array([0.012, 0.0])
+# For (SNR in dB, σ_mdg² in dB²), as benchmarks/calibration.py bears out.
+_LENGTH_SHARE = np.array([0.7, 0.45])
+_FLOOR = np.array([0.015, 0.0])
 
 
 def aided(measurement: Measurement, options: MethodOptions) -> Finding:
@@ -64,7 +66,7 @@ def aided(measurement: Measurement, options: MethodOptions) -> Finding:
     # Sampling noise, what a shorter fit would change, and a part of the bias that was taken out.
     sampling = _variances(snrs) / (whole.rows * (1 - band.rolloff))
     bias = link - _statistics(snrs)
-    margin = Z_95 * np.sqrt(sampling + (0.7 * (link - shorter)) ** 2 + (bias / 3) ** 2 + _FLOOR**2)
+    margin = Z_95 * np.sqrt(sampling + (_LENGTH_SHARE * (link - shorter)) ** 2 + (bias / 3) ** 2 + _FLOOR**2)
     sigma_db = math.sqrt(link[1])
     below = np.array([margin[0], sigma_db - math.sqrt(max(link[1] - margin[1], 0))])
     above = np.array([margin[0] + hidden_db, math.sqrt(link[1] + margin[1]) - sigma_db + hidden_db / 2])

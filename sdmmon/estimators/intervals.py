@@ -13,7 +13,7 @@ from sdmmon.theory.fluctuations import Fluctuations
 
 Z_95 = 1.96
 
-_FLOOR_DB = np.array([0.01, 0.005])
+_FLOOR_DB = np.array([0.008, 0.003])
 _USUAL_EXCESS = 0.04
 _ROLLOFF_DIVERSITY = 0.25  # two folded channels average the MDG's variance down by this share
 
@@ -71,5 +71,5 @@ def _excess_error(measurement: Measurement, sinr: Sinr) -> float:
     """The error that imperfect taps add, as a share of the least possible error."""
     if residual := measurement.residual:
         # A second equalizer sees about two thirds of it.
-        return float(from_db(1.5 * max(residual.headroom_db, 0) + residual.headroom_uncertainty_db / 2)) - 1
+        return float(from_db(1.5 * max(residual.headroom_db, 0) + residual.headroom_uncertainty_db / 6)) - 1
     return min(0.05, (measurement.spectrum.tap_noise or 0) * float(from_db(sinr.pooled_db)))

@@ -38,8 +38,8 @@ def measure_blind(symbols: Array, modulation: str | None) -> tuple[Sinr, Alignme
     pooled_db = pool_db(best.errors)
     if pooled_db > _DECIDED_DB:
         raise decided_error()
-    uncertainty_db = max(best.uncertainty_db, *(abs(pool_db(fit.errors) - pooled_db) / 1.5 for fit in rivals))
-    worst_db = max(uncertainty_db, *(fit.uncertainty_db for fit in rivals if fit.levels == best.levels))
+    uncertainty_db = max(best.uncertainty_db, *(abs(pool_db(fit.errors) - pooled_db) / 2 for fit in rivals))
+    worst_db = max(1.3 * uncertainty_db, *(fit.uncertainty_db for fit in rivals if fit.levels == best.levels))
     # Below 3 dB the interference is far from Gaussian, and passes for the outer points of a denser format.
     least_db = -np.inf if best.levels == 2 else 3.0
     reliable = worst_db < _RELIABLE_DB and best.misfit < _MISFIT_NATS and least_db < pooled_db < _RESOLVED_DB
