@@ -144,13 +144,17 @@ def growths(taps_only):
     many = sdmmon.Link(modes=110, sections=20, delay_spread_symbols=0, equalizer="mmse", symbols=320_000)
     wide = sdmmon.simulate_link(many)
     wide |= {"W": wide["W"][:1], "sps": 1}
-    padded = taps_only | {"taps": np.pad(taps_only["taps"], ((0, 0), (0, 0), (4500, 4500)), mode="symmetric")}
+    # Mirrored copies fill each filter, so that neither can skip bins.
+    filled, longer = (
+        taps_only | {"taps": np.pad(six["taps"], ((0, 0), (0, 0), (0, count - 128)), mode="symmetric")}
+        for count in (1000, 10_000)
+    )
     yield growth("6 modes, 100,000 symbols with reference", tenth(six), six)
     yield growth("The same, blind, format unstated", tenth(blind), blind)
     yield growth("The same, `aided`", tenth(six), six, method="aided")
     yield growth("110 modes, one bin, 32,000 symbols", tenth(wide), wide)
     yield growth("The same, `aided`", tenth(wide), wide, method="aided")
-    yield growth("6 modes, 1000 taps", taps_only, padded)
+    yield growth("6 modes, 1000 taps", filled, longer)
 
 
 def main():

@@ -31,6 +31,8 @@ class Band:
     sps: float
     rolloff: float  # 0 at one sample per symbol, where every bin counts
     outside: Array  # [bin, output, input]: W where there is no signal, in order of frequency
+    inside_power: float  # the mean of Σ|W|² over the bins of `response`
+    outside_power: float
 
     def holds(self, frequencies: Array) -> Array:
         """Which of these frequencies, in symbol rates, lie in the flat band."""
@@ -74,6 +76,7 @@ def flat_band(dump: Dump) -> Band:
     first, count = _support(profile, circular=dump.in_frequency)
     if first or count < length:
         taps = taps.take(np.arange(first, first + count), axis=-1, mode="wrap")
+    level = total_power(response)
     empty = np.flatnonzero(np.abs(np.fft.fftfreq(size, 1 / sps)) > (1 + rolloff) / 2 + 0.05)
     return Band(
         response=response.take(kept, axis=-1).transpose(2, 0, 1),
@@ -85,7 +88,9 @@ def flat_band(dump: Dump) -> Band:
         stride=_stride(np.roll(profile, -first), size, len(kept)),
         sps=sps,
         rolloff=rolloff,
-        outside=response.take(empty, axis=-1).transpose(2, 0, 1),
+        outside=response[..., empty[0] : empty[-1] + 1].transpose(2, 0, 1) if empty.size else np.empty(0),
+        inside_power=float(level[kept].mean()),
+        outside_power=float(level[empty].mean()) if empty.size else 0.0,
     )
 
 

@@ -35,11 +35,9 @@ def noise_leak(band: Band) -> float:
     That is harmless behind a matched filter, but without one the noise aliases into the outputs. What
     tells the two apart is that only noise stirs the taps there, and leaves a floor around the spike.
     """
-    if band.taps is None or not len(band.outside):
-        return 0.0
-    inside, outside = (total_power(part.transpose(1, 2, 0)).mean() for part in (band.response, band.outside))
+    inside, outside = band.inside_power, band.outside_power
     profile = None if outside < 0.005 * inside else _delay_profile(band, band.outside, 2)
-    if profile is None:
+    if band.taps is None or profile is None:
         return 0.0
     cells = np.sort(profile[len(profile) // 8 : -len(profile) // 8])
     floor = outside * cells[len(cells) // 3] * len(profile) / profile.sum()
@@ -74,7 +72,8 @@ def edge_power(band: Band) -> float | None:
     taper = np.hanning(round(7 * band.sps) - 4)[1:-1]  # a low-pass that leaves out what is not signal
     width = len(taper) + round(band.sps)
     ends = np.stack([band.taps[..., :width], band.taps[..., -width:]])
-    filtered = np.lib.stride_tricks.sliding_window_view(ends, len(taper), axis=-1) @ (taper / taper.sum())
-    level = power(filtered).sum(axis=(1, 2)).mean(axis=1).max() * band.sps
-    share = float(level * band.sps / total_power(band.response.transpose(1, 2, 0)).mean() / band.fft_size)
+    windows = np.arange(width - len(taper) + 1)[:, None] + np.arange(len(taper))
+    filtered = ends[..., windows].reshape(-1, len(taper)) @ (taper / taper.sum())
+    level = power(filtered).reshape(2, -1).sum(axis=1).max() / len(windows) * band.sps
+    share = float(level * band.sps / band.inside_power / band.fft_size)
     return None if band.span_symbols >= 24 and share * band.span_symbols > 0.6 else share
