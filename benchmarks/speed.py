@@ -144,10 +144,9 @@ def growths(taps_only):
     many = sdmmon.Link(modes=110, sections=20, delay_spread_symbols=0, equalizer="mmse", symbols=320_000)
     wide = sdmmon.simulate_link(many)
     wide |= {"W": wide["W"][:1], "sps": 1}
-    # Mirrored copies fill each filter, so that neither can skip bins.
+    rng = np.random.default_rng(0)  # random taps fill each filter, so that neither can skip bins
     filled, longer = (
-        taps_only | {"taps": np.pad(six["taps"], ((0, 0), (0, 0), (0, count - 128)), mode="symmetric")}
-        for count in (1000, 10_000)
+        taps_only | {"taps": rng.normal(size=(6, 6, 2 * n)).view(complex)} for n in (1000, 10_000)
     )
     yield growth("6 modes, 100,000 symbols with reference", tenth(six), six)
     yield growth("The same, blind, format unstated", tenth(blind), blind)
