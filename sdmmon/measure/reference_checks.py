@@ -21,6 +21,7 @@ def judge_reference(aligned: Alignment) -> tuple[str | None, tuple[str, ...]]:
     received, sent = unit_power(sample.symbols), unit_power(sample.sent(), "reference")
     correlation = np.vecdot(sent.T, received.T) / len(sample)
     _check_cleanness(received, sent, power(correlation), aligned.symbols)
+    modulation = _square_qam(sent[:, 0])
 
     error = received / correlation - sent
     error_power = power(error)
@@ -28,8 +29,7 @@ def judge_reference(aligned: Alignment) -> tuple[str | None, tuple[str, ...]]:
     relative = (error_power / level).ravel()
     median = np.partition(relative, len(relative) // 2)[len(relative) // 2]  # ln 2 for Gaussian noise
     if math.log(2) > median * _HEAVY_TAILS * (1 + 6 / len(relative) ** 0.5):
-        return _square_qam(sent[:, 0]), ("outlier-symbols",)
-    modulation = _square_qam(sent[:, 0])
+        return modulation, ("outlier-symbols",)
     decided = modulation is not None and _never_wrong(error, sent, level, modulation)
     return modulation, ("reference-decided",) if decided else ()
 

@@ -48,10 +48,15 @@ def test_remarks_beside_the_table_are_left_out():
     assert read(text.encode()) == pytest.approx(EXPECTED)
 
 
-@pytest.mark.parametrize("cell", ["n/a", "(0.5)"])
+@pytest.mark.parametrize("cell", ["n/a", "(0.5)", "#DIV/0!"])
 def test_a_bad_cell_in_the_first_row_is_not_taken_for_a_header(cell):
     with pytest.raises(sdmmon.DumpError, match="line 1"):
         read((f"{cell},1,2,3\n" + "4,5,6,7\n" * ROWS).encode())
+
+
+def test_a_remark_on_the_first_row_is_left_out_too():
+    text = "0.5,1.5,-2,-0.25,checked\n-0.001,3,4,-5\n" * ROWS
+    assert read(text.encode()) == pytest.approx(EXPECTED)
 
 
 def test_unnamed_columns_in_blocks():

@@ -16,6 +16,7 @@ from sdmmon.errors import DumpError
 
 _MAX_HEADER_LINES = 50
 _NUMBER = r"[-+]?[\d.]+(?:[eE][-+]?\d+)?"
+_SPREADSHEET_ERROR = re.compile(r"\s*#(N/A|(DIV/0|VALUE|REF|NUM|NULL)!|NAME\?)")
 _DIGIT = re.compile(r"\d")
 _LOOKS_NUMERIC = re.compile(r"[-+(' ]*(?:[.,]?\d[-+\d.,eij*() ]*|nan.*|inf)", re.IGNORECASE)
 _BRACKETED_PAIR = re.compile(rf"\(\s*({_NUMBER})\s*,\s*({_NUMBER})\s*\)")
@@ -57,11 +58,11 @@ def read_text(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
         if rows and _is_comment(line):
             continue
         cells = _cells(_tidy(line.lstrip("#% ")), delimiter)
-        if rows:  # remarks beside the table
-            cells[len(rows[0]) :] = [cell for cell in cells[len(rows[0]) :] if _DIGIT.search(cell)]
-        elif _is_comment(line) or (index < _MAX_HEADER_LINES and _is_header(cells)):
+        if not rows and (_is_comment(line) or (index < _MAX_HEADER_LINES and _is_header(cells))):
             names = cells
             continue
+        while len(cells) > (len(rows[0]) if rows else 1) and _is_remark(cells[-1]):
+            cells.pop()
         try:
             row = [_number(cell) for cell in cells]
         except DumpError as error:
@@ -78,7 +79,11 @@ def read_text(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%", "//"))
+    return line.lstrip().startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
+
+
+def _is_remark(cell: str) -> bool:
+    return not (_DIGIT.search(cell) or _LOOKS_NUMERIC.fullmatch(cell))
 
 
 def _is_header(cells: list[str]) -> bool:
