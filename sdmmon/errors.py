@@ -1,5 +1,6 @@
 """The exceptions that sdmmon raises on purpose. Each message gives the cause and the remedy."""
 
+import errno
 import math
 
 
@@ -25,6 +26,18 @@ class TableError(SdmmonError):
 
 class OutputError(SdmmonError):
     """A result or a history cannot be written or read back."""
+
+
+def is_passing(error: BaseException | None) -> bool:
+    """Whether the error, or one that caused it, is the machine's: lack of memory, or a failed system call."""
+    while error is not None:
+        # Parsers raise OSError too: without a number, or as EINVAL when damage makes them seek before 0.
+        if isinstance(error, MemoryError) or (
+            isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
+        ):
+            return True
+        error = error.__cause__
+    return False
 
 
 def require_range(name: str, value: float, low: float, high: float = math.inf) -> None:

@@ -23,6 +23,8 @@ class Options(TypedDict, total=False):
     rolloff: float | None
     modulation: str | None
     symbol_rate_hz: float | None
+    in_line_share: float | None
+    transmitter_snr_db: float | None
     link: str | None
     layout: str | None
     domain: str | None

@@ -24,6 +24,8 @@ _DUMP_OPTIONS: list[tuple[str, Any, str, str]] = [
     ("rolloff", float, "B", "The pulse's roll-off. 0.2 is assumed if nothing says."),
     ("modulation", str, "NAME", "qpsk, 16qam, 64qam or 256qam. Recognized if nothing says."),
     ("symbol_rate_hz", float, "HZ", "The symbol rate, for the GSNR."),
+    ("in_line_share", float, "0..1", "The share of the line's noise that amplifiers add along the fibre."),
+    ("transmitter_snr_db", float, "DB", "The SNR of what leaves the transmitter."),
     ("link", str, "LABEL", "The link's name in the records."),
     ("method", str, "NAME", "lut, iterative, aided, conventional or corrected. [default: lut]"),
     ("lut", str, "FILE", "A table from sdmmon build-lut, in place of the built-in one."),

@@ -23,6 +23,8 @@ class Dump:
     rolloff: float | None = None
     modulation: str | None = None
     symbol_rate_hz: float | None = None
+    in_line_share: float | None = None
+    transmitter_snr_db: float | None = None
     timestamp: datetime | None = None
     link: str | None = None
     snapshot: int | None = None  # None: the file is no series

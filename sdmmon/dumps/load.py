@@ -42,7 +42,7 @@ def read_dumps(catalogue: Catalogue, options: ReadOptions) -> tuple[list[Dump], 
         )
     numbers = {
         role: read_number(catalogue, role) if getattr(options, role) is None else getattr(options, role)
-        for role in ("sps", "rolloff", "symbol_rate_hz")
+        for role in ("sps", "rolloff", "symbol_rate_hz", "in_line_share", "transmitter_snr_db")
     }
     given = read_small(catalogue, "sinr_db") if options.sinr_db is None else np.array(options.sinr_db)
     times = read_small(catalogue, "timestamp", needed=False)

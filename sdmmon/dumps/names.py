@@ -19,6 +19,8 @@ ALIASES = {
     "rolloff": "rolloff pulse_rolloff rrc_rolloff",
     "modulation": "modulation modulation_format mod_format",
     "symbol_rate_hz": "symbol_rate_hz",
+    "in_line_share": "in_line_share",
+    "transmitter_snr_db": "transmitter_snr_db tx_snr_db",
     "timestamp": "timestamp timestamps",
     "link": "link link_id link_name",
 }

@@ -1,5 +1,6 @@
 """What a user can say about a dump. Each option overrides the key of the same name."""
 
+import math
 from dataclasses import dataclass
 
 from sdmmon.dumps.layouts import layout_patterns
@@ -7,7 +8,14 @@ from sdmmon.dumps.source import Source
 from sdmmon.errors import UsageError, require_range
 from sdmmon.theory.qam import modulation_name
 
-RANGES = {"sinr_db": (-20, 80), "sps": (1, 16), "rolloff": (0, 1), "symbol_rate_hz": (1e6, 1e13)}
+RANGES = {
+    "sinr_db": (-20, 80),
+    "sps": (1, 16),
+    "rolloff": (0, 1),
+    "symbol_rate_hz": (1e6, 1e13),
+    "in_line_share": (0, 1),
+    "transmitter_snr_db": (0, math.inf),
+}
 _CHOICES = {
     "bin_order": ("fft", "centered"),
     "domain": ("time", "frequency"),
@@ -26,6 +34,8 @@ class ReadOptions:
     rolloff: float | None = None
     modulation: str | None = None
     symbol_rate_hz: float | None = None
+    in_line_share: float | None = None
+    transmitter_snr_db: float | None = None
     link: str | None = None
     layout: str | None = None
     domain: str | None = None

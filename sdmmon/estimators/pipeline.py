@@ -8,7 +8,7 @@ from sdmmon.dumps.dump import Dump
 from sdmmon.dumps.load import load_dumps, salvage_link
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.source import Source
-from sdmmon.errors import DamagedFileError, DumpError, SdmmonError
+from sdmmon.errors import DamagedFileError, DumpError, SdmmonError, is_passing
 from sdmmon.estimators.estimate import Estimate, MethodOptions
 from sdmmon.estimators.methods import apply_method
 from sdmmon.measure.measurement import Measurement, measure
@@ -36,6 +36,7 @@ class Outcome:
 
     estimates: list[Estimate]
     damaged: bool = False  # the file may simply not be complete yet
+    passing: bool = False  # the machine failed, not the dump, so another try may succeed
 
 
 def estimate_dump(dump: Dump, recipe: Recipe, name: str | None) -> tuple[Estimate, Measurement]:
@@ -59,8 +60,9 @@ def run_task(task: Task, recipe: Recipe) -> Outcome:
         record, damaged = error_record(task.name, recipe, _cause(error)), isinstance(error, DamagedFileError)
         if record.link is None and isinstance(error, DumpError) and not damaged:
             record = replace(record, link=salvage_link(task.source))
-        return Outcome([record], damaged)
-    return Outcome([_snapshot(dump, recipe, task.name) for dump in dumps])
+        return Outcome([record], damaged, is_passing(error))
+    results = [_snapshot(dump, recipe, task.name) for dump in dumps]
+    return Outcome([record for record, _ in results], passing=any(passing for _, passing in results))
 
 
 def error_record(name: str | None, recipe: Recipe, cause: str) -> Estimate:
@@ -71,15 +73,17 @@ def error_record(name: str | None, recipe: Recipe, cause: str) -> Estimate:
     )
 
 
-def _snapshot(dump: Dump, recipe: Recipe, name: str | None) -> Estimate:
+def _snapshot(dump: Dump, recipe: Recipe, name: str | None) -> tuple[Estimate, bool]:
+    """The snapshot's record, and whether it is an error that may pass."""
     try:
-        return estimate_dump(dump, recipe, name)[0]
+        return estimate_dump(dump, recipe, name)[0], False
     except Exception as error:
         where = "" if dump.snapshot is None else f"snapshot {dump.snapshot}: "
         record = error_record(name, recipe, where + _cause(error))
-        return replace(
+        record = replace(
             record, snapshot=dump.snapshot, link=dump.link, timestamp=dump.timestamp, modes=dump.modes
         )
+        return record, is_passing(error)
 
 
 def _cause(error: Exception) -> str:

@@ -28,6 +28,8 @@ WARNINGS = {
     "and compare with --method lut.",
     "sinr-shared": "One SINR serves the whole series, but this snapshot's taps differ from the last one's. "
     "Save symbols or sinr_db per snapshot.",
+    "conjugate-part": "The real-valued equalizer also undoes much IQ imbalance or skew, which the model "
+    "leaves out, so the result may be off. Correct the receiver's IQ errors ahead of the equalizer.",
     "real-taps": "The taps are real numbers. If they are a real-valued 2D×2D equalizer, or lost their "
     "imaginary part, the result is wrong. Save the complex D×D taps.",
 }
