@@ -11,7 +11,7 @@ from sdmmon.estimators.aided_length import choose_fit
 from sdmmon.estimators.estimate import Finding, MethodOptions
 from sdmmon.estimators.intervals import Z_95, with_intervals
 from sdmmon.measure.measurement import Measurement
-from sdmmon.measure.spectrum import remove_trend
+from sdmmon.measure.taps.spectrum import remove_trend
 from sdmmon.measure.whitened_response import NormalEquations, regressor_count
 
 _WEAK_MODE_SHARE = 0.03

@@ -3,8 +3,8 @@
 import math
 
 from sdmmon.errors import DumpError
-from sdmmon.measure.alignment import Alignment
-from sdmmon.measure.spectrum import Spectrum
+from sdmmon.measure.symbols.alignment import Alignment
+from sdmmon.measure.taps.spectrum import Spectrum
 from sdmmon.measure.whitened_response import NormalEquations, normal_equations, regressor_count
 
 _SYMBOLS_PER_UNKNOWN = 10

@@ -5,8 +5,8 @@ import numpy as np
 from sdmmon.arrays import DB_PER_NEPER, from_db, to_db
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.residual import ADAPTATION_NOISE_DB
-from sdmmon.measure.spectrum import Spectrum
-from sdmmon.measure.tap_profile import LEAK_DB
+from sdmmon.measure.taps.profile import LEAK_DB
+from sdmmon.measure.taps.spectrum import Spectrum
 from sdmmon.theory.fluctuations import Fluctuations
 
 _EDGE_SHARE = 0.012  # of the error, per symbol of delay

@@ -8,7 +8,7 @@ from sdmmon.arrays import DB_PER_NEPER, Array, from_db, to_db
 from sdmmon.estimators.estimate import Finding
 from sdmmon.estimators.inversion import Pair
 from sdmmon.measure.measurement import Measurement
-from sdmmon.measure.sinr import Sinr
+from sdmmon.measure.symbols.sinr import Sinr
 from sdmmon.theory.fluctuations import Fluctuations
 
 Z_95 = 1.96

@@ -13,7 +13,7 @@ from sdmmon.estimators.inversion import Pair, invert_model, invert_table
 from sdmmon.estimators.table import Table
 from sdmmon.estimators.table_file import default_table
 from sdmmon.measure.measurement import Measurement
-from sdmmon.measure.spectrum import TREND_DEGREE, Spectrum
+from sdmmon.measure.taps.spectrum import TREND_DEGREE, Spectrum
 from sdmmon.theory.fluctuations import Fluctuations, fluctuations
 from sdmmon.theory.mmse import SNR_RANGE_DB, forward_model
 

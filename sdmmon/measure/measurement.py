@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from sdmmon.arrays import from_db, to_db
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
-from sdmmon.measure.alignment import Alignment, align
-from sdmmon.measure.blind import measure_blind
-from sdmmon.measure.evm import measure_evm
 from sdmmon.measure.residual import ADAPTATION_NOISE_DB, Residual, measure_residual
-from sdmmon.measure.sinr import Sinr, given_sinr, sinr_from_error_db
-from sdmmon.measure.spectrum import Spectrum, measure_spectrum
-from sdmmon.measure.symbols import MIN_SYMBOLS, check_distinct_sources, without_padding
-from sdmmon.measure.tap_profile import LEAK_DB
+from sdmmon.measure.symbols.alignment import Alignment, align
+from sdmmon.measure.symbols.blind import measure_blind
+from sdmmon.measure.symbols.checks import MIN_SYMBOLS, check_distinct_sources, without_padding
+from sdmmon.measure.symbols.evm import measure_evm
+from sdmmon.measure.symbols.sinr import Sinr, given_sinr, sinr_from_error_db
+from sdmmon.measure.taps.profile import LEAK_DB
+from sdmmon.measure.taps.spectrum import Spectrum, measure_spectrum
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdmmon.arrays import DB_PER_NEPER, adjoint, next_power_of_two, to_db
-from sdmmon.measure.alignment import Alignment
-from sdmmon.measure.band import Band
-from sdmmon.measure.symbols import unit_power
+from sdmmon.measure.symbols.alignment import Alignment
+from sdmmon.measure.symbols.checks import unit_power
+from sdmmon.measure.taps.band import Band
 
 ADAPTATION_NOISE_DB = 0.17  # the most headroom that a converged equalizer leaves
 

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdmmon.arrays import Array, adjoint, next_power_of_two
-from sdmmon.measure.alignment import Alignment
-from sdmmon.measure.symbols import middle
+from sdmmon.measure.symbols.alignment import Alignment
+from sdmmon.measure.symbols.checks import middle
 
 _CHUNK = 1 << 15
 

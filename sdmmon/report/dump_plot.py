@@ -10,8 +10,8 @@ from sdmmon.arrays import Array, from_db
 from sdmmon.estimators.estimate import Estimate
 from sdmmon.estimators.table import Table
 from sdmmon.measure.measurement import Measurement
-from sdmmon.measure.spectrum import Spectrum
-from sdmmon.measure.symbols import middle, unit_power
+from sdmmon.measure.symbols.checks import middle, unit_power
+from sdmmon.measure.taps.spectrum import Spectrum
 from sdmmon.report.figures import MDG_COLOUR, NOISE_COLOUR
 from sdmmon.report.schema import printable
 from sdmmon.theory.gains import gain_density, mean_gain_db

@@ -7,8 +7,8 @@ import numpy as np
 
 from sdmmon.arrays import Array, power
 from sdmmon.errors import DumpError
-from sdmmon.measure.spectrum import same_source_error
-from sdmmon.measure.symbols import MIN_SYMBOLS, check_not_spinning, unit_power
+from sdmmon.measure.symbols.checks import MIN_SYMBOLS, check_not_spinning, unit_power
+from sdmmon.measure.taps.spectrum import same_source_error
 
 _PROBE = 1024
 _CHUNK = 4096

@@ -8,14 +8,14 @@ from itertools import pairwise
 import numpy as np
 
 from sdmmon.arrays import DB_PER_NEPER, Array, power
-from sdmmon.measure.alignment import Alignment
-from sdmmon.measure.reference_checks import judge_reference
-from sdmmon.measure.sinr import Sinr, pool_db, sinr_from_error_db
-from sdmmon.measure.symbols import (
+from sdmmon.measure.symbols.alignment import Alignment
+from sdmmon.measure.symbols.checks import (
     decided_error,
     require_signal,
     spinning_error,
 )
+from sdmmon.measure.symbols.reference_checks import judge_reference
+from sdmmon.measure.symbols.sinr import Sinr, pool_db, sinr_from_error_db
 
 _BLOCK = 128
 _CHUNK = 128 * _BLOCK

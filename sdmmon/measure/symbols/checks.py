@@ -4,7 +4,7 @@ import numpy as np
 
 from sdmmon.arrays import Array, next_power_of_two, power
 from sdmmon.errors import DumpError
-from sdmmon.measure.spectrum import same_source_error
+from sdmmon.measure.taps.spectrum import same_source_error
 
 MIN_SYMBOLS = 128
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdmmon.arrays import Array, fft_size, power, total_power
-from sdmmon.measure.band import Band
+from sdmmon.measure.taps.band import Band
 
 LEAK_DB = 0.35  # the most that leaking noise may cost an equalizer that counts as converged
 

@@ -7,8 +7,8 @@ import numpy as np
 from sdmmon.arrays import Array, adjoint, fft_size, power, to_db, total_power
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
-from sdmmon.measure.band import Band, flat_band
-from sdmmon.measure.tap_profile import edge_power, noise_leak, tap_noise
+from sdmmon.measure.taps.band import Band, flat_band
+from sdmmon.measure.taps.profile import edge_power, noise_leak, tap_noise
 
 _SINGULAR_RATIO = 1e-11  # eigvalsh still has five digits here
 TREND_DEGREE = 4

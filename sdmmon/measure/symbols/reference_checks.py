@@ -6,8 +6,8 @@ import numpy as np
 
 from sdmmon.arrays import Array, power
 from sdmmon.errors import DumpError
-from sdmmon.measure.alignment import Alignment
-from sdmmon.measure.symbols import check_not_spinning, excess_kurtosis, unit_power
+from sdmmon.measure.symbols.alignment import Alignment
+from sdmmon.measure.symbols.checks import check_not_spinning, excess_kurtosis, unit_power
 from sdmmon.theory.qam import LEVELS_PER_AXIS, axis_levels
 
 _SAMPLE = 2048

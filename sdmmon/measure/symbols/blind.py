@@ -3,10 +3,16 @@
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.measure.alignment import Alignment
-from sdmmon.measure.mixture import Fit, fit_mixture, histogram, rough_likelihood
-from sdmmon.measure.sinr import Sinr, pool_db, sinr_from_error_db
-from sdmmon.measure.symbols import check_not_spinning, decided_error, middle, require_signal, unit_power
+from sdmmon.measure.symbols.alignment import Alignment
+from sdmmon.measure.symbols.checks import (
+    check_not_spinning,
+    decided_error,
+    middle,
+    require_signal,
+    unit_power,
+)
+from sdmmon.measure.symbols.mixture import Fit, fit_mixture, histogram, rough_likelihood
+from sdmmon.measure.symbols.sinr import Sinr, pool_db, sinr_from_error_db
 from sdmmon.theory.qam import LEVELS_PER_AXIS
 
 _SAMPLE = 16_384

@@ -1,0 +1,1 @@
+"""What the symbols alone tell: alignment, slips, the SINR and the counted rates."""

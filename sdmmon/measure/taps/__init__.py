@@ -1,0 +1,1 @@
+"""What the taps alone tell: the band, the eigenvalues and the delays."""
