@@ -1,5 +1,6 @@
 """Array types and decibel conversions that every layer shares."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ Array = NDArray[Any]
 
 DB_PER_NEPER = 10 / float(np.log(10))
 """Decibels per natural-log unit of power."""
+
+TREND_DEGREE = 4  # follows a filter's droop and its steeper edge, and a tilt
 
 
 def to_db(linear: ArrayLike) -> Array:
@@ -35,6 +38,32 @@ def total_power(values: Array) -> Array:
 def adjoint(matrices: Array) -> Array:
     """The conjugate transpose over the last two axes."""
     return matrices.conj().swapaxes(-1, -2)
+
+
+def diagonal(matrices: Array) -> Array:
+    """The real part of the diagonal over the last two axes, as of Hermitian matrices."""
+    return np.diagonal(matrices, axis1=-2, axis2=-1).real
+
+
+@lru_cache(maxsize=32)
+def smooth_basis(count: int, steps_per_degree: int = 2) -> Array:
+    """Orthogonal polynomials of unit mean square on `count` even steps, [step, degree], the constant first.
+
+    They describe a transceiver's response over the band. Short runs get fewer, so that they cannot follow
+    every step.
+    """
+    powers = np.vander(
+        np.linspace(-1, 1, count),
+        min(TREND_DEGREE, count // steps_per_degree, count - 1) + 1,
+        increasing=True,
+    )
+    return np.asarray(np.linalg.qr(powers)[0] * count**0.5)
+
+
+def smooth(values: Array, steps_per_degree: int = 2) -> Array:
+    """The part of values [step] that `smooth_basis` spans."""
+    basis = smooth_basis(len(values), steps_per_degree)
+    return np.asarray(basis @ (values @ basis) / len(values))
 
 
 def fft_size(count: int) -> int:

@@ -12,7 +12,8 @@ from sdmmon.errors import UsageError
 EXAMPLES = """\b
 Examples:
   sdmmon build-lut
-  sdmmon build-lut --modes 30 --snr-max-db 40 --output wide.parquet"""
+  sdmmon build-lut --modes 30 --snr-max-db 40 --output wide.parquet
+  sdmmon build-lut --in-line-share 0.9 --transmitter-snr-db 24 --output amplified.parquet"""
 
 
 def command(
@@ -27,6 +28,14 @@ def command(
     sigma_mdg_min_db: Annotated[float, Option(metavar="DB", help="The lowest σ_mdg.")] = 0,
     sigma_mdg_max_db: Annotated[float, Option(metavar="DB", help="The highest σ_mdg.")] = 20,
     sigma_mdg_points: Annotated[int, Option(metavar="N", help="How many σ_mdgs.")] = 100,
+    in_line_share: Annotated[
+        float | None,
+        Option(metavar="0..1", help="The share of the line's noise that amplifiers add along the fibre."),
+    ] = None,
+    transmitter_snr_db: Annotated[
+        float | None,
+        Option(metavar="DB", help="The SNR of what leaves the transmitter; the table ends there."),
+    ] = None,
 ) -> None:
     """Compute a look-up table of the model, for estimate --lut."""
     from sdmmon.estimators.table_file import table_file_name
@@ -41,6 +50,8 @@ def command(
         sigma_mdg_range_db=(sigma_mdg_min_db, sigma_mdg_max_db),
         snr_points=snr_points,
         sigma_mdg_points=sigma_mdg_points,
+        in_line_share=in_line_share,
+        transmitter_snr_db=transmitter_snr_db,
     )
     sdmmon.save_table(table, path)
     tell(f"Wrote {path}: {snr_points}×{sigma_mdg_points} nodes for {modes:g} modes.")

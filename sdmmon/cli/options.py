@@ -14,6 +14,7 @@ Output = Annotated[
 Jobs = Annotated[
     int | None, Option("--jobs", "-j", metavar="N", help="Worker processes. [default: all cores]")
 ]
+Snapshot = Annotated[int, Option(metavar="N", help="Which of a series, from 0; -1 is the last.")]
 
 # Name, type, what the value is called, and help. The names are those of the Python API.
 _DUMP_OPTIONS: list[tuple[str, Any, str, str]] = [

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import sdmmon
 from sdmmon.cli.console import dump_source, tell
-from sdmmon.cli.options import with_dump_options
+from sdmmon.cli.options import Snapshot, with_dump_options
 
 EXAMPLES = """\b
 Examples:
@@ -21,7 +21,7 @@ def command(
         str, Argument(metavar="DUMP|HISTORY", help="A dump, a history, or a .parquet file of estimates.")
     ],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")],
-    snapshot: Annotated[int, Option(metavar="N", help="Which of a series, from 0; -1 is the last.")] = -1,
+    snapshot: Snapshot = -1,
     **options: Any,
 ) -> None:
     """Draw a dump, or the links of a history over time."""

@@ -17,6 +17,7 @@ EXAMPLES = """Each number may be a list (2,6,12) or a range (start:stop:step, wi
 Examples:
   sdmmon predict --modes 6 --snr-db 15 --sigma-mdg-db 6 --modulation 16qam
   sdmmon predict --modes 2,6,inf --snr-db 20 --sigma-mdg-db 0:10:2 --format csv
+  sdmmon predict --modes 6 --snr-db 15 --sigma-mdg-db 6 --in-line-share 0,0.9 --transmitter-snr-db 24
   sdmmon predict --modes 6 --gsnr-db 22 --symbol-rate-hz 64e9 --span-mdg-db 0.5 --spans 80
   sdmmon predict --modes 6 --snr-db 15 --span-mdg-db 0.5 --span-km 50 --max-capacity-loss 0.1"""
 
@@ -37,6 +38,13 @@ def command(
     implementation_snr_db: Annotated[
         str | None, Option(metavar="DB", help="The transceiver's own SNR.")
     ] = None,
+    in_line_share: Annotated[
+        str | None,
+        Option(metavar="0..1", help="The share of the line's noise that amplifiers add along the fibre."),
+    ] = None,
+    transmitter_snr_db: Annotated[
+        str | None, Option(metavar="DB", help="The SNR of what leaves the transmitter; part of --snr-db.")
+    ] = None,
     span_mdg_db: Annotated[
         str | None, Option(metavar="DB", help="In place of --sigma-mdg-db: one span's.")
     ] = None,
@@ -50,13 +58,15 @@ def command(
     ] = None,
     output: Output = None,
 ) -> None:
-    """Predict SINR, capacity, BER and reach from SNR and MDG."""
+    """Predict SINR, capacity, BER and reach from SNR and MDG (MDL)."""
     texts = {
         "modes": modes,
         "snr_db": snr_db,
         "gsnr_db": gsnr_db,
         "symbol_rate_hz": symbol_rate_hz,
         "implementation_snr_db": implementation_snr_db,
+        "in_line_share": in_line_share,
+        "transmitter_snr_db": transmitter_snr_db,
         "sigma_mdg_db": sigma_mdg_db,
         "span_mdg_db": span_mdg_db,
         "spans": spans,

@@ -15,6 +15,7 @@ from sdmmon.simulate.settings import Link
 EXAMPLES = """\b
 Examples:
   sdmmon simulate --snr-db 18 --sigma-mdg-db 5 --output link.npz
+  sdmmon simulate --in-line-share 0.9 --transmitter-snr-db 24 --linewidth-hz 100e3 --output real.npz
   sdmmon simulate --snapshots 12 --final-sigma-mdg-db 7 --change step --link east --output dumps
 \b
 The paper's Table I:
@@ -36,7 +37,31 @@ def command(
         str, Option(metavar="NAME", help="qpsk, 16qam, 64qam or 256qam.")
     ] = Link.modulation,
     rolloff: Annotated[float, Option(metavar="B", help="Of the root-raised-cosine pulse.")] = Link.rolloff,
-    symbol_rate_hz: Annotated[float, Option(metavar="HZ", help="Stored in the dump.")] = Link.symbol_rate_hz,
+    symbol_rate_hz: Annotated[
+        float, Option(metavar="HZ", help="The symbol rate. [default: 30e9]", show_default=False)
+    ] = Link.symbol_rate_hz,
+    in_line_share: Annotated[
+        float,
+        Option(metavar="0..1", help="The share of the line's noise that amplifiers add along the fibre."),
+    ] = Link.in_line_share,
+    transmitter_snr_db: Annotated[
+        float | None, Option(metavar="DB", help="The SNR of what leaves the transmitter; part of --snr-db.")
+    ] = None,
+    transmitter_droop_db: Annotated[
+        float, Option(metavar="DB", help="The transmitter's droop at half the symbol rate.")
+    ] = Link.transmitter_droop_db,
+    transmitter_skew_symbols: Annotated[
+        float, Option(metavar="N", help="The delay of the transmitter's Q against its I.")
+    ] = Link.transmitter_skew_symbols,
+    linewidth_hz: Annotated[
+        float, Option(metavar="HZ", help="Each laser's linewidth; carrier recovery follows the phase.")
+    ] = Link.linewidth_hz,
+    input_gain_db: Annotated[
+        float, Option(metavar="DB", help="The rms spread of the receiver's input gains.")
+    ] = Link.input_gain_db,
+    receiver_skew_symbols: Annotated[
+        float, Option(metavar="N", help="The delay of the receiver's Q against its I.")
+    ] = Link.receiver_skew_symbols,
     equalizer: Annotated[str, Option(metavar="lms|mmse", help="Really adapting, or exact.")] = Link.equalizer,
     taps: Annotated[int, Option(metavar="N", help="The LMS equalizer's length.")] = Link.taps,
     training_symbols: Annotated[
@@ -73,6 +98,13 @@ def command(
         training_symbols=training_symbols,
         symbols=symbols,
         label=link,
+        in_line_share=in_line_share,
+        transmitter_snr_db=transmitter_snr_db,
+        transmitter_droop_db=transmitter_droop_db,
+        transmitter_skew_symbols=transmitter_skew_symbols,
+        linewidth_hz=linewidth_hz,
+        input_gain_db=input_gain_db,
+        receiver_skew_symbols=receiver_skew_symbols,
     )
     series: dict[str, Any] = {
         "final_snr_db": final_snr_db,

@@ -1,50 +1,64 @@
-"""Signs that the table's assumptions do not hold for a dump."""
+"""Signs that a method's assumptions do not hold for a dump."""
 
-import numpy as np
-
-from sdmmon.arrays import DB_PER_NEPER, from_db, to_db
+from sdmmon.arrays import from_db, to_db
+from sdmmon.estimators.finding import Noise
 from sdmmon.measure.measurement import Measurement
-from sdmmon.measure.residual import ADAPTATION_NOISE_DB
-from sdmmon.measure.taps.profile import LEAK_DB
-from sdmmon.measure.taps.spectrum import Spectrum
-from sdmmon.theory.fluctuations import Fluctuations
+from sdmmon.measure.taps.eigenvalues import Eigenvalues
+from sdmmon.theory.fluctuations import Fluctuations, Shape
 
-_EDGE_SHARE = 0.012  # of the error, per symbol of delay
-_SHAPE_TOLERANCE = np.array([0.25, 0.6])  # skewness, kurtosis
-_SHAPELESS_DB = 0.7
-_UNEVENNESS_FACTOR = 1.2
+_CHANCE_DEVIATIONS = 3
+_LEAK_DB = 0.35  # the most that leaking noise may cost an equalizer that counts as converged
+# Of the error, per symbol of delay. In runs of OptiCommPy's CMA and our LMS, more cost 0.5 dB or more.
+_EDGE_SHARE = 0.04
+# These two are just above the most that the good links of benchmarks.calibration show.
+_ADAPTATION_NOISE_DB = 0.17  # the headroom that a converged equalizer leaves
+_SHAPE_TOLERANCE = Shape(skewness=0.25, kurtosis=0.6)
+_SHAPELESS_DB = 0.7  # below this σ_mmse, tap noise sets the shape, and the shape hardly matters
+_STATED_SLACK_DB = 0.3  # what a transmitter's SNR is usually known to
 
 
-def not_converged(measurement: Measurement) -> bool:
-    """Whether noise leaks in, a second equalizer would gain, or, with no reference, the taps are cut off."""
-    if to_db(1 + measurement.spectrum.noise_leak) > LEAK_DB:
+def equalizer_doubts(measurement: Measurement, noise: Noise) -> tuple[str, ...]:
+    """The warnings for any method that takes the taps for this capture's MMSE equalizer."""
+    if _not_converged(measurement):
+        return ("not-converged",)
+    sinr, fit = measurement.sinr, measurement.fit
+    if sinr and fit and not fit.explained and not sinr.warnings:
+        return ("taps-mismatch",)
+    if (
+        sinr
+        and noise.grounds == "stated"
+        and sinr.pooled_db > noise.placement.transmitter_snr_db + _STATED_SLACK_DB
+    ):
+        return ("placement-contradicted",)
+    return ()
+
+
+def noise_leaks(measurement: Measurement) -> bool:
+    """Whether enough noise may get in from outside the band to matter."""
+    return bool(to_db(1 + measurement.noise_leak) > _LEAK_DB)
+
+
+def _not_converged(measurement: Measurement) -> bool:
+    """Whether noise leaks in, a second equalizer would gain, or, with no symbols, the taps are cut off."""
+    if noise_leaks(measurement):
         return True
-    residual, sinr, edge_power = measurement.residual, measurement.sinr, measurement.spectrum.edge_power
-    if residual and residual.headroom_db > ADAPTATION_NOISE_DB + 3 * residual.headroom_uncertainty_db:
-        return True
-    if measurement.aligned is not None or sinr is None or edge_power is None:
+    if measurement.response is not None:
+        headroom = measurement.response.headroom
+        return headroom.gain_db > _ADAPTATION_NOISE_DB + _CHANCE_DEVIATIONS * headroom.uncertainty_db
+    sinr, edge_power = measurement.sinr, measurement.spectrum.edge_power
+    if sinr is None or sinr.source == "reference" or edge_power is None:
         return False
     return bool(edge_power * from_db(sinr.pooled_db) > _EDGE_SHARE)
 
 
-def model_mismatch(spectrum: Spectrum, model: Fluctuations) -> bool:
+def model_mismatch(eigenvalues: Eigenvalues, independent_bins: float, model: Fluctuations) -> bool:
     """Whether the eigenvalues' skewness or kurtosis is further from the model's than chance allows."""
-    if spectrum.sigma_mmse_db < _SHAPELESS_DB:  # tap noise sets the shape, and the shape hardly matters
+    if eigenvalues.sigma_db < _SHAPELESS_DB:
         return False
-    distance = np.abs(np.array([spectrum.skewness, spectrum.kurtosis]) - model.shape)
-    return bool(
-        (distance > _SHAPE_TOLERANCE + 3 * model.shape_deviation / spectrum.independent_bins**0.5).any()
+    found = Shape(eigenvalues.skewness, eigenvalues.kurtosis)
+    return any(
+        abs(value - expected) > tolerance + _CHANCE_DEVIATIONS * deviation / independent_bins**0.5
+        for value, expected, tolerance, deviation in zip(
+            found, model.shape, _SHAPE_TOLERANCE, model.shape_deviation, strict=True
+        )
     )
-
-
-def taps_mismatch(measurement: Measurement, model: Fluctuations) -> bool:
-    """Whether the symbols show another MDG than the taps. MDG makes the error uneven across the modes."""
-    residual, spectrum = measurement.residual, measurement.spectrum
-    if residual is None or measurement.aligned is None:
-        return False
-    # One draw of few modes strays further from the model.
-    factor = _UNEVENNESS_FACTOR + 2 / (measurement.dump.modes * spectrum.independent_bins**0.5)
-    chance = 0.1 + 2 * (residual.headroom_uncertainty_db / DB_PER_NEPER) ** 0.5
-    resolved = residual.resolution > 4 * spectrum.independent_bins  # short segments blur the error's spectrum
-    too_even = resolved and model.unevenness > factor * residual.unevenness + chance
-    return bool(too_even or residual.unevenness > factor * model.unevenness + chance)

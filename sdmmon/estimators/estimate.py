@@ -1,23 +1,29 @@
-"""What a method finds, and the whole estimate that users get."""
+"""The estimate that users get. Its fields are declared here, in the order that every format shows them."""
 
 from dataclasses import dataclass
 from datetime import datetime
 
-from sdmmon.estimators.table import Table
+from sdmmon.estimators.finding import MethodOptions as MethodOptions
+from sdmmon.measure.symbols.counting import Counted
 from sdmmon.theory.rates import Rates
 
 
 @dataclass(frozen=True, kw_only=True)
-class MethodOptions:
-    """The choice of method, and what some methods need besides the dump."""
+class Identity:
+    """Which snapshot an estimate is of, and how it went."""
 
-    name: str = "lut"
-    table: Table | None = None  # None: the default table for the dump's D
-    known_snr_db: float | None = None
+    source: str | None = None
+    snapshot: int | None = None
+    link: str | None = None
+    timestamp: datetime | None = None
+    method: str
+    modes: int | None = None
+    status: str  # "ok", "warning" or "error"
+    error: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class Finding:
+class Answer:
     """A method's answer; None where it has none."""
 
     snr_db: float | None = None
@@ -48,19 +54,27 @@ class Measured:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Identity:
-    """Which snapshot an estimate is of, and how it went."""
+class NoiseSources:
+    """Where the noise enters."""
 
-    source: str | None = None
-    snapshot: int | None = None
-    link: str | None = None
-    timestamp: datetime | None = None
-    method: str
-    modes: int | None = None
-    status: str  # "ok", "warning" or "error"
-    error: str | None = None
+    noise_placement: str | None = None  # "measured", "stated" or "assumed"
+    upstream_noise_share: float | None = None
+    input_gains_db: tuple[float, ...] | None = None
+    effective_sigma_mdg_db: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimate(Rates, Measured, Finding, Identity):
+class Details:
+    """What else the dump shows."""
+
+    delay_spread_symbols: float | None = None
+    delay_spread_ps: float | None = None
+    cycle_slips: int | None = None
+    implementation_snr_db: float | None = None
+    captures: int | None = None  # of a pooled estimate
+    independent_captures: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate(Details, Counted, NoiseSources, Rates, Measured, Answer, Identity):
     """The result for one snapshot. Its fields are those of the record: see docs/records.md."""

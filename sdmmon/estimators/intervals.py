@@ -1,75 +1,178 @@
-"""95% intervals for the table's answer, around this link's own SNR and σ_mdg over the flat band."""
+"""95% intervals around this link's own SNR and σ_mdg over the flat band."""
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
-from sdmmon.arrays import DB_PER_NEPER, Array, from_db, to_db
-from sdmmon.estimators.estimate import Finding
-from sdmmon.estimators.inversion import Pair
+from sdmmon.arrays import DB_PER_NEPER, from_db, to_db
+from sdmmon.estimators.finding import Margin, Margins, ModelInput, Noise
+from sdmmon.measure.link.joint import JointFit
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.symbols.sinr import Sinr
+from sdmmon.measure.taps.spectrum import Spectrum
 from sdmmon.theory.fluctuations import Fluctuations
+from sdmmon.theory.mmse import LinkValues
 
 Z_95 = 1.96
 
-_FLOOR_DB = np.array([0.008, 0.003])
-_USUAL_EXCESS = 0.04
+# What neither the fit nor the model holds, as standard deviations. Fitted to benchmarks.calibration.
+_FIT_FLOOR = LinkValues(snr_db=0.02, sigma_mdg_db=0.01)
+_UPSTREAM_FLOOR_DB = 0.08  # of the SNR, per share of upstream noise: skew and phase noise are not quite white
+_MODEL_FLOOR = LinkValues(snr_db=0.008, sigma_mdg_db=0.003)
+_BEND_FACTOR = 8  # second differences miss the fastest part of a curve: this holds a half-trained equalizer
+_EDGE_REACH = 8  # symbols over which a cut-off filter would have gone on; fitted to runs of OptiCommPy's CMA
+_MOST_EXCESS = 0.05  # of adaptation noise, over the least error: a stable LMS step leaves no more
+_MOST_UNSEEN_LEAK = 0.08  # held nine in ten runs of OptiCommPy's CMA without a matched filter
 _ROLLOFF_DIVERSITY = 0.25  # two folded channels average the MDG's variance down by this share
+# The inputs' gains, where nothing shows them: their usual spread, and the most that is allowed for.
+_USUAL_GAIN_DB = 0.5
+_MOST_GAIN_DB = 1.0
+_NORMALIZED_SHARE = (
+    0.35  # of the spread that chance gives the inputs' powers: less says that they were levelled
+)
 
 
-def with_intervals(finding: Finding, link: Pair, below: Array, above: Array) -> Finding:
-    """The finding with intervals that reach so far below and above the link; each is (SNR, σ_mdg)."""
-    return replace(
-        finding,
-        snr_low_db=float(link[0] - below[0]),
-        snr_high_db=float(link[0] + above[0]),
-        sigma_mdg_low_db=max(0.0, float(link[1] - below[1])),
-        sigma_mdg_high_db=float(link[1] + above[1]),
-    )
-
-
-def table_margins(
-    measurement: Measurement, sinr: Sinr, link: Pair, model: Fluctuations
-) -> tuple[Array, Array]:
-    """How far below and above (SNR, σ_mdg) the intervals reach.
-
-    Chance acts both ways: finitely many symbols, finitely many independent bins. The equalizer's own
-    imperfections and the roll-off are known to act one way, and widen that side only.
-    """
-    spectrum, modes = measurement.spectrum, measurement.dump.modes
-    bins, band = spectrum.independent_bins, spectrum.band
+def fit_margins(fit: JointFit, measurement: Measurement, sinr: Sinr, link: LinkValues) -> Margins:
+    """The fit's own interval, as seen from `link`: a method's answer that lies apart widens it."""
+    channel, gain_variance = fit.channel, fit.noise.gain_variance
+    floor_db = math.hypot(_FIT_FLOOR.snr_db, _UPSTREAM_FLOOR_DB * channel.sources.upstream_share)
+    chance_db = Z_95 * math.hypot(channel.snr_deviation_db, sinr.uncertainty_db)
+    systematic_db = math.hypot(chance_db, Z_95 * floor_db) - chance_db
+    # Adaptation noise and the response's curvature count as the link's noise, but are the equalizer's.
     excess = _excess_error(measurement, sinr)
-    quiet_variance = spectrum.sigma_mmse_db**2 - 2 * DB_PER_NEPER**2 * excess / from_db(sinr.pooled_db)
-    corrected = measurement.ideal_sinr_db is not None  # most of the excess is then out of the SINR already
-    shifts = [
-        (to_db(1 + (excess / 4 if corrected else excess)), 0),
-        (0, max(float(quiet_variance), 0) ** 0.5 - spectrum.sigma_mmse_db),
-    ]
-    # Half the leak is in the SINR already where it is corrected, so there the truth may lie either way.
-    leak_db = to_db(1 + spectrum.noise_leak)
-    shifts += [(leak_db / 2, 0), (-leak_db / 2, 0)] if corrected else [(leak_db, 0)]
-    # More headroom than adaptation noise explains comes from weak modes that are still converging.
-    shifts.append((0, max(excess - _USUAL_EXCESS, 0) * spectrum.sigma_mmse_db))
-    sinr_uncertainty_db = sinr.uncertainty_db
-    if not corrected:
-        # The SINR then takes in the roll-off, whose gains the taps do not show.
-        loss_db = link[0] - sinr.pooled_db
-        shifts.append((-_ROLLOFF_DIVERSITY * band.rolloff * loss_db * (1 - 1 / bins**2), 0))
-        unseen_db = loss_db / modes * band.rolloff * (1 - 1 / bins) / (1 + 2 * band.rolloff * bins) ** 0.5
-        sinr_uncertainty_db = float(np.hypot(sinr_uncertainty_db, unseen_db))
-    variance = (
-        model.link_deviation_db**2 / bins * (1 + 16 / modes**3)  # few modes give heavier tails
-        + (model.sensitivity[:, 0] * sinr_uncertainty_db) ** 2
+    # What the fit took for upstream noise counts in full at the fibre's end, where MDG has not magnified it.
+    upstream = min(excess, fit.noise.travelling_share) * float(from_db(channel.snr_db - sinr.pooled_db))
+    own_share = max(excess, min(upstream, channel.sources.upstream_share))
+    hidden_db = float(to_db(1 + own_share + _BEND_FACTOR * fit.bend_share))
+    gap_db = link.snr_db - channel.snr_db
+    snr = Margin(
+        chance_db, below=systematic_db + channel.leak_db + gap_db, above=systematic_db + hidden_db - gap_db
     )
-    chance = Z_95 * np.sqrt(variance + _FLOOR_DB**2)
-    moves = np.array(shifts) @ model.sensitivity.T
-    return chance + np.maximum(-moves, 0).sum(axis=0), chance + np.maximum(moves, 0).sum(axis=0)
+
+    # Errors in the taps and in their fitted gains add to σ², on average.
+    added = gain_variance + _tap_noise_variance(min(excess, _MOST_EXCESS), sinr)
+    sigma_db, reach = channel.variance**0.5, Z_95 * channel.variance_deviation
+    low_db = _root(channel.variance - reach - Z_95 * added) - Z_95 * _FIT_FLOOR.sigma_mdg_db
+    high_db = _root(channel.variance + reach + Z_95 * gain_variance) + Z_95 * _FIT_FLOOR.sigma_mdg_db
+    chance_db = _root(channel.variance + reach) - sigma_db
+    return Margins(
+        snr,
+        Margin(chance_db, link.sigma_mdg_db - low_db - chance_db, high_db - link.sigma_mdg_db - chance_db),
+    )
+
+
+def model_margins(
+    measurement: Measurement,
+    sinr: Sinr,
+    noise: Noise,
+    link: LinkValues,
+    model: Fluctuations,
+    *,
+    shape_known: bool = False,
+) -> Margins:
+    """Where no fit of taps and symbols stands behind the answer.
+
+    Chance acts both ways: finitely many symbols and, unless the gains' own shape is known, finitely many
+    independent bins. What is known to move the measured pair one way widens that side only.
+    """
+    spectrum = measurement.spectrum
+    bins, modes, rolloff = spectrum.independent_bins, measurement.dump.modes, spectrum.band.rolloff
+    loss_db = max(link.snr_db - sinr.pooled_db, 0)
+    # The SINR takes in the roll-off, whose gains the taps do not show: about 2·rolloff·bins more draws.
+    unseen_db = loss_db / modes * rolloff * (1 - 1 / bins) / (1 + 2 * rolloff * bins) ** 0.5
+    # Few modes give heavier tails than the normal law's; fitted to benchmarks.calibration.
+    shape_share = 0 if shape_known else ((1 + 16 / modes**3) / bins) ** 0.5
+    shifts = [*_equalizer_shifts(measurement, sinr, loss_db), *_transceiver_shifts(spectrum)]
+
+    def margin(field: str) -> Margin:
+        by_sinr, by_sigma = getattr(model.by_sinr, field), getattr(model.by_sigma_mmse, field)
+        deviation = math.hypot(
+            getattr(model.deviation, field) * shape_share,
+            by_sinr * math.hypot(sinr.uncertainty_db, unseen_db),
+            getattr(_MODEL_FLOOR, field),
+        )
+        moves = np.array([by_sinr * shift.sinr_db + by_sigma * shift.sigma_mmse_db for shift in shifts])
+        return Margin(Z_95 * deviation, float(-moves[moves < 0].sum()), float(moves[moves > 0].sum()))
+
+    snr, sigma_mdg = margin("snr_db"), margin("sigma_mdg_db")
+    if noise.grounds == "assumed":
+        # Were all noise the transmitter's, the SNR would be the SINR, and σ_mdg would be σ_mmse.
+        folded_db = max(link.sigma_mdg_db - spectrum.eigenvalues.sigma_db, 0)
+        least_db = min(
+            snr.chance + snr.below, Z_95 * sinr.uncertainty_db + _ROLLOFF_DIVERSITY * rolloff * loss_db
+        )
+        snr = snr._replace(below=max(snr.below, loss_db + least_db - snr.chance))
+        sigma_mdg = sigma_mdg._replace(below=sigma_mdg.below + folded_db)
+    return Margins(snr, sigma_mdg)
+
+
+def _equalizer_shifts(measurement: Measurement, sinr: Sinr, loss_db: float) -> list[ModelInput]:
+    """How far an ideal equalizer's pair, over the flat band alone, may lie from the measured one."""
+    spectrum = measurement.spectrum
+    excess, sigma_db = _excess_error(measurement, sinr), spectrum.eigenvalues.sigma_db
+    cut_off = _EDGE_REACH * (spectrum.edge_power or 0) * float(from_db(sinr.pooled_db))
+    folding_db = _ROLLOFF_DIVERSITY * spectrum.band.rolloff * loss_db * (1 - 1 / spectrum.independent_bins**2)
+    return [
+        ModelInput(sinr_db=float(to_db(1 + excess + cut_off + spectrum.noise_leak)), sigma_mmse_db=0),
+        ModelInput(
+            sinr_db=0, sigma_mmse_db=_root(sigma_db**2 - _tap_noise_variance(excess, sinr)) - sigma_db
+        ),
+        ModelInput(sinr_db=-folding_db, sigma_mmse_db=0),
+    ]
+
+
+def _transceiver_shifts(spectrum: Spectrum) -> list[ModelInput]:
+    """The same for what the transceiver may have done: a droop, and unequal or levelled inputs."""
+    sigma_db, modes = spectrum.eigenvalues.sigma_db, spectrum.directions.shape[1]
+    # Gains g on the ports and the channel's own part h there show as d = h + g, and g adds 2·d·g − g² to σ².
+    ports_db = spectrum.port_spread_db
+    crossed = 2 * Z_95 * ports_db * _USUAL_GAIN_DB / modes**0.5
+    gain_db = min(ports_db, _MOST_GAIN_DB)
+    added = min(crossed + gain_db**2, ports_db**2)
+    # Levelling the inputs takes h out of the taps. Its variance is a χ² with D − 1 degrees of freedom.
+    own_variance = sigma_db**2 / ((modes + 1) * spectrum.independent_bins)
+    levelled = spectrum.input_spread_db < _NORMALIZED_SHARE * own_variance**0.5
+    removed = own_variance * (1 + Z_95 * (2 / (modes - 1)) ** 0.5) if levelled else crossed
+    return [
+        ModelInput(sinr_db=_droop_cost_db(spectrum), sigma_mmse_db=0),
+        ModelInput(sinr_db=0, sigma_mmse_db=_root(sigma_db**2 - added) - sigma_db),
+        ModelInput(sinr_db=0, sigma_mmse_db=_root(sigma_db**2 + removed) - sigma_db),
+    ]
+
+
+def _droop_cost_db(spectrum: Spectrum) -> float:
+    """What the taps' trend costs if it is the transmitter's, as a parabola out to half the symbol rate."""
+    frequencies, trend_db = spectrum.band.sampled_frequencies, spectrum.eigenvalues.trend_db
+    if len(frequencies) < 3 or spectrum.band.may_be_centered:
+        return spectrum.eigenvalues.trend_variance / DB_PER_NEPER
+    parabola = np.polyfit(frequencies, trend_db, 2)
+    in_band, whole_band = (
+        from_db(np.polyval(parabola, at)) for at in (frequencies, np.linspace(-0.49, 0.49, 50))
+    )
+    return max(float(to_db(in_band.mean() * np.mean(1 / whole_band))), 0.0)
 
 
 def _excess_error(measurement: Measurement, sinr: Sinr) -> float:
-    """The error that imperfect taps add, as a share of the least possible error."""
-    if residual := measurement.residual:
-        # A second equalizer sees about two thirds of it.
-        return float(from_db(1.5 * max(residual.headroom_db, 0) + residual.headroom_uncertainty_db / 6)) - 1
-    return min(0.05, (measurement.spectrum.tap_noise or 0) * float(from_db(sinr.pooled_db)))
+    """The error that the taps' adaptation noise adds, as a share of the least possible error."""
+    spectrum, fit, most = measurement.spectrum, measurement.fit, _MOST_EXCESS
+    if spectrum.tap_noise is not None:
+        excess = spectrum.tap_noise * float(from_db(sinr.pooled_db))
+    elif spectrum.edge_power is None:  # no adapted filter
+        excess = 0.0
+    elif fit is None:  # too short to show its floor
+        excess = _MOST_EXCESS
+    else:  # nor would it show a leak from outside the band, but the fit has both as upstream noise
+        most += min(spectrum.band.outside_power / spectrum.band.inside_power, _MOST_UNSEEN_LEAK)
+        excess = fit.noise.travelling_share
+    if measurement.response is not None:
+        excess = max(excess, float(from_db(measurement.response.headroom.gain_db)) - 1)
+    return min(excess, most)
+
+
+def _tap_noise_variance(excess: float, sinr: Sinr) -> float:
+    """In dB². A relative error ε in W spreads its dB eigenvalues by 2·|ε|², and |ε|² is the excess error."""
+    return 2 * DB_PER_NEPER**2 * excess / float(from_db(sinr.pooled_db))
+
+
+def _root(variance: float) -> float:
+    return math.sqrt(max(variance, 0))

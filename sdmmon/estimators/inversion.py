@@ -1,56 +1,69 @@
-"""Solving the forward model backwards: (SINR, σ_mmse) → (SNR, σ_mdg), by Newton's method."""
+"""The model backwards, (SINR, σ_mmse) → (SNR, σ_mdg), by Newton's method: the paper's Eq. 24."""
 
 from collections.abc import Callable
 
+import numpy as np
+
+from sdmmon.arrays import Array
+from sdmmon.estimators.finding import ModelInput
 from sdmmon.estimators.table import Table
 from sdmmon.theory.gains import MAX_SIGMA_MDG_DB
-from sdmmon.theory.mmse import SNR_RANGE_DB, forward_model
-
-Pair = tuple[float, float]
+from sdmmon.theory.mmse import SNR_RANGE_DB, LinkValues, observe_link
+from sdmmon.theory.placement import Placement
 
 _EDGE_SLACK_DB = 0.15  # the cubic is as good this far past the table's edge as inside it
 _TOLERANCE_DB = 1e-7
 _STEP_DB = 1e-5
 _LONGEST_STEP_DB = 4.0
+_MOST_STEPS = 60
+_PROBES = _STEP_DB * np.eye(3, 2, -1)  # a link, and a step from it in each of its two values
 
 
-def invert_table(table: Table, sinr_db: float, sigma_mmse_db: float) -> Pair | None:
-    """Start at the nearest node and refine between nodes. None if the pair is beyond the table's reach."""
-    low, high = (
-        (float(table.snr_db[end]) + slack, max(0.0, float(table.sigma_mdg_db[end]) + slack))
-        for end, slack in ((0, -_EDGE_SLACK_DB), (-1, _EDGE_SLACK_DB))
-    )
-    start = table.nearest_node(sinr_db, sigma_mmse_db)
-    return _solve(table.interpolate, (sinr_db, sigma_mmse_db), start, low, high)
+def invert_table(table: Table, measured: ModelInput, placement: Placement) -> LinkValues | None:
+    """Start at the nearest node and refine between nodes. None if the pair is beyond the table's reach.
+
+    If the noise enters elsewhere than the table was built for, the model says what that does to the pair.
+    """
+
+    def model(links: Array) -> Array:
+        pairs = np.array([table.interpolate(*link) for link in links.tolist()])
+        if placement == table.placement:
+            return pairs
+        return np.asarray(
+            pairs + _observe(links, table.modes, placement) - _observe(links, table.modes, table.placement)
+        )
+
+    low = LinkValues(table.snr_db[0] - _EDGE_SLACK_DB, max(0.0, table.sigma_mdg_db[0] - _EDGE_SLACK_DB))
+    high = LinkValues(table.snr_db[-1] + _EDGE_SLACK_DB, table.sigma_mdg_db[-1] + _EDGE_SLACK_DB)
+    return _solve(model, measured, LinkValues(*table.nearest_node(*measured)), low, high)
 
 
-def invert_model(modes: float, sinr_db: float, sigma_mmse_db: float) -> Pair | None:
+def invert_model(modes: float, measured: ModelInput, placement: Placement) -> LinkValues | None:
     """Solve the model itself. None if no link within its range gives the pair."""
+    low, high = LinkValues(SNR_RANGE_DB[0], 0.0), LinkValues(SNR_RANGE_DB[1], MAX_SIGMA_MDG_DB)
+    start = LinkValues(measured.sinr_db + measured.sigma_mmse_db, measured.sigma_mmse_db)
+    return _solve(lambda links: _observe(links, modes, placement), measured, start, low, high)
 
-    def model(snr_db: float, sigma_mdg_db: float) -> Pair:
-        sinr, sigma = forward_model(snr_db, sigma_mdg_db, modes)
-        return float(sinr), float(sigma)
 
-    low = (SNR_RANGE_DB[0], 0.0)
-    high = (SNR_RANGE_DB[1] - 2 * _STEP_DB, MAX_SIGMA_MDG_DB - 2 * _STEP_DB)
-    start = (sinr_db + sigma_mmse_db, sigma_mmse_db)
-    return _solve(model, (sinr_db, sigma_mmse_db), start, low, high)
+def _observe(links: Array, modes: float, placement: Placement) -> Array:
+    snr_db, sigma_mdg_db = links.T
+    return np.stack(observe_link(snr_db, sigma_mdg_db, modes, placement), axis=1)
 
 
 def _solve(
-    model: Callable[[float, float], Pair], target: Pair, start: Pair, low: Pair, high: Pair
-) -> Pair | None:
-    snr, sigma = start
-    for _ in range(60):
-        snr, sigma = min(max(snr, low[0]), high[0]), min(max(sigma, low[1]), high[1])
-        here = model(snr, sigma)
-        miss = (target[0] - here[0], target[1] - here[1])
-        if max(map(abs, miss)) < _TOLERANCE_DB:
-            return snr, sigma
-        a, c = ((new - old) / _STEP_DB for new, old in zip(model(snr + _STEP_DB, sigma), here, strict=True))
-        b, d = ((new - old) / _STEP_DB for new, old in zip(model(snr, sigma + _STEP_DB), here, strict=True))
-        determinant = max(a * d - b * c, 1e-9)
-        step = ((d * miss[0] - b * miss[1]) / determinant, (a * miss[1] - c * miss[0]) / determinant)
-        damping = min(1.0, _LONGEST_STEP_DB / max(*map(abs, step), 1e-12))
-        snr, sigma = snr + damping * step[0], sigma + damping * step[1]
+    model: Callable[[Array], Array], target: ModelInput, start: LinkValues, low: LinkValues, high: LinkValues
+) -> LinkValues | None:
+    """`model` maps rows of (SNR, σ_mdg) to rows of (SINR, σ_mmse)."""
+    link = np.array(start)
+    for _ in range(_MOST_STEPS):
+        link = np.minimum(np.maximum(link, low), high)
+        here, *nearby = model(link + _PROBES)
+        miss = target - here
+        if np.abs(miss).max() < _TOLERANCE_DB:
+            return LinkValues(*link.tolist())
+        (sinr_by_snr, mmse_by_snr), (sinr_by_mdg, mmse_by_mdg) = ((nearby - here) / _STEP_DB).tolist()
+        # The determinant is positive but for σ_mdg = 0, where its floor keeps the step finite.
+        determinant = max(sinr_by_snr * mmse_by_mdg - sinr_by_mdg * mmse_by_snr, 1e-9)
+        step = np.array([[mmse_by_mdg, -sinr_by_mdg], [-mmse_by_snr, sinr_by_snr]]) @ miss / determinant
+        link = link + step * min(1.0, _LONGEST_STEP_DB / max(np.abs(step).max(), 1e-12))
     return None

@@ -1,23 +1,25 @@
 """The paper's method: find the link whose modelled (SINR, σ_mmse) is the measured pair."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
+from sdmmon.arrays import TREND_DEGREE
 from sdmmon.errors import TableError
-from sdmmon.estimators.doubts import model_mismatch, not_converged, taps_mismatch
-from sdmmon.estimators.estimate import Finding, MethodOptions
-from sdmmon.estimators.intervals import table_margins, with_intervals
-from sdmmon.estimators.inversion import Pair, invert_model, invert_table
+from sdmmon.estimators.doubts import equalizer_doubts, model_mismatch
+from sdmmon.estimators.finding import Finding, Gains, MethodOptions, ModelInput, Noise
+from sdmmon.estimators.intervals import fit_margins, model_margins
+from sdmmon.estimators.inversion import invert_model, invert_table
+from sdmmon.estimators.noise import place_noise
 from sdmmon.estimators.table import Table
 from sdmmon.estimators.table_file import default_table
+from sdmmon.estimators.unfolding import unfold_gains_db
 from sdmmon.measure.measurement import Measurement
-from sdmmon.measure.taps.spectrum import TREND_DEGREE, Spectrum
+from sdmmon.measure.taps.eigenvalues import Eigenvalues
 from sdmmon.theory.fluctuations import Fluctuations, fluctuations
-from sdmmon.theory.mmse import SNR_RANGE_DB, forward_model
+from sdmmon.theory.mmse import SNR_RANGE_DB, LinkValues, observe_link
+from sdmmon.theory.placement import AT_RECEIVER, Placement
 
-_COARSE_DB = 0.05
+_COARSE_DB = 0.05  # an interpolation error that would show beside the method's own
 _NEGLIGIBLE_DB = 0.003
 
 
@@ -25,63 +27,84 @@ def by_table(measurement: Measurement, options: MethodOptions) -> Finding:
     """Look the pair up in the table, between its nodes."""
     modes, table = measurement.dump.modes, options.table
     if table is None:
-        return _find(measurement, partial(invert_table, default_table(modes)))
+        return _find(measurement, options, AT_RECEIVER)
     if table.modes not in (modes, math.inf):
         raise TableError(
             f"the table is for {table.modes:g} modes, but the taps have {modes}. "
             f"Leave out --lut, or make one with sdmmon build-lut --modes {modes}."
         )
-    finding = _find(measurement, partial(invert_table, table))
-    if finding.snr_db is None or finding.sigma_mdg_db is None:
-        return finding
-    coarse = _interpolation_error_db(table, finding.snr_db, finding.sigma_mdg_db) > _COARSE_DB
-    return replace(finding, warnings=(*finding.warnings, "coarse-table")) if coarse else finding
+    finding = _find(measurement, options, table.placement)
+    if finding.link is not None and _interpolation_error_db(table, finding.link) > _COARSE_DB:
+        return replace(finding, warnings=(*finding.warnings, "coarse-table"))
+    return finding
 
 
 def by_iteration(measurement: Measurement, options: MethodOptions) -> Finding:
     """Solve the model itself, with no table."""
-    return _find(measurement, partial(invert_model, measurement.dump.modes))
+    return _find(measurement, replace(options, name="iterative"), AT_RECEIVER)
 
 
-def _find(measurement: Measurement, invert: Callable[[float, float], Pair | None]) -> Finding:
-    sinr, spectrum = measurement.sinr, measurement.spectrum
+def invert(
+    options: MethodOptions, modes: int, measured: ModelInput, placement: Placement
+) -> LinkValues | None:
+    """The link that gives this pair, by the table or by iteration as the options say."""
+    if options.name == "lut":
+        return invert_table(options.table or default_table(modes), measured, placement)
+    return invert_model(modes, measured, placement)
+
+
+def _find(measurement: Measurement, options: MethodOptions, fallback: Placement) -> Finding:
+    sinr, spectrum, modes = measurement.sinr, measurement.spectrum, measurement.dump.modes
     if sinr is None:
         return Finding(warnings=("no-sinr",))
-    doubts: tuple[str, ...] = ("not-converged",) if not_converged(measurement) else ()
-    ideal_db = measurement.ideal_sinr_db
-    sinr_db, modes = sinr.pooled_db if ideal_db is None else ideal_db, measurement.dump.modes
-    link = invert(sinr_db, spectrum.sigma_mmse_db)
+    noise = place_noise(measurement, fallback)
+    doubts = equalizer_doubts(measurement, noise)
+    eigenvalues = noise.fit.eigenvalues if noise.fit else spectrum.eigenvalues
+    measured = ModelInput(
+        noise.fit.channel.ideal_sinr_db if noise.fit else sinr.pooled_db, eigenvalues.sigma_db
+    )
+    link = invert(options, modes, measured, noise.placement)
     if link is None:
-        return Finding(warnings=(*doubts, "outside-table"))
-    model = fluctuations(*link, modes)
-    sigma_mmse_db = _with_own_trend_db(spectrum, model)
-    if sigma_mmse_db > spectrum.sigma_mmse_db + _NEGLIGIBLE_DB:
-        link = invert(sinr_db, sigma_mmse_db) or link
-        model = fluctuations(*link, modes)
-    doubts += ("model-mismatch",) if model_mismatch(spectrum, model) else ()
-    if not (doubts or sinr.warnings) and taps_mismatch(measurement, model):
-        doubts = ("taps-mismatch",)
-    finding = Finding(snr_db=link[0], sigma_mdg_db=link[1], warnings=doubts)
-    if doubts or sinr.warnings:  # an interval rests on the very assumptions in doubt
+        return Finding(noise=noise, model_input=measured, warnings=(*doubts, "outside-table"))
+    model = fluctuations(link, modes, noise.placement)
+    sigma_mmse_db = _with_own_trend_db(eigenvalues, spectrum.independent_bins, model)
+    if sigma_mmse_db > measured.sigma_mmse_db + _NEGLIGIBLE_DB:
+        measured = measured._replace(sigma_mmse_db=sigma_mmse_db)
+        link = invert(options, modes, measured, noise.placement) or link
+        model = fluctuations(link, modes, noise.placement)
+    if model_mismatch(eigenvalues, spectrum.independent_bins, model):
+        doubts += ("model-mismatch",)
+
+    gains = _gains(measurement, noise, link)
+    finding = Finding(link=link, gains=gains, noise=noise, model_input=measured, warnings=doubts)
+    if doubts or sinr.warnings:
         return finding
-    return with_intervals(finding, link, *table_margins(measurement, sinr, link, model))
+    if noise.fit:
+        return replace(finding, margins=fit_margins(noise.fit, measurement, sinr, link))
+    return replace(finding, margins=model_margins(measurement, sinr, noise, link, model))
 
 
-def _with_own_trend_db(spectrum: Spectrum, model: Fluctuations) -> float:
+def _gains(measurement: Measurement, noise: Noise, link: LinkValues) -> Gains:
+    """The gains as the fit measured them, or else as the taps' eigenvalues give them on this link."""
+    if noise.fit:
+        return Gains.with_spread(noise.fit.channel.frequencies, noise.fit.channel.gains_db, link.sigma_mdg_db)
+    spectrum = measurement.spectrum
+    values_db = unfold_gains_db(spectrum.eigenvalues.values_db, link, noise.placement)
+    return Gains.with_spread(spectrum.band.sampled_frequencies, values_db, link.sigma_mdg_db)
+
+
+def _with_own_trend_db(eigenvalues: Eigenvalues, bins: float, model: Fluctuations) -> float:
     """σ_mmse with as much of the removed trend as the channel itself explains.
 
     With few modes and few independent bins, the channel's own slow swings look like a receiver's response.
+    Each term of the trend takes one bin's share of them on average, and rarely three times that.
     """
-    bins = spectrum.independent_bins
     expected = model.level_variance * min(1 - 1 / bins, TREND_DEGREE / bins)
-    return math.sqrt(spectrum.sigma_mmse_db**2 + min(spectrum.trend_variance, 3 * expected))
+    return math.sqrt(eigenvalues.sigma_db**2 + min(eigenvalues.trend_variance, 3 * expected))
 
 
-def _interpolation_error_db(table: Table, snr_db: float, sigma_mdg_db: float) -> float:
-    snr_db = min(max(snr_db, SNR_RANGE_DB[0]), SNR_RANGE_DB[1])
-    sigma_mdg_db = min(sigma_mdg_db, float(table.sigma_mdg_db[-1]))
-    exact, interpolated = (
-        forward_model(snr_db, sigma_mdg_db, table.modes),
-        table.interpolate(snr_db, sigma_mdg_db),
-    )
-    return max(abs(float(a) - b) for a, b in zip(exact, interpolated, strict=True))
+def _interpolation_error_db(table: Table, link: LinkValues) -> float:
+    snr_db = min(max(link.snr_db, SNR_RANGE_DB[0]), SNR_RANGE_DB[1])
+    sigma_mdg_db = min(link.sigma_mdg_db, float(table.sigma_mdg_db[-1]))
+    exact = observe_link(snr_db, sigma_mdg_db, table.modes, table.placement)
+    return max(abs(float(a) - b) for a, b in zip(exact, table.interpolate(snr_db, sigma_mdg_db), strict=True))

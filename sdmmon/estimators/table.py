@@ -7,7 +7,8 @@ import numpy as np
 from sdmmon.arrays import Array
 from sdmmon.errors import UsageError, require_range
 from sdmmon.theory.gains import check_modes
-from sdmmon.theory.mmse import check_link, forward_model
+from sdmmon.theory.mmse import check_link, observe_link
+from sdmmon.theory.placement import Placement
 
 MIN_POINTS = 4
 MAX_POINTS = 2000
@@ -22,6 +23,13 @@ class Table:
     sigma_mdg_db: Array
     sinr_db: Array
     sigma_mmse_db: Array
+    in_line_share: float | None = None
+    transmitter_snr_db: float | None = None
+
+    @property
+    def placement(self) -> Placement:
+        """Where the table has the noise enter."""
+        return Placement.stated(self.in_line_share, self.transmitter_snr_db)
 
     def interpolate(self, snr_db: float, sigma_mdg_db: float) -> tuple[float, float]:
         """(SINR, σ_mmse) from the cubic through the nearest 4×4 nodes."""
@@ -46,17 +54,27 @@ def build_table(
     sigma_mdg_range_db: tuple[float, float] = (0, 20),
     snr_points: int = 100,
     sigma_mdg_points: int = 100,
+    in_line_share: float | None = None,
+    transmitter_snr_db: float | None = None,
 ) -> Table:
-    """Evaluate the model on a grid. `modes` may be `math.inf`."""
+    """Evaluate the model on a grid. `modes` may be `math.inf`.
+
+    No link is better than its transmitter, so the SNRs end at `transmitter_snr_db`.
+    """
     check_modes(modes)
     check_link(snr_range_db, sigma_mdg_range_db)
-    snr_db = _axis("SNR", snr_range_db, snr_points)
+    placement = Placement.stated(in_line_share, transmitter_snr_db)
+    lowest_db, highest_db = snr_range_db
+    placement.require_possible(lowest_db)
+    snr_db = _axis("SNR", (lowest_db, min(highest_db, placement.transmitter_snr_db)), snr_points)
     sigma_mdg_db = _axis("σ_mdg", sigma_mdg_range_db, sigma_mdg_points)
     rows = max(1, 1000 // sigma_mdg_points)  # a few at a time stay in the processor's cache
     parts = [
-        forward_model(snr_db[n : n + rows, None], sigma_mdg_db, modes) for n in range(0, snr_points, rows)
+        observe_link(snr_db[n : n + rows, None], sigma_mdg_db, modes, placement)
+        for n in range(0, snr_points, rows)
     ]
-    return Table(modes, snr_db, sigma_mdg_db, *np.concatenate(parts, axis=1))
+    sinr_db, sigma_mmse_db = np.concatenate(parts, axis=1)
+    return Table(modes, snr_db, sigma_mdg_db, sinr_db, sigma_mmse_db, in_line_share, transmitter_snr_db)
 
 
 def _axis(name: str, range_db: tuple[float, float], points: int) -> Array:

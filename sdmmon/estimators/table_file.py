@@ -11,12 +11,16 @@ import numpy as np
 from sdmmon.errors import SdmmonError, TableError
 from sdmmon.estimators.table import MAX_POINTS, MIN_POINTS, Table, build_table
 from sdmmon.files import atomic_write
-from sdmmon.theory.mmse import forward_model
+from sdmmon.theory.mmse import check_link, observe_link
+from sdmmon.theory.placement import AT_RECEIVER
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# A table with all noise at the receiver is still written as version 1, which earlier releases read.
+_PLAIN_VERSION = 1
 
 _METADATA_KEY = b"sdmmon.lut"
 _COLUMNS = ("snr_db", "sigma_mdg_db", "sinr_db", "sigma_mmse_db")
+_PLACEMENT_KEYS = ("in_line_share", "transmitter_snr_db")
 _PACKAGE = Path(__file__).parents[1]
 _FOLDERS = (_PACKAGE / "luts", _PACKAGE.parent / "luts")  # in a wheel, in a checkout
 
@@ -41,11 +45,18 @@ def save_table(table: Table, path: str | os.PathLike[str]) -> None:
     import pyarrow.parquet as pq
 
     axes = {"snr_db": table.snr_db, "sigma_mdg_db": table.sigma_mdg_db}
-    header = {
-        "format_version": FORMAT_VERSION,
+    header: dict[str, object] = {
+        "format_version": _PLAIN_VERSION,
         "modes": "inf" if table.modes == math.inf else int(table.modes),
         **{name: {"min": axis[0], "max": axis[-1], "points": len(axis)} for name, axis in axes.items()},
     }
+    if table.placement != AT_RECEIVER:
+        transmitter_snr_db = None if table.transmitter_snr_db == math.inf else table.transmitter_snr_db
+        header.update(
+            format_version=FORMAT_VERSION,
+            in_line_share=table.in_line_share,
+            transmitter_snr_db=transmitter_snr_db,
+        )
     grids = (*np.meshgrid(*axes.values(), indexing="ij"), table.sinr_db, table.sigma_mmse_db)
     columns = {name: grid.ravel() for name, grid in zip(_COLUMNS, grids, strict=True)}
     with atomic_write(Path(path)) as stream:
@@ -62,7 +73,10 @@ def load_table(path: str | os.PathLike[str]) -> Table:
     table = _read(Path(path))
     rows, columns = (slice(None, None, 1 + count // 128) for count in table.sinr_db.shape)
     try:
-        model = forward_model(table.snr_db[rows, None], table.sigma_mdg_db[columns], table.modes)
+        check_link(table.snr_db, table.sigma_mdg_db)
+        model = observe_link(
+            table.snr_db[rows, None], table.sigma_mdg_db[columns], table.modes, table.placement
+        )
     except SdmmonError as error:
         raise _damaged(path, str(error)) from error
     stored = (table.sinr_db[rows, columns], table.sigma_mmse_db[rows, columns])
@@ -79,10 +93,10 @@ def _read(path: Path) -> Table:
         with path.open("rb") as stream:
             file = pq.ParquetFile(stream, page_checksum_verification=True)
             header = json.loads(file.metadata.metadata[_METADATA_KEY])
-            if header["format_version"] != FORMAT_VERSION:
+            if header["format_version"] not in (_PLAIN_VERSION, FORMAT_VERSION):
                 raise TableError(
                     f"{path}: the table has format version {header['format_version']}, and this sdmmon "
-                    f"reads {FORMAT_VERSION}. Upgrade sdmmon, or make a new one with sdmmon build-lut."
+                    f"reads up to {FORMAT_VERSION}. Upgrade sdmmon, or make a new one with sdmmon build-lut."
                 )
             grids = [header[name] for name in _COLUMNS[:2]]
             shape = tuple(int(grid["points"]) for grid in grids)
@@ -98,7 +112,9 @@ def _read(path: Path) -> Table:
         axes = [np.linspace(grid["min"], grid["max"], grid["points"]) for grid in grids]
         if not (np.isfinite(columns).all() and np.allclose(columns[:2], np.meshgrid(*axes, indexing="ij"))):
             raise ValueError("its rows are not finite values on its grid")
-        return Table(float(header["modes"]), axes[0], axes[1], columns[2], columns[3])
+        (snr_db, sigma_mdg_db), (sinr_db, sigma_mmse_db) = axes, columns[2:]
+        placed = {name: None if header.get(name) is None else float(header[name]) for name in _PLACEMENT_KEYS}
+        return Table(float(header["modes"]), snr_db, sigma_mdg_db, sinr_db, sigma_mmse_db, **placed)
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise TableError(f"{path}: {error.strerror}. Check the table's path.") from error
     except (KeyError, TypeError) as error:

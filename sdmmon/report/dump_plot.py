@@ -6,57 +6,40 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from sdmmon.arrays import Array, from_db
+from sdmmon.arrays import Array, from_db, to_db
 from sdmmon.estimators.estimate import Estimate
+from sdmmon.estimators.finding import Finding
+from sdmmon.estimators.profile import Profile
 from sdmmon.estimators.table import Table
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.symbols.checks import middle, unit_power
 from sdmmon.measure.taps.spectrum import Spectrum
 from sdmmon.report.figures import MDG_COLOUR, NOISE_COLOUR
-from sdmmon.report.schema import printable
+from sdmmon.report.link_plot import draw_causes, draw_curves
 from sdmmon.theory.gains import gain_density, mean_gain_db
-from sdmmon.theory.mmse import equalizer_eigenvalue_db
+from sdmmon.theory.mmse import observe_link
+from sdmmon.theory.placement import AT_RECEIVER, Placement
 
 _MAX_CONSTELLATIONS = 12
 
 
-def dump_figure(estimate: Estimate, measurement: Measurement, table: Table) -> Figure:
-    """The error's causes on top; below, eigenvalues, their histogram, constellations and the table's map."""
-    figure = Figure(figsize=(11, 8.5), layout="constrained")
-    top, upper, lower = figure.subfigures(3, 1, squeeze=False, height_ratios=[1.25, 3, 3.4])[:, 0]
-    _causes(top.subplots(), estimate)
+def dump_figure(profile: Profile, measurement: Measurement, finding: Finding, table: Table) -> Figure:
+    """The error's causes, the link's curves, then the evidence: eigenvalues, outputs and the table."""
+    estimate = profile.estimate
+    placement = finding.noise.placement if finding.noise else AT_RECEIVER
+    figure = Figure(figsize=(11, 11.5), layout="constrained")
+    top, curves, upper, lower = figure.subfigures(4, 1, squeeze=False, height_ratios=[1.6, 2.9, 2.9, 3.4])[
+        :, 0
+    ]
+    draw_causes(top.subplots(), estimate)
+    draw_curves(curves, profile)
     over_frequency, histogram = upper.subplots(1, 2)
     _eigenvalues(over_frequency, measurement)
-    _histogram(histogram, measurement.spectrum, estimate)
+    _histogram(histogram, measurement.spectrum, estimate, placement)
     left, right = lower.subfigures(1, 2)
-    _constellations(left, measurement.dump.symbols, estimate)
-    _map(right.subplots(), table, estimate)
+    _constellations(left, measurement.outputs.aligned.symbols if measurement.outputs else None, estimate)
+    _map(right.subplots(), table, finding, estimate)
     return figure
-
-
-def _causes(axes: Axes, estimate: Estimate) -> None:
-    axes.set_axis_off()
-    title = printable(estimate.source or "dump") + (
-        f", snapshot {estimate.snapshot}" if estimate.snapshot is not None else ""
-    )
-    if estimate.snr_db is not None and estimate.sinr_db is not None:
-        title += f":  SNR {estimate.snr_db:.1f} dB,  σ_mdg {estimate.sigma_mdg_db:.1f} dB,"
-        title += f"  SINR {estimate.sinr_db:.1f} dB"
-        noise = min(1.0, float(from_db(estimate.sinr_db - estimate.snr_db)))
-        axes.barh(0, noise, color=NOISE_COLOUR, label=f"noise: {noise:.0%} of the error at the outputs")
-        mdg = f"MDG: {1 - noise:.0%}, which costs {estimate.effective_snr_loss_db:.1f} dB"
-        axes.barh(0, 1 - noise, left=noise, color=MDG_COLOUR, label=mdg)
-        axes.set(xlim=(0, 1), ylim=(-1.6, 0.5))
-        axes.legend(loc="lower center", ncols=2, frameon=False, fontsize=12, borderaxespad=0)
-    if estimate.warnings:
-        title += "\nWarning: " + ", ".join(estimate.warnings)
-    axes.set_title(
-        title,
-        fontsize=14,
-        fontweight="bold",
-        parse_math=False,
-        color="darkred" if estimate.warnings else "black",
-    )
 
 
 def _eigenvalues(axes: Axes, measurement: Measurement) -> None:
@@ -81,8 +64,8 @@ def _eigenvalues(axes: Axes, measurement: Measurement) -> None:
     axes.legend(loc="lower center")
 
 
-def _histogram(axes: Axes, spectrum: Spectrum, estimate: Estimate) -> None:
-    values_db = spectrum.eigenvalues_db.ravel()
+def _histogram(axes: Axes, spectrum: Spectrum, estimate: Estimate, placement: Placement) -> None:
+    values_db = spectrum.eigenvalues.values_db.ravel()
     reach = np.abs(values_db).max() * 1.2 + 0.1
     edges = np.linspace(-reach, reach, min(41, 9 + len(values_db) // 6))
     axes.stairs(np.histogram(values_db, edges, density=True)[0], edges, fill=True, color="0.75", label="taps")
@@ -91,11 +74,14 @@ def _histogram(axes: Axes, spectrum: Spectrum, estimate: Estimate) -> None:
         sigma, modes = estimate.sigma_mdg_db, estimate.modes
         gains_db = mean_gain_db(sigma, modes) + sigma * np.linspace(-4, 4, 8000)
         weights = gain_density(gains_db, sigma, modes)
-        model_db = equalizer_eigenvalue_db(gains_db, estimate.snr_db)
+        gains = from_db(gains_db)
+        model_db = to_db(
+            (gains + placement.noise(gains, weights / weights.sum(), estimate.snr_db)) ** 2 / gains
+        )
         mass = np.histogram(model_db - np.average(model_db, weights=weights), edges, weights=weights)[0]
         axes.stairs(mass / weights.sum() / np.diff(edges), edges, color="black", linewidth=1.5, label="model")
     axes.set(
-        title=f"Their spread: σ_mmse {spectrum.sigma_mmse_db:.2f} dB",
+        title=f"Their spread: σ_mmse {spectrum.eigenvalues.sigma_db:.2f} dB",
         xlabel="Eigenvalue (dB)",
         ylabel="Density (1/dB)",
     )
@@ -118,7 +104,7 @@ def _constellations(panel: SubFigure, symbols: Array | None, estimate: Estimate)
         axes.set(xticks=[], yticks=[])
 
 
-def _map(axes: Axes, table: Table, estimate: Estimate) -> None:
+def _map(axes: Axes, table: Table, finding: Finding, estimate: Estimate) -> None:
     grids = np.meshgrid(table.snr_db, table.sigma_mdg_db, indexing="ij")
     for grid, name, step, colour in zip(
         grids, ("SNR", "σ_mdg"), (5, 2), (NOISE_COLOUR, MDG_COLOUR), strict=True
@@ -134,5 +120,16 @@ def _map(axes: Axes, table: Table, estimate: Estimate) -> None:
         axes.axvline(estimate.sigma_mmse_db or 0, color="black", label="this dump")
     else:
         axes.plot([estimate.sigma_mmse_db or 0], [estimate.sinr_db], "ko", markersize=9, label="this dump")
+    if finding.link and finding.noise and finding.noise.placement != table.placement:
+        sinr_db, sigma_db = observe_link(*finding.link, table.modes, table.placement)
+        axes.plot(
+            [sigma_db],
+            [sinr_db],
+            "o",
+            color="black",
+            fillstyle="none",
+            markersize=9,
+            label="corrected for its noise",
+        )
     axes.set(title="The table's map", xlabel="σ_mmse (dB)", ylabel="SINR (dB)")
     axes.legend(loc="upper right")

@@ -4,8 +4,9 @@ from typing import BinaryIO
 
 from rich.text import Text
 
-from sdmmon.report.estimate_table import add_section, rate_rows
+from sdmmon.report.rows import add_section, cost_rows, rate_rows
 from sdmmon.report.terminal import grid, number, show
+from sdmmon.report.wording import noise_origin
 from sdmmon.theory.prediction import Prediction
 
 # Field, heading, number format.
@@ -13,6 +14,8 @@ _COLUMNS = (
     ("modes", "Modes", "g"),
     ("gsnr_db", "GSNR dB", ".2f"),
     ("snr_db", "SNR dB", ".2f"),
+    ("in_line_share", "In line", ".2f"),
+    ("transmitter_snr_db", "Tx SNR dB", ".1f"),
     ("span_mdg_db", "Span MDG dB", ".2f"),
     ("spans", "Spans", "d"),
     ("length_km", "Length km", ".0f"),
@@ -39,7 +42,13 @@ def show_prediction(link: Prediction, stream: BinaryIO) -> None:
         )
     table.add_row("SINR", f"{link.sinr_db:.2f} dB", "behind an MMSE equalizer", style="bold")
     table.add_row("σ_mmse", f"{link.sigma_mmse_db:.2f} dB", "what its taps will show", style="bold")
-    rows = rate_rows(link, link.modulation)
+    share = link.upstream_noise_share or 0
+    grounds = "assumed" if link.in_line_share is None and link.transmitter_snr_db is None else "stated"
+    rows = [
+        ("Noise from upstream", f"{share:.0%}", f"{grounds}: {noise_origin(share, grounds)}"),
+        *cost_rows(link, link.implementation_snr_db is not None),
+        *rate_rows(link, link.modulation),
+    ]
     if link.equivalent_fibres is not None:
         rows.append(("Equivalent fibres", f"{link.equivalent_fibres:.2f}", "single-mode, at the same SNR"))
     rows.append(

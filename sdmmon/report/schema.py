@@ -7,23 +7,21 @@ from typing import Any, get_args
 
 from sdmmon.estimators.estimate import Estimate
 from sdmmon.theory.prediction import Prediction
-from sdmmon.theory.rates import Rates
 
 Record = Estimate | Prediction
 
 
 def field_types(kind: type[Record]) -> dict[str, Any]:
-    """Each field's name and its type where it is not null. The derived fields come last."""
+    """Each field's name and its type where it is not null. Fields keep their places in later releases."""
     return _FIELD_TYPES[kind]
 
 
 def _declared_types(kind: type[Record]) -> dict[str, Any]:
-    derived = {field.name for field in fields(Rates)}
     return {
         field.name: (set(get_args(field.type)) - {NoneType}).pop()
         if isinstance(field.type, UnionType)
         else field.type
-        for field in sorted(fields(kind), key=lambda field: field.name in derived)
+        for field in fields(kind)
     }
 
 

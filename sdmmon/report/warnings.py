@@ -15,6 +15,12 @@ WARNINGS = {
     "the SINR reads low. Check the reference for missing pilots, and the carrier recovery.",
     "reference-decided": "Too few symbols differ from the reference for this SINR, so it seems to be their "
     "own decisions, and the SINR reads high. Give what was sent, or no reference.",
+    "cycle-slips": "Carrier recovery slipped by quarter turns. The slips were turned back before anything "
+    "was measured, so a real decoder does worse. Lengthen its window, or use pilots.",
+    "placement-contradicted": "The SINR is better than the stated transmitter's SNR, which no link can be. "
+    "Correct --transmitter-snr-db, or leave it out.",
+    "implementation-snr-low": "The stated transceiver would explain all the noise, so there is no GSNR. "
+    "Correct --implementation-snr-db.",
     "taps-mismatch": "The symbols show another MDG than the taps. Save the final taps of this capture, "
     "without a gain per output, and check --layout; or use --method aided.",
     "not-converged": "The equalizer is not at its MMSE solution, or is too short for the channel, so the SNR "

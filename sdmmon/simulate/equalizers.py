@@ -5,21 +5,25 @@ from collections.abc import Callable
 import numpy as np
 
 from sdmmon.arrays import Array, adjoint, next_power_of_two
+from sdmmon.simulate.path import Path
 from sdmmon.simulate.signals import SPS, window
 
-_STEP = 0.5
-_COVARIANCE_BLOCKS = 200
-_LOADING = 0.01
+_STEP = 0.5  # of the step that would minimize a block's error; a whole one would fit its noise
+_COVARIANCE_BLOCKS = 200  # from which the whitener is estimated
+_LOADING = 0.01  # of the band's power: modes more than 20 dB down are not lifted any further
 
 
-def wiener_response(channel: Array, pulse: Array, snr: float) -> Array:
-    """W(f) = (Σ P²HᴴH + I/S)⁻¹·P(f)·Hᴴ(f), the matched filter P included, shape [bin, output, input].
+def wiener_response(path: Path) -> Array:
+    """The MMSE equalizer, the matched filter P included, shape [bin, output, input].
 
-    The sum is over f and the frequency one symbol rate away, which symbol-rate sampling folds onto it.
+    W(f) = (I + (1 + T)·Σ P²·Hᴴ·C⁻¹·H)⁻¹·P·Hᴴ·C⁻¹ for line noise C and transmitter noise T: the paper's Eq. 1
+    where C = I/S and T = 0. The sum is over f and the frequency one symbol rate away, which symbol-rate
+    sampling folds onto it.
     """
-    gram = pulse[:, None, None] ** 2 * (adjoint(channel) @ channel)
-    folded = gram + np.roll(gram, len(gram) // SPS, axis=0) + np.eye(channel.shape[1]) / snr
-    return np.asarray(np.linalg.solve(folded, adjoint(channel)) * pulse[:, None, None] / SPS**0.5)
+    matched = adjoint(np.linalg.solve(path.line_noise, path.channel))
+    folded = np.tile(path.folded_snrs(), (SPS, 1, 1))
+    normal = np.eye(folded.shape[1]) + (1 + path.transmitter_noise) * folded
+    return np.asarray(np.linalg.solve(normal, matched) * path.pulse[:, None, None] / SPS**0.5)
 
 
 def train_lms(received: Array, training: Array, tap_count: int, advance: Callable[[int], None]) -> Array:

@@ -1,84 +1,136 @@
 """One simulated capture, from the transmitter to the equalizer's output, with its ground truth."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import Array, adjoint, from_db, next_power_of_two, to_db
+from sdmmon.arrays import Array, adjoint, from_db, to_db
 from sdmmon.dumps.dump import FORMAT_KEY, FORMAT_VERSION
 from sdmmon.errors import require_range
-from sdmmon.simulate.channel import Fibre, complex_noise, gains_db, mean_gain
+from sdmmon.simulate.channel import complex_noise
 from sdmmon.simulate.equalizers import train_lms, wiener_response
+from sdmmon.simulate.path import Path, draw_path
 from sdmmon.simulate.settings import Link
-from sdmmon.simulate.signals import SPS, convolve, draw_symbols, root_raised_cosine, to_taps, upsample
+from sdmmon.simulate.signals import SPS, convolve, draw_symbols, to_taps, upsample
+from sdmmon.simulate.transceiver import image_power, input_amplitudes, laser_phase, recover_carrier, skewed
 from sdmmon.theory.qam import modulation_name
+
+_TRANSMISSION_SHARE = 0.2  # of the work; the equalizer has the rest
+
+
+class _Capture(NamedTuple):
+    sent: Array  # [symbol, mode]
+    received: Array  # [sample, input]
+    phase: Array | None  # [symbol]: of both lasers together
 
 
 def simulate_link(
     link: Link, *, seed: int = 0, capture: int = 0, progress: Callable[[float], None] | None = None
 ) -> dict[str, Any]:
-    """A dump's arrays, with `true_snr_db`, `true_sigma_mdg_db` and `true_sinr_db` beside them.
+    """A dump's arrays, with its truth beside them in keys that start with `true_`.
 
-    `seed` picks the fibre, and `capture` the symbols and noise sent over it. The truth is that of this
-    fibre over the flat band; `true_sinr_db` is what an ideal MMSE equalizer reaches over the whole band.
-    `progress` is told each further share of the work, from 0 to 1 in all.
+    `seed` picks the fibre and the receiver, and `capture` the symbols and noise sent over them. The truth is
+    that of this fibre over the flat band; `true_sinr_db` is what an ideal MMSE equalizer reaches over the
+    whole band, without phase noise and skew. `progress` is told each further share of the work, 1 in all.
     """
     require_range("seed", seed, 0)
     require_range("capture", capture, 0)
     advance = progress or (lambda _: None)
-    bins = next_power_of_two(max(128 * link.delay_spread_symbols, 32 / link.rolloff, 512))
-    frequencies = np.fft.fftfreq(bins, 1 / SPS)
-    flat = np.abs(frequencies) <= (1 - link.rolloff) / 2
-    pulse = root_raised_cosine(frequencies, link.rolloff)
-    channel = _channel(link, frequencies, flat, pulse > 0, np.random.default_rng(seed))
-    snr = float(from_db(link.snr_db))
-    wiener = wiener_response(channel, pulse, snr)
+    link_rng = np.random.default_rng(seed)
+    path = draw_path(link, link_rng)
+    amplitudes = input_amplitudes(link.modes, link.input_gain_db, link_rng)
+    signals = _transmit(link, path, amplitudes, np.random.default_rng([seed, capture, 1]))
+    advance(_TRANSMISSION_SHARE)
 
-    rng = np.random.default_rng([seed, capture, 1])
-    modulation = modulation_name(link.modulation)
-    sent = draw_symbols(link.adapting_symbols + link.symbols, link.modes, modulation, rng)
-    received = convolve(to_taps(channel * pulse[:, None, None]), upsample(sent))
-    for mode in received.T:
-        mode += complex_noise(mode.shape, rng) / snr**0.5
-    advance(0.2)
-
-    if link.equalizer == "lms":
-        received = convolve(to_taps(pulse), received)
-        training = sent[: link.training_symbols]
-        taps = train_lms(received, training, link.taps, lambda done: advance(0.8 * done / len(training)))
-        equalizer = {"taps": np.moveaxis(taps, 0, -1)}
-    else:
-        taps, equalizer = to_taps(wiener), {"W": wiener.astype(np.complex64)}
-        advance(0.8)
-    label = {} if link.label is None else {"link": link.label}
+    equalizer, outputs = _equalize(link, path, amplitudes, signals, advance)
+    kept = slice(link.adapting_symbols, None)
+    outputs, reference, phase_noise = outputs[kept].copy(), signals.sent[kept].copy(), 0.0
+    if signals.phase is not None:
+        recovered = recover_carrier(outputs, reference)
+        outputs *= np.exp(-1j * recovered)[:, None]
+        phase_noise = float(np.var(np.exp(1j * (signals.phase[kept] - recovered))))
     return {
         **equalizer,
-        **label,
-        "symbols": convolve(taps, received)[SPS * link.adapting_symbols :: SPS].copy(),
-        "reference": sent[link.adapting_symbols :].copy(),
+        **({} if link.label is None else {"link": link.label}),
+        "symbols": outputs,
+        "reference": reference,
         "sps": SPS,
         "rolloff": link.rolloff,
-        "modulation": modulation,
+        "modulation": modulation_name(link.modulation),
         "symbol_rate_hz": link.symbol_rate_hz,
-        "true_snr_db": float(link.snr_db),
-        "true_sigma_mdg_db": float(gains_db(channel[flat]).std()),
-        "true_sinr_db": _ideal_sinr_db(channel, pulse, snr),
+        **_truth(link, path, phase_noise),
+        "true_input_gains_db": 2 * to_db(amplitudes),
         FORMAT_KEY: FORMAT_VERSION,
     }
 
 
-def _channel(link: Link, frequencies: Array, flat: Array, lit: Array, rng: np.random.Generator) -> Array:
-    """H on the `lit` bins and zero elsewhere, with the link's σ_mdg and unit gain over the `flat` ones."""
-    fibre = Fibre.draw(link.modes, link.sections, rng)
-    probes = np.sort(frequencies[flat])[2::4]
-    section_mdg_db = fibre.section_mdg_db(link.sigma_mdg_db, probes, link.delay_spread_symbols)
-    channel = np.zeros((len(frequencies), link.modes, link.modes), complex)
-    channel[lit] = fibre.response(frequencies[lit], section_mdg_db, link.delay_spread_symbols)
-    return np.asarray(channel / mean_gain(channel[flat]) ** 0.5)
+def _transmit(link: Link, path: Path, amplitudes: Array, rng: np.random.Generator) -> _Capture:
+    """From the symbols to the receiver's inputs."""
+    sent = draw_symbols(
+        link.adapting_symbols + link.symbols, link.modes, modulation_name(link.modulation), rng
+    )
+    driven = skewed(sent, link.transmitter_skew_symbols)
+    if path.transmitter_noise:
+        driven = driven + (complex_noise(sent.shape, rng) * path.transmitter_noise**0.5).astype(sent.dtype)
+    linewidth, phase = link.linewidth_hz / link.symbol_rate_hz, None
+    if linewidth:
+        phase = laser_phase(len(sent), linewidth, rng)
+        driven = driven * np.exp(1j * phase).astype(sent.dtype)[:, None]
+
+    received = convolve(to_taps(path.channel * path.pulse[:, None, None]), upsample(driven))
+    _add_noise(received, path.line_noise, rng)
+    if phase is not None:
+        oscillator = laser_phase(len(received), linewidth / SPS, rng)
+        received *= np.exp(1j * oscillator)[:, None]
+        phase = phase + oscillator[::SPS]
+    received *= amplitudes
+    return _Capture(sent, skewed(received, SPS * link.receiver_skew_symbols), phase)
 
 
-def _ideal_sinr_db(channel: Array, pulse: Array, snr: float) -> float:
-    gram = pulse[:, None, None] ** 2 * (adjoint(channel) @ channel)
-    folded = np.linalg.eigvalsh(gram.reshape(SPS, -1, *gram.shape[1:]).sum(axis=0))
-    return float(to_db(1 / np.mean(1 / (1 + snr * folded)) - 1))
+def _add_noise(signal: Array, covariance: Array, rng: np.random.Generator) -> None:
+    """Noise with this covariance [bin, mode, mode], or white noise for a single bin."""
+    if len(covariance) == 1:
+        for mode in signal.T:
+            mode += complex_noise(mode.shape, rng) * covariance[0, 0, 0] ** 0.5
+        return
+    values, vectors = np.linalg.eigh(covariance)
+    root = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ adjoint(vectors)
+    signal += convolve(to_taps(root), complex_noise(signal.shape, rng).astype(signal.dtype))
+
+
+def _equalize(
+    link: Link, path: Path, amplitudes: Array, signals: _Capture, advance: Callable[[float], None]
+) -> tuple[dict[str, Array], Array]:
+    """The equalizer under its dump's key, and its outputs. In training it is told the lasers' phase."""
+    share = 1 - _TRANSMISSION_SHARE
+    if link.equalizer == "mmse":
+        response = wiener_response(path) / amplitudes
+        advance(share)
+        return {"W": response.astype(np.complex64)}, convolve(to_taps(response), signals.received)[::SPS]
+    received = convolve(to_taps(path.pulse), signals.received)
+    training = signals.sent[: link.training_symbols]
+    if signals.phase is not None:
+        training = training * np.exp(1j * signals.phase[: len(training)]).astype(training.dtype)[:, None]
+    taps = train_lms(received, training, link.taps, lambda done: advance(share * done / len(training)))
+    return {"taps": np.moveaxis(taps, 0, -1)}, convolve(taps, received)[::SPS]
+
+
+def _truth(link: Link, path: Path, phase_noise: float) -> dict[str, float]:
+    """The SNR counts a skew's image as noise, and so the phase that carrier recovery missed."""
+    stated, flat = float(from_db(-link.snr_db)), path.frequencies[path.flat]
+    # The oscillator's phase moves while the equalizer gathers a pulse, by a variance of 2π·linewidth·|delay|.
+    mean_delay = link.delay_spread_symbols * (2 / np.pi) ** 0.5
+    at_receiver = (
+        image_power(flat, link.receiver_skew_symbols)
+        + 2 * np.pi * link.linewidth_hz / link.symbol_rate_hz * mean_delay
+    )
+    upstream = image_power(flat, link.transmitter_skew_symbols) + phase_noise
+    added = (at_receiver + upstream) / stated
+    return {
+        "true_snr_db": link.snr_db - float(to_db(1 + added)),
+        "true_sigma_mdg_db": path.sigma_mdg_db,
+        "true_sinr_db": path.ideal_sinr_db(),
+        "true_upstream_noise_share": float(link.placement.shares(link.snr_db).upstream + upstream / stated)
+        / (1 + added),
+    }

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from sdmmon.errors import UsageError, require_range
+from sdmmon.theory.placement import Placement
 from sdmmon.theory.qam import modulation_name
 
 EQUALIZERS = ("lms", "mmse")
@@ -15,6 +16,10 @@ class Link:
     `delay_spread_symbols` is the standard deviation of the modes' group delays: the paper's
     3.1 ps/√km over 5000 km at 30 GBd make 6.6 symbols. The LMS equalizer adapts on `training_symbols`,
     then holds still for the `symbols` that go into the dump.
+
+    `snr_db` counts the noise of the transmitter, the amplifiers and the receiver; `in_line_share` and
+    `transmitter_snr_db` say where it enters. Phase noise and skew add to it. By default the transceiver is
+    ideal and all noise enters at the receiver, as in the paper.
     """
 
     modes: int = 6
@@ -30,6 +35,13 @@ class Link:
     training_symbols: int = 200_000
     symbols: int = 32_768
     label: str | None = None  # the dump's `link`
+    in_line_share: float = 0.0
+    transmitter_snr_db: float | None = None
+    transmitter_droop_db: float = 0.0  # at half the symbol rate
+    transmitter_skew_symbols: float = 0.0  # the delay of Q against I
+    linewidth_hz: float = 0.0  # of each of the two lasers
+    input_gain_db: float = 0.0  # the rms spread of the receiver's inputs
+    receiver_skew_symbols: float = 0.0
 
     def __post_init__(self) -> None:
         require_range("modes", self.modes, 2, 128)
@@ -42,12 +54,23 @@ class Link:
         require_range("taps", self.taps, 1, 16_384)
         require_range("training_symbols", self.training_symbols, 1_000)
         require_range("symbols", self.symbols, 256)
+        require_range("transmitter_droop_db", self.transmitter_droop_db, 0, 20)
+        require_range("transmitter_skew_symbols", self.transmitter_skew_symbols, -0.3, 0.3)
+        require_range("receiver_skew_symbols", self.receiver_skew_symbols, -0.3, 0.3)
+        require_range("linewidth_hz", self.linewidth_hz, 0, 1e-3 * self.symbol_rate_hz)
+        require_range("input_gain_db", self.input_gain_db, 0, 10)
+        self.placement.require_possible(self.snr_db)
         modulation_name(self.modulation)
         if self.equalizer not in EQUALIZERS:
             raise UsageError(f"equalizer must be one of {', '.join(EQUALIZERS)}, not {self.equalizer!r}.")
         require_range("modes × all symbols", self.modes * (self.adapting_symbols + self.symbols), 0, 1e8)
         longest = max(self.taps, 16 * self.delay_spread_symbols)
         require_range("modes² × the longer of taps and 16 delay spreads", self.modes**2 * longest, 0, 4e6)
+
+    @property
+    def placement(self) -> Placement:
+        """Where the noise enters."""
+        return Placement.stated(self.in_line_share, self.transmitter_snr_db)
 
     @property
     def adapting_symbols(self) -> int:

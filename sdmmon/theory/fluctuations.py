@@ -1,76 +1,111 @@
-"""How far one link's finite sample of gains strays from the model's density.
+"""How far one link's finite sample of gains strays from the model, and what that does to the inverse.
 
-Expand any average over the gains in Chebyshev polynomials T_k of the semicircle. For random matrices the
-terms are independent, with variance k/(4·D²) per independent bin. Terms 1 and 2 only shift and widen the
-distribution: they are the link's own SNR and σ_mdg. What terms 3 and up do is the estimator's error.
+Write a dB gain as μ + σ_mdg·x with x = 2·cos θ, and expand any function of it as Σ aₖ·cos kθ. For a D×D
+matrix of the Gaussian unitary ensemble, the means of cos kθ over its eigenvalues scatter independently, with
+the variance k/(4·D²): the central limit theorem for linear eigenvalue statistics. Terms 1 and 2 only shift
+and widen the distribution, so they are the link's own SNR and σ_mdg. The rest is the estimator's error.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sdmmon.arrays import DB_PER_NEPER, Array, from_db, to_db
 from sdmmon.theory.gains import gain_nodes_db
-from sdmmon.theory.mmse import equalizer_eigenvalue_db
+from sdmmon.theory.mmse import LinkValues
+from sdmmon.theory.placement import Placement
 
-_ANGLES = np.pi * (np.arange(32) + 0.5) / 32
-_WEIGHTS = np.sin(_ANGLES) ** 2 / 16
-_ORDERS = np.arange(1, 13)
-_CHEBYSHEV = np.cos(np.outer(_ANGLES, _ORDERS)) / 16
+_NODES = 32  # of the midpoint rule in θ, which is exact for the terms that are kept
+_ANGLES = np.pi * (np.arange(_NODES) + 0.5) / _NODES
+_POSITIONS = 2 * np.cos(_ANGLES)
+_WEIGHTS = np.sin(_ANGLES) ** 2 * 2 / _NODES  # the semicircle
+_ORDERS = np.arange(3, 13)
+_TO_COEFFICIENTS = np.cos(np.outer(_ANGLES, _ORDERS)) * 2 / _NODES
 _LEAST_SIGMA_DB = 0.1  # the expansion needs some width
+_STEP_DB = 1e-3
 
 
-@dataclass(frozen=True)
+class Shape(NamedTuple):
+    """Of the equalizer's dB eigenvalues."""
+
+    skewness: float
+    kurtosis: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Fluctuations:
     """The model around one link. Deviations are one standard deviation, for a single independent bin."""
 
-    sensitivity: Array  # ∂(SNR, σ_mdg)/∂(SINR, σ_mmse), 2×2, all in dB
-    link_deviation_db: Array  # of the estimated (SNR, σ_mdg)
+    by_sinr: LinkValues  # how the estimate moves with the SINR, in dB per dB
+    by_sigma_mmse: LinkValues
+    deviation: LinkValues  # of the estimate from the link's own values
     level_variance: float  # in dB², of the mean of one bin's dB eigenvalues
-    shape: Array  # (skewness, kurtosis) of the equalizer's dB eigenvalues
-    shape_deviation: Array
-    unevenness: float  # the spread over the mean of the errors 1/(1 + Sλ)
+    shape: Shape
+    shape_deviation: Shape
 
 
-def fluctuations(snr_db: float, sigma_mdg_db: float, modes: int) -> Fluctuations:
+class _Statistics(NamedTuple):
+    """Of the equalizer's eigenvalues and errors, for gains [..., node]."""
+
+    errors: Array  # [..., node]: ν/(λ + ν)
+    scores: Array  # [..., node]: the dB eigenvalues, standardized
+    values: Array  # [..., statistic]: SINR in dB, σ_mmse in dB, skewness, kurtosis
+
+
+def fluctuations(link: LinkValues, modes: int, placement: Placement) -> Fluctuations:
     """Linearize the estimator and the shape statistics around a link."""
-    sigma_mdg_db = max(sigma_mdg_db, _LEAST_SIGMA_DB)
-    exact_gains_db, exact_weights = gain_nodes_db(sigma_mdg_db, modes)
-    exact, _ = _standardized(equalizer_eigenvalue_db(exact_gains_db, snr_db), exact_weights)
-    skewness, kurtosis = (exact**2 * exact) @ exact_weights, (exact**2) ** 2 @ exact_weights
+    sigma_db = max(link.sigma_mdg_db, _LEAST_SIGMA_DB)
+    # The link itself, then a step in each of its two values.
+    snrs_db, sigmas_db = link.snr_db + _STEP_DB * np.eye(3)[1], sigma_db + _STEP_DB * np.eye(3)[2]
+    gains = from_db(np.outer(sigmas_db, _POSITIONS))
+    gains /= (gains @ _WEIGHTS)[:, None]
+    noise = placement.noise(gains, _WEIGHTS, snrs_db)
+    around = _statistics(gains, noise, _WEIGHTS)
+    by_link = (around.values[1:] - around.values[0]).T / _STEP_DB  # [statistic, (SNR, σ_mdg)]
+    sensitivity = np.linalg.inv(by_link[:2])
 
-    x = 2 * np.cos(_ANGLES)
-    gains = from_db(sigma_mdg_db * x)
-    gains /= gains @ _WEIGHTS
-    error = 1 / (1 + from_db(snr_db) * gains)
-    mean_error = error @ _WEIGHTS
-    z, sigma_mmse_db = _standardized(equalizer_eigenvalue_db(to_db(gains), snr_db), _WEIGHTS)
-    # Each row says how a statistic moves when probability is added at one gain.
-    influence = [
-        [-DB_PER_NEPER * error / (mean_error * (1 - mean_error)), sigma_mmse_db * z**2 / 2],
-        [DB_PER_NEPER * gains, sigma_mdg_db * x**2 / 2],
-        [z**3 - 3 * z - 1.5 * skewness * z**2, z**4 - 4 * skewness * z - 2 * kurtosis * z**2],
-    ]
-    measured, link, shape = np.array(influence) @ _CHEBYSHEV
-    inverse = np.linalg.inv(measured[:, :2])
-    variances = _ORDERS / (4 * modes**2) * (_ORDERS % 2 == 0 if modes == 2 else 1)  # two gains are ±g
+    # Each row says how a figure moves when probability is added at one gain.
+    errors, z = around.errors[0], around.scores[0]
+    mean_error = errors @ _WEIGHTS
+    _, sigma_mmse_db, skewness, kurtosis = around.values[0]
+    measured = np.stack([-DB_PER_NEPER * errors / (mean_error * (1 - mean_error)), sigma_mmse_db * z**2 / 2])
+    own = np.stack(
+        [DB_PER_NEPER * (gains[0] - noise[0] * from_db(link.snr_db)), sigma_db * _POSITIONS**2 / 2]
+    )
+    shape = np.stack([z**3 - 3 * z - 1.5 * skewness * z**2, z**4 - 4 * skewness * z - 2 * kurtosis * z**2])
+    estimated = sensitivity @ measured
 
-    def deviation(terms: Array) -> Array:
-        return np.asarray(np.sqrt((terms - terms[:, :2] @ inverse @ measured) ** 2 @ variances))
+    def deviation(influence: Array) -> list[float]:
+        return list(np.sqrt((influence @ _TO_COEFFICIENTS) ** 2 @ _variances(_ORDERS, modes)).tolist())
 
-    exact_error = 1 / (1 + from_db(exact_gains_db + snr_db))
-    unevenness = _standardized(exact_error / (exact_error @ exact_weights), exact_weights)[1]
+    exact_gains_db, exact_weights = gain_nodes_db(sigma_db, modes)
+    exact_gains = from_db(exact_gains_db)
+    exact = _statistics(exact_gains, placement.noise(exact_gains, exact_weights, link.snr_db), exact_weights)
+    orders = np.arange(2, _ORDERS[-1] + 1)  # a bin's own σ_mdg does move its level
+    level = sigma_mmse_db * z @ np.cos(np.outer(_ANGLES, orders)) * 2 / _NODES
     return Fluctuations(
-        sensitivity=link[:, :2] @ inverse,
-        link_deviation_db=deviation(link),
-        level_variance=float((sigma_mmse_db * z @ _CHEBYSHEV)[1:] ** 2 @ variances[1:]),
-        shape=np.array([skewness, kurtosis]),
-        shape_deviation=deviation(shape),
-        unevenness=unevenness,
+        by_sinr=LinkValues(*sensitivity[:, 0].tolist()),
+        by_sigma_mmse=LinkValues(*sensitivity[:, 1].tolist()),
+        deviation=LinkValues(*deviation(estimated - own)),
+        level_variance=float(level**2 @ _variances(orders, modes)),
+        shape=Shape(*exact.values[2:].tolist()),
+        shape_deviation=Shape(*deviation(shape - by_link[2:] @ estimated)),
     )
 
 
-def _standardized(values: Array, weights: Array) -> tuple[Array, float]:
-    centred = values - values @ weights
-    spread = float(np.sqrt(centred**2 @ weights))
-    return centred / spread, spread
+def _variances(orders: Array, modes: int) -> Array:
+    """k/(4·D²). Two gains are always ±g in dB, so their odd terms vanish."""
+    variances = orders / (4 * modes**2)
+    return np.where(orders % 2 == 0, variances, 0) if modes == 2 else variances
+
+
+def _statistics(gains: Array, noise: Array, weights: Array) -> _Statistics:
+    errors = noise / (gains + noise)
+    eigenvalues_db = to_db((gains + noise) ** 2 / gains)
+    centred = eigenvalues_db - (eigenvalues_db @ weights)[..., None]
+    sigma_db = np.sqrt(centred**2 @ weights)
+    scores = centred / sigma_db[..., None]
+    squares = scores**2
+    values = [to_db(1 / (errors @ weights) - 1), sigma_db, (squares * scores) @ weights, squares**2 @ weights]
+    return _Statistics(errors, scores, np.stack(values, axis=-1))

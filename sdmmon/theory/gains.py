@@ -1,7 +1,8 @@
 """The distribution of a strongly coupled link's power gains.
 
 In decibels a gain is μ + σ_mdg·x. The unit-variance x follows the spectrum of a zero-trace D×D matrix of
-the Gaussian unitary ensemble (the semicircle for D = ∞), and μ makes the mean linear gain 1.
+the Gaussian unitary ensemble (the semicircle for D = ∞), and μ makes the mean linear gain 1. That is Ho and
+Kahn's result for strong coupling.
 """
 
 import math
@@ -27,10 +28,15 @@ def check_modes(modes: float) -> None:
         raise UsageError(f"modes must be a whole number from 2 to {MAX_MODES}, or inf, not {modes:g}.")
 
 
-def gain_density(gain_db: ArrayLike, sigma_mdg_db: float, modes: float) -> Array:
-    """Probability density, per dB, of the channel's power gains (the eigenvalues of HHᴴ in dB)."""
+def check_width(sigma_mdg_db: float) -> None:
+    """Raise UsageError unless gains with this spread have a density."""
     if not 0 < sigma_mdg_db <= MAX_SIGMA_MDG_DB:
         raise UsageError(f"A density needs sigma_mdg_db above 0 and at most {MAX_SIGMA_MDG_DB:g}.")
+
+
+def gain_density(gain_db: ArrayLike, sigma_mdg_db: float, modes: float) -> Array:
+    """The density, per dB, of the channel's gains, the eigenvalues of HHᴴ: the paper's Eq. 4 and 5."""
+    check_width(sigma_mdg_db)
     x = (np.asarray(gain_db) - mean_gain_db(sigma_mdg_db, modes)) / sigma_mdg_db
     return _unit_density(x, modes) / sigma_mdg_db
 

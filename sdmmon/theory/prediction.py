@@ -1,19 +1,20 @@
 """A link on paper: what the model predicts for it, and how far it reaches."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sdmmon.errors import UsageError, require_range
 from sdmmon.theory.budget import accumulated_mdg_db, snr_from_gsnr_db, span_mdg_for_db
 from sdmmon.theory.gains import MAX_SIGMA_MDG_DB, check_modes, mean_gain_db
-from sdmmon.theory.mmse import SNR_RANGE_DB, forward_model
+from sdmmon.theory.mmse import SNR_RANGE_DB, LinkValues, check_link, observe_link
+from sdmmon.theory.placement import Placement
 from sdmmon.theory.qam import modulation_name
 from sdmmon.theory.rates import Rates, capacity_loss, derive_rates
 
 
 @dataclass(frozen=True, kw_only=True)
-class Prediction(Rates):
-    """One link's inputs and what the model makes of them. docs/records.md explains each field."""
+class _Design:
+    """One link's inputs, and what its receiver would measure."""
 
     modes: float
     snr_db: float
@@ -32,6 +33,15 @@ class Prediction(Rates):
     inverse_margin_db: float
 
 
+@dataclass(frozen=True, kw_only=True)
+class Prediction(Rates, _Design):
+    """One link's inputs and what the model makes of them. docs/records.md explains each field."""
+
+    in_line_share: float | None = None
+    transmitter_snr_db: float | None = None
+    upstream_noise_share: float | None = None
+
+
 def predict(
     *,
     modes: float,
@@ -45,12 +55,17 @@ def predict(
     spans: int | None = None,
     span_km: float | None = None,
     max_capacity_loss: float | None = None,
+    in_line_share: float | None = None,
+    transmitter_snr_db: float | None = None,
 ) -> Prediction:
     """Predict a strongly coupled link behind an MMSE equalizer.
 
     Give the noise as `snr_db`, or as `gsnr_db` with `symbol_rate_hz` and perhaps `implementation_snr_db`.
     Give the MDG as `sigma_mdg_db`, or as `span_mdg_db` with `spans`. With `max_capacity_loss` in place of
     `spans`, the result is the longest link that stays within that loss at this SNR.
+
+    `in_line_share` and `transmitter_snr_db` say where that noise enters, and add none to `snr_db`. A GSNR
+    leaves the transceiver out, so there the transmitter stands in for a missing `implementation_snr_db`.
 
     >>> round(predict(modes=6, snr_db=15, sigma_mdg_db=6).capacity_loss, 4)
     0.3939
@@ -60,7 +75,9 @@ def predict(
         require_range("symbol_rate_hz", symbol_rate_hz, 1e6, 1e13)
     if span_km is not None:
         require_range("span_km", span_km, 1e-3, 1e5)
-    snr_db = _snr_db(snr_db, gsnr_db, symbol_rate_hz, implementation_snr_db)
+    placement = Placement.stated(in_line_share, transmitter_snr_db)
+    snr_db = _snr_db(snr_db, gsnr_db, symbol_rate_hz, implementation_snr_db, placement)
+    placement.require_possible(snr_db)
     if sigma_mdg_db is None:
         if span_mdg_db is None or (spans is None) == (max_capacity_loss is None):
             raise UsageError(
@@ -68,14 +85,22 @@ def predict(
             )
         require_range("span_mdg_db", span_mdg_db, 0, MAX_SIGMA_MDG_DB)
         if max_capacity_loss is not None:
-            spans = _reach_spans(snr_db, span_mdg_db, max_capacity_loss, modes)
+            spans = _reach_spans(snr_db, span_mdg_db, max_capacity_loss, modes, placement)
         sigma_mdg_db = _sigma_after_db(span_mdg_db, spans or 0)
     elif any(value is not None for value in (span_mdg_db, spans, span_km, max_capacity_loss)):
         raise UsageError("Give sigma_mdg_db or the per-span figures, not both.")
 
     modulation = None if modulation is None else modulation_name(modulation)
-    sinr_db, sigma_mmse_db = map(float, forward_model(snr_db, sigma_mdg_db, modes))
-    rates = vars(derive_rates(sinr_db, (snr_db, sigma_mdg_db), modes, modulation, symbol_rate_hz))
+    check_link(snr_db, sigma_mdg_db)
+    sinr_db, sigma_mmse_db = map(float, observe_link(snr_db, sigma_mdg_db, modes, placement))
+    rates = derive_rates(
+        sinr_db,
+        LinkValues(snr_db, sigma_mdg_db),
+        modes=modes,
+        placement=placement,
+        modulation=modulation,
+        symbol_rate_hz=symbol_rate_hz,
+    )
     return Prediction(
         modes=modes if modes == math.inf else int(modes),
         snr_db=float(snr_db),
@@ -91,9 +116,12 @@ def predict(
         sinr_db=sinr_db,
         sigma_mmse_db=sigma_mmse_db,
         # A single-mode fibre carries two polarizations.
-        equivalent_fibres=None if modes == math.inf else modes / 2 * (1 - rates["capacity_loss"]),
+        equivalent_fibres=None if modes == math.inf else modes / 2 * (1 - capacity_loss(snr_db, sinr_db)),
         inverse_margin_db=snr_db + float(mean_gain_db(sigma_mdg_db, modes)) - 2 * sigma_mdg_db,
-        **(rates if gsnr_db is None else rates | {"gsnr_db": gsnr_db}),
+        in_line_share=in_line_share,
+        transmitter_snr_db=transmitter_snr_db,
+        upstream_noise_share=float(placement.shares(snr_db).upstream),
+        **vars(rates if gsnr_db is None else replace(rates, gsnr_db=gsnr_db)),
     )
 
 
@@ -102,6 +130,7 @@ def _snr_db(
     gsnr_db: float | None,
     symbol_rate_hz: float | None,
     implementation_snr_db: float | None,
+    placement: Placement,
 ) -> float:
     if snr_db is not None:
         if gsnr_db is not None or implementation_snr_db is not None:
@@ -112,7 +141,14 @@ def _snr_db(
     require_range("gsnr_db", gsnr_db, *SNR_RANGE_DB)
     if implementation_snr_db is not None:
         require_range("implementation_snr_db", implementation_snr_db, *SNR_RANGE_DB)
-    return snr_from_gsnr_db(gsnr_db, symbol_rate_hz, implementation_snr_db)
+        if implementation_snr_db > placement.transmitter_snr_db:
+            raise UsageError(
+                "implementation_snr_db includes the transmitter, so it cannot exceed transmitter_snr_db."
+            )
+    transceiver_snr_db = (
+        placement.transmitter_snr_db if implementation_snr_db is None else implementation_snr_db
+    )
+    return snr_from_gsnr_db(gsnr_db, symbol_rate_hz, transceiver_snr_db)
 
 
 def _sigma_after_db(span_mdg_db: float, spans: int) -> float:
@@ -128,13 +164,17 @@ def _sigma_after_db(span_mdg_db: float, spans: int) -> float:
     return sigma_mdg_db
 
 
-def _reach_spans(snr_db: float, span_mdg_db: float, max_capacity_loss: float, modes: float) -> int:
+def _reach_spans(
+    snr_db: float, span_mdg_db: float, max_capacity_loss: float, modes: float, placement: Placement
+) -> int:
     """The most spans whose accumulated MDG costs no more than `max_capacity_loss`."""
     from scipy.optimize import brentq
 
     def excess(sigma_mdg_db: float) -> float:
-        return capacity_loss(snr_db, float(forward_model(snr_db, sigma_mdg_db, modes)[0])) - max_capacity_loss
+        sinr_db = float(observe_link(snr_db, sigma_mdg_db, modes, placement).sinr_db)
+        return capacity_loss(snr_db, sinr_db) - max_capacity_loss
 
+    check_link(snr_db, 0)
     require_range("max_capacity_loss", max_capacity_loss, 1e-6, 1)
     if span_mdg_db < 1e-4 or excess(MAX_SIGMA_MDG_DB) <= 0:
         raise UsageError(

@@ -45,6 +45,28 @@ def pre_fec_ber(sinr_db: float, modulation: str) -> float:
     return sum(weight * math.erfc((2 * n + 1) * margin) / 2 for n, weight in enumerate(weights))
 
 
+def q_factor_db(ber: float) -> float | None:
+    """20·log10 Q, for the Q at which BER = erfc(Q/√2)/2. None unless the BER lies between 0 and 1/2.
+
+    >>> round(q_factor_db(1e-3), 2)
+    9.8
+    """
+    if not 0 < ber < 0.5:
+        return None
+    low, high = 0.0, 40.0  # by bisection, since importing an inverse of erfc takes longer than an estimate
+    while high - low > 1e-12:
+        q = (low + high) / 2
+        low, high = (q, high) if math.erfc(q / math.sqrt(2)) / 2 > ber else (low, q)
+    return 20 * math.log10(high)
+
+
+@cache
+def gray_bits(levels: int) -> Array:
+    """The bits [level, bit] of the reflected binary code on one axis."""
+    codes = np.arange(levels) ^ (np.arange(levels) >> 1)
+    return np.asarray((codes[:, None] >> np.arange(levels.bit_length() - 1)) & 1)
+
+
 def mi_bits(sinr_db: float, modulation: str) -> float:
     """Mutual information per symbol for equally likely points, by Gauss-Hermite quadrature."""
     nodes, weights = _hermite_rule()

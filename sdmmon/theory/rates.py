@@ -1,13 +1,14 @@
 """Figures of merit that follow from a link's SINR, SNR and σ_mdg. Rates are per symbol and mode."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sdmmon.arrays import Array, from_db
 from sdmmon.theory.budget import gsnr_from_snr_db
-from sdmmon.theory.mmse import capacity_ml_bits
+from sdmmon.theory.mmse import LinkValues, capacity_ml_bits
+from sdmmon.theory.placement import Placement
 from sdmmon.theory.qam import mi_bits, pre_fec_ber
 
 
@@ -30,26 +31,36 @@ def shannon_bits(snr_db: ArrayLike) -> Array:
 
 
 def capacity_loss(snr_db: float, sinr_db: float) -> float:
-    """The share of an MDG-free link's capacity that is lost behind an MMSE equalizer, from 0 to 1."""
+    """The share of an MDG-free link's capacity that is lost behind an MMSE equalizer: the paper's Eq. 14."""
     return max(0.0, 1 - float(shannon_bits(sinr_db) / shannon_bits(snr_db)))
 
 
 def derive_rates(
     sinr_db: float | None,
-    link: tuple[float, float] | None,
+    link: LinkValues | None,
+    *,
     modes: float,
+    placement: Placement,
     modulation: str | None,
     symbol_rate_hz: float | None,
+    implementation_snr_db: float | None = None,
 ) -> Rates:
-    """Everything that follows from the SINR and, where known, the link's (snr_db, sigma_mdg_db)."""
+    """Everything that follows from the SINR and, where it is known, the link: the paper's Eq. 11 to 17."""
     if sinr_db is None:
         return Rates()
-    return Rates(
-        effective_snr_loss_db=max(0.0, link[0] - sinr_db) if link else None,
+    rates = Rates(
         capacity_mmse_bits=float(shannon_bits(sinr_db)),
-        capacity_ml_bits=float(capacity_ml_bits(*link, modes)) if link else None,
-        capacity_loss=capacity_loss(link[0], sinr_db) if link else None,
         pre_fec_ber=pre_fec_ber(sinr_db, modulation) if modulation else None,
         mi_bits=mi_bits(sinr_db, modulation) if modulation else None,
-        gsnr_db=gsnr_from_snr_db(link[0], symbol_rate_hz) if link and symbol_rate_hz else None,
+    )
+    if link is None:
+        return rates
+    return replace(
+        rates,
+        effective_snr_loss_db=max(0.0, float(link.snr_db - sinr_db)),
+        capacity_ml_bits=float(capacity_ml_bits(*link, modes, placement)),
+        capacity_loss=capacity_loss(link.snr_db, sinr_db),
+        gsnr_db=gsnr_from_snr_db(link.snr_db, symbol_rate_hz, implementation_snr_db)
+        if symbol_rate_hz
+        else None,
     )

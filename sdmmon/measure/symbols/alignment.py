@@ -12,6 +12,7 @@ from sdmmon.measure.taps.spectrum import same_source_error
 
 _PROBE = 1024
 _CHUNK = 4096
+_RUN = 256
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,15 @@ class Alignment:
     columns: Array
     offsets: Array
     conjugated: Array
+    reference_noise: Array  # [mode]: if the reference is x plus noise, that noise's power over x's
 
     @classmethod
     def direct(cls, symbols: Array, reference: Array) -> "Alignment":
         """For a reference that is aligned as it stands."""
         modes = symbols.shape[1]
-        return cls(symbols, reference, np.arange(modes), np.zeros(modes, int), np.zeros(modes, bool))
+        return cls(
+            symbols, reference, np.arange(modes), np.zeros(modes, int), np.zeros(modes, bool), np.zeros(modes)
+        )
 
     def __len__(self) -> int:
         return len(self.symbols)
@@ -36,6 +40,23 @@ class Alignment:
     def part(self, start: int, stop: int) -> "Alignment":
         """The same alignment over fewer symbols."""
         return replace(self, symbols=self.symbols[start:stop], offsets=self.offsets + start)
+
+    def middle(self, count: int) -> "Alignment":
+        """Up to `count` symbols from the middle, where start-up and filter edges are least likely."""
+        start = max(0, (len(self) - count) // 2)
+        return self.part(start, start + count)
+
+    def output(self, mode: int) -> "Alignment":
+        """The same alignment for one output alone."""
+        one = slice(mode, mode + 1)
+        return Alignment(
+            symbols=self.symbols[:, one],
+            reference=self.reference,
+            columns=self.columns[one],
+            offsets=self.offsets[one],
+            conjugated=self.conjugated[one],
+            reference_noise=self.reference_noise[one],
+        )
 
     def sent(self) -> Array:
         """The sent symbols, in the shape of `symbols`. Take a `part` first to keep memory low."""
@@ -49,9 +70,10 @@ class Alignment:
         return np.where(self.conjugated, sent.conj(), sent) if self.conjugated.any() else sent
 
     def likeness(self) -> Array:
-        """|ρ|² of each output with its sent symbols."""
+        """|ρ|² of each output with its sent symbols. Each run has its own phase, so a slip does little."""
         product = unit_power(self.symbols) * unit_power(self.sent(), "reference").conj()
-        return power(product.mean(axis=0))
+        runs = np.add.reduceat(product, np.arange(0, len(self), _RUN))
+        return np.asarray((np.abs(runs).sum(axis=0) / len(self)) ** 2)
 
 
 def align(symbols: Array, reference: Array, span_symbols: float) -> Alignment:

@@ -13,9 +13,12 @@ from sdmmon.measure.symbols.checks import (
 )
 from sdmmon.measure.symbols.mixture import Fit, fit_mixture, histogram, rough_likelihood
 from sdmmon.measure.symbols.sinr import Sinr, pool_db, sinr_from_error_db
+from sdmmon.measure.symbols.soft import soft_reference
+from sdmmon.measure.symbols.timing import check_timing
 from sdmmon.theory.qam import LEVELS_PER_AXIS
 
 _SAMPLE = 16_384
+_SOFT_SAMPLE = 65_536
 _CHUNK = 65_536
 _SHAPING_COST = 4.0  # nats that the extra parameter must earn
 _RIVAL_MARGIN = 3.0  # nats within which another hypothesis is not ruled out
@@ -26,7 +29,8 @@ _DECIDED_DB = 46.0
 
 
 def measure_blind(symbols: Array, modulation: str | None) -> tuple[Sinr, Alignment]:
-    """The SINR, and a sample of the symbols beside their decisions."""
+    """The SINR, and a sample of the symbols beside a reference made of their decisions."""
+    check_timing(symbols)
     check_not_spinning(symbols)
     names = {count: name for name, count in LEVELS_PER_AXIS.items() if modulation in (None, name)}
     hypotheses = [(count, shaped) for count in names for shaped in (False, True) if count > 2 or not shaped]
@@ -61,7 +65,7 @@ def measure_blind(symbols: Array, modulation: str | None) -> tuple[Sinr, Alignme
         shaped=best.shaped,
         warnings=() if reliable else ("blind-unreliable",),
     )
-    return sinr, Alignment.direct(sample * gains, _decide(sample * gains, best))
+    return sinr, soft_reference(middle(symbols, _SOFT_SAMPLE) * gains, best)
 
 
 def _mean_power(symbols: Array) -> Array:

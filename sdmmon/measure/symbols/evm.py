@@ -3,77 +3,59 @@
 An MMSE output is biased, so a complex gain is fitted per output: 1/(1 + SINR) = 1 − |ρ|².
 """
 
-from itertools import pairwise
-
 import numpy as np
 
-from sdmmon.arrays import DB_PER_NEPER, Array, power
+from sdmmon.arrays import DB_PER_NEPER
+from sdmmon.errors import DumpError
 from sdmmon.measure.symbols.alignment import Alignment
-from sdmmon.measure.symbols.checks import (
-    decided_error,
-    require_signal,
-    spinning_error,
-)
+from sdmmon.measure.symbols.blocks import BLOCK, BlockSums
+from sdmmon.measure.symbols.checks import decided_error, spinning_error
 from sdmmon.measure.symbols.reference_checks import judge_reference
 from sdmmon.measure.symbols.sinr import Sinr, pool_db, sinr_from_error_db
+from sdmmon.measure.symbols.timing import check_timing
 
-_BLOCK = 128
-_CHUNK = 128 * _BLOCK
-_LEAST_ERROR = 1e-6
+_LEAST_ERROR = 1e-6  # 60 dB: no receiver's outputs are cleaner
+# The whole capture's error over that of its blocks, each with a gain of its own: 1.5 dB lost to the phase.
 _SPINNING_RATIO = 1.4
-_UNSTEADY_RATIO = 1.06
+_UNSTEADY_RATIO = 1.06  # over that of its best quarter: 0.25 dB
+_USELESS_ERROR = 0.5  # 0 dB
 
 
-def measure_evm(aligned: Alignment) -> Sinr:
-    """Pool the outputs' errors, and make sure that they are noise, not a drifting phase or a wrong label."""
-    cross, received, sent = sums = _block_sums(aligned)
-    errors = _errors(*sums.sum(axis=1))
+def measure_evm(aligned: Alignment, sums: BlockSums) -> Sinr:
+    """Pool the outputs' errors, and make sure that they are noise, not a drift or a wrong label."""
+    errors = sums.whole().errors
     if errors.min() < _LEAST_ERROR:
         raise decided_error()
-    # Each block gets its own gain here, which costs it one degree of freedom.
-    full = slice(len(aligned) // _BLOCK)
-    block_errors = _errors(cross[full], received[full], sent[full]).mean(axis=1) * _BLOCK / (_BLOCK - 1)
-    samples = len(aligned) * len(errors)
-    chance = 1 + 4 / samples**0.5
-    weights = received[full].real / received[full].real.mean(axis=0)  # or one burst would pass for a drift
-    if errors.mean() > _SPINNING_RATIO * chance * np.mean(weights.mean(axis=1) * block_errors):
-        raise spinning_error()
-    best_quarter = min(part.mean() for part in np.array_split(block_errors, min(4, len(block_errors))))
-    modulation, warnings = judge_reference(aligned)
-    if errors.mean() > _UNSTEADY_RATIO * chance**2 * best_quarter:
-        warnings = ("unsteady-symbols",)
-    spread = ((1 + errors.mean()) / (1 - errors.mean()) / samples) ** 0.5
+    error, samples = float(errors.mean()), len(aligned) * len(errors)
+    try:
+        unsteady = _judge_steadiness(sums.first(len(aligned) // BLOCK), error)
+        modulation, warnings = judge_reference(aligned)
+    except DumpError:
+        check_timing(aligned.symbols, aligned)  # which would have looked the same
+        raise
+    if unsteady or warnings or error > _USELESS_ERROR:
+        check_timing(aligned.symbols, aligned)
     return Sinr(
         pooled_db=pool_db(errors),
         source="reference",
-        uncertainty_db=float(DB_PER_NEPER * spread),
+        # The noise's power scatters by 1/√n, and the fitted gain's by √(2/(n·SINR)).
+        uncertainty_db=DB_PER_NEPER * ((1 + error) / (1 - error) / samples) ** 0.5,
         per_mode_db=tuple(sinr_from_error_db(errors).tolist()),
         symbol_count=len(aligned),
         modulation=modulation,
         shaped=modulation is None,
-        warnings=warnings,
+        warnings=("unsteady-symbols",) if unsteady else warnings,
     )
 
 
-def _block_sums(aligned: Alignment) -> Array:
-    """Σ y·x*, Σ |y|² and Σ |x|², shape [3, block, mode]. The last block may be short."""
-    whole = len(aligned) // _BLOCK * _BLOCK
-    edges = sorted({*range(0, whole, _CHUNK), whole, len(aligned)})
-    sample = aligned.part(len(aligned) // 2, len(aligned) // 2 + 16)
-    ordinary = all(1e-9 < np.abs(values).max() < 1e9 for values in (sample.symbols, sample.sent()))
-    dtype = None if ordinary else complex  # single precision is faster, but its squares have little range
-    sums = []
-    for start, stop in pairwise(edges):
-        part = aligned.part(start, stop)
-        shape = (-1, min(_BLOCK, len(part)), part.symbols.shape[1])
-        y, x = part.symbols.reshape(shape), part.sent().reshape(shape)
-        with np.errstate(all="ignore"):
-            sums.append([np.vecdot(a.mT, b.mT, dtype=dtype) for a, b in ((x, y), (y, y), (x, x))])
-    joined = np.concatenate(sums, axis=1, dtype=complex)
-    require_signal(joined[1].real.sum(axis=0), "symbols")
-    require_signal(joined[2].real.sum(axis=0), "reference")
-    return np.asarray(joined)
-
-
-def _errors(cross: Array, received: Array, sent: Array) -> Array:
-    return np.asarray(1 - power(cross) / np.maximum(received.real * sent.real, 1e-300))
+def _judge_steadiness(blocks: BlockSums, error: float) -> bool:
+    """Whether part of the capture is clearly worse than the rest. Refuses a phase that moves."""
+    block_errors = blocks.errors.mean(axis=1) * BLOCK / (BLOCK - 1)  # a block's own gain costs it one symbol
+    chance = 1 + 4 / (BLOCK * blocks.cross.size) ** 0.5  # four standard deviations
+    weights = (blocks.received / blocks.received.mean(axis=0)).mean(
+        axis=1
+    )  # or a burst would pass for a drift
+    if error > _SPINNING_RATIO * chance * np.mean(weights * block_errors):
+        raise spinning_error()
+    best_quarter = min(part.mean() for part in np.array_split(block_errors, min(4, len(block_errors))))
+    return bool(error > _UNSTEADY_RATIO * chance**2 * best_quarter)

@@ -28,6 +28,8 @@ class Fit:
     levels: int
     shaped: bool
     scales: Array  # [mode]: the amplitude of level 1
+    noises: Array  # [mode]: the noise's standard deviation on one axis
+    probabilities: Array  # [level]
     errors: Array  # [mode]: 1/(1 + SINR)
     uncertainty_db: float  # of the pooled SINR, one standard deviation
     log_likelihood: float
@@ -77,6 +79,8 @@ def fit_mixture(counts: Array, levels: int, shaped: bool) -> Fit:
         levels=levels,
         shaped=shaped,
         scales=np.exp(theta[:, 0]) / 2**0.5,
+        noises=np.exp(theta[:, 1]) / 2**0.5,
+        probabilities=_prior(theta[0, 2], levels)[1],
         errors=errors,
         uncertainty_db=float(DB_PER_NEPER * abs(variance) ** 0.5 / (errors.mean() * (1 - errors.mean()))),
         log_likelihood=likelihood,

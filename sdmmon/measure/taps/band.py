@@ -27,16 +27,36 @@ class Band:
     fft_size: int
     taps: Array | None  # [output, input, tap] without zero padding, if the filter's length is known
     first_tap: int
+    impulse: Array  # [output, input, tap]: like `taps`, but also for a response that fills its transform
     stride: int  # taking only every so-manyth bin changes no statistic
+    may_be_centered: bool  # a response whose every bin counts does not show their order
     sps: float
     rolloff: float  # 0 at one sample per symbol, where every bin counts
     outside: Array  # [bin, output, input]: W where there is no signal, in order of frequency
     inside_power: float  # the mean of Σ|W|² over the bins of `response`
     outside_power: float
 
+    @property
+    def sampled_response(self) -> Array:
+        """W [bin, output, input] on every `stride`-th bin."""
+        return np.ascontiguousarray(self.response[self.stride // 2 :: self.stride], complex)
+
+    @property
+    def sampled_frequencies(self) -> Array:
+        return self.frequencies[self.stride // 2 :: self.stride]
+
     def holds(self, frequencies: Array) -> Array:
         """Which of these frequencies, in symbol rates, lie in the flat band."""
         return np.asarray(np.abs(frequencies) <= (1 - self.rolloff) / 2)
+
+    def at(self, frequencies: Array) -> Array:
+        """W at any frequencies in symbol rates, shape [frequency, output, input], up to a common delay."""
+        modes, _, length = self.impulse.shape
+        angles = np.outer(frequencies * (-2 * np.pi / self.sps), np.arange(length) - length // 2)
+        single = angles.astype(np.float32)  # sines in single precision are ten times as fast
+        waves = np.empty(angles.shape, np.complex64)
+        waves.real, waves.imag = np.cos(single), np.sin(single)
+        return np.asarray(waves @ self.impulse.reshape(-1, length).T, complex).reshape(-1, modes, modes)
 
     @property
     def span_symbols(self) -> float:
@@ -85,7 +105,9 @@ def flat_band(dump: Dump) -> Band:
         # A response that fills its whole transform is no shorter filter's, and has no ends to judge.
         taps=None if dump.in_frequency and count == size else taps,
         first_tap=first,
+        impulse=taps,
         stride=_stride(np.roll(profile, -first), size, len(kept)),
+        may_be_centered=dump.in_frequency and dump.bin_order is None and sps == 1 and size > 1,
         sps=sps,
         rolloff=rolloff,
         outside=response[..., empty[0] : empty[-1] + 1].transpose(2, 0, 1) if empty.size else np.empty(0),
@@ -99,6 +121,9 @@ def _support(profile: Array, *, circular: bool) -> tuple[int, int]:
     used = np.flatnonzero(profile > _PADDING_LEVEL * profile.max())
     if not circular:
         return int(used[0]), int(used[-1] - used[0] + 1)
+    if len(used) == len(profile):  # no padding: cut the circle opposite its centre of power
+        centre = np.angle(profile @ np.exp(2j * np.pi * used / len(used))) / (2 * np.pi) * len(used)
+        return round(centre - len(used) // 2) % len(used), len(used)
     gaps = np.diff(used, prepend=used[-1] - len(profile))
     return int(used[gaps.argmax()]), int(len(profile) - gaps.max() + 1)
 

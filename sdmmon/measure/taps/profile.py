@@ -1,15 +1,22 @@
 """What the taps' power over delay tells: adaptation noise, leaking noise, and a filter cut short."""
 
+import math
+
 import numpy as np
 
 from sdmmon.arrays import Array, fft_size, power, total_power
 from sdmmon.measure.taps.band import Band
 
-LEAK_DB = 0.35  # the most that leaking noise may cost an equalizer that counts as converged
-
-_NOISE_BLOCKS = 8
+_NOISE_BLOCKS = 8  # at the filter's two ends, of which the two weakest give the floor
+_MOST_FLOOR_SHARE = 0.25  # more than this is the channel's response, not a floor
+_FADED_OUTSIDE = 0.005  # of the taps' power in the band: too little outside it to let noise in (0.02 dB)
+_SHORTEST_SPAN = 6  # symbols: a shorter filter is all edge
+_LONG_SPAN = 24
+_UNFADED_SHARE = 0.6  # of the mean over delay, which a response that wraps around keeps to its ends
 _NOISE_SAMPLES = 6000  # enough to read a floor within a few percent
-_STIRRED_SHARE = 7e-5  # NLMS left at most 3e-5 behind a matched filter, and at least 1.3e-4 without one
+_STIRRED_SHARE = (
+    7e-5  # OptiCommPy's NLMS left at most 3e-5 behind a matched filter, and 1.3e-4 or more without
+)
 
 
 def tap_noise(band: Band) -> float | None:
@@ -25,7 +32,7 @@ def tap_noise(band: Band) -> float | None:
     width = len(cells) // _NOISE_BLOCKS
     blocks = np.concatenate([cells[: 4 * width], cells[-4 * width :]]).reshape(_NOISE_BLOCKS, width)
     share = float(np.sort(blocks.mean(axis=1))[:2].mean() * len(profile) / profile.sum())
-    return share if share < 0.25 else None
+    return share if share < _MOST_FLOOR_SHARE else None
 
 
 def noise_leak(band: Band) -> float:
@@ -36,13 +43,14 @@ def noise_leak(band: Band) -> float:
     tells the two apart is that only noise stirs the taps there, and leaves a floor around the spike.
     """
     inside, outside = band.inside_power, band.outside_power
-    profile = None if outside < 0.005 * inside else _delay_profile(band, band.outside, 2)
+    profile = None if outside < _FADED_OUTSIDE * inside else _delay_profile(band, band.outside, 2)
     if band.taps is None or profile is None:
         return 0.0
-    cells = np.sort(profile[len(profile) // 8 : -len(profile) // 8])
-    floor = outside * cells[len(cells) // 3] * len(profile) / profile.sum()
+    cells = np.sort(profile[len(profile) // 8 : -len(profile) // 8])  # the ends ring
+    floor = outside * cells[len(cells) // 3] * len(profile) / profile.sum()  # a cell well away from the spike
+    # Taps in fixed point have a floor too: a twelfth of the squared step, in I and in Q.
     parts = np.abs(band.taps.real)
-    rounding = parts[parts > 0].min(initial=1) ** 2 / 6 * band.taps.size / band.fft_size  # if in fixed point
+    rounding = parts[parts > 0].min(initial=1) ** 2 / 6 * band.taps.size / band.fft_size
     stirred = floor > _STIRRED_SHARE * inside + 3 * rounding
     return float(max(outside - 2 * floor, 0) / inside) if stirred else 0.0
 
@@ -56,9 +64,8 @@ def _delay_profile(band: Band, response: Array, taper_order: int) -> Array | Non
     first, count = (round(taps * size / band.fft_size) for taps in (band.first_tap, band.taps.shape[-1]))
     taper = np.hanning(bins + 2)[1:-1].astype(np.float32) ** taper_order  # or the run's edges would ring
     rows = max(2, _NOISE_SAMPLES // (count * modes))
-    return np.roll(total_power(np.fft.ifft(response[:, :rows].transpose(1, 2, 0) * taper, size)), -first)[
-        :count
-    ]
+    profile = total_power(np.fft.ifft(response[:, :rows].transpose(1, 2, 0) * taper, size))
+    return np.roll(profile, -first)[:count]
 
 
 def edge_power(band: Band) -> float | None:
@@ -67,13 +74,12 @@ def edge_power(band: Band) -> float | None:
     Taps that have not faded by there have been cut off. None for a filter too short to judge, and for a
     long one that does not fade at all: that is a response which wraps around, not an adapted filter.
     """
-    if band.taps is None or band.taps.shape[-1] < 6 * band.sps:
+    if band.taps is None or band.taps.shape[-1] < _SHORTEST_SPAN * band.sps:
         return None
-    taper = np.hanning(round(7 * band.sps) - 4)[1:-1]  # a low-pass that leaves out what is not signal
-    width = len(taper) + round(band.sps)
-    ends = np.stack([band.taps[..., :width], band.taps[..., -width:]])
-    windows = np.arange(width - len(taper) + 1)[:, None] + np.arange(len(taper))
-    filtered = ends[..., windows].reshape(-1, len(taper)) @ (taper / taper.sum())
-    level = power(filtered).reshape(2, -1).sum(axis=1).max() / len(windows) * band.sps
-    share = float(level * band.sps / band.inside_power / band.fft_size)
-    return None if band.span_symbols >= 24 and share * band.span_symbols > 0.6 else share
+    # A binomial low-pass over the outermost two symbols leaves out most of what is not signal.
+    length = max(round(2 * band.sps), 1) if band.sps > 1 else 1
+    low_pass = np.array([math.comb(length - 1, n) for n in range(length)]) / 2 ** (length - 1)
+    level = max(power(end @ low_pass).sum() for end in (band.taps[..., :length], band.taps[..., -length:]))
+    share = float(level * band.sps**2 / (band.inside_power * band.fft_size))
+    unfaded = band.span_symbols >= _LONG_SPAN and share * band.span_symbols > _UNFADED_SHARE
+    return None if unfaded else share

@@ -1,96 +1,91 @@
-"""The eigenvalues of W⁻¹W⁻ᴴ over the flat band, and what else the taps tell."""
+"""Everything that the taps tell on their own."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from sdmmon.arrays import Array, adjoint, fft_size, power, to_db, total_power
+from sdmmon.arrays import Array, adjoint, diagonal, fft_size, power, to_db, total_power
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 from sdmmon.measure.taps.band import Band, flat_band
+from sdmmon.measure.taps.delays import delay_spread_symbols
+from sdmmon.measure.taps.eigenvalues import Eigenvalues, describe_eigenvalues
 from sdmmon.measure.taps.profile import edge_power, noise_leak, tap_noise
 
-_SINGULAR_RATIO = 1e-11  # eigvalsh still has five digits here
-TREND_DEGREE = 4
+# Two rows of W count as parallel when 1 − |cos|² between them is below either. The first is what 25 dB of
+# peak-to-peak MDG would leave; the second is a share of the median pair's.
+_LOCKED_DISTANCE = 0.003
+_LOCKED_SHARE = 0.05
+_ROWS = 8  # of W·Wᴴ: so many tell its correlation over frequency as well as all
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Spectrum:
-    """The equalizer's eigenvalues and their statistics."""
+    """The equalizer on the band's sampled bins."""
 
     band: Band
-    eigenvalues_db: Array  # [bin, mode], ascending, with zero mean and without the receiver's response
-    sigma_mmse_db: float
-    trend_variance: float  # in dB²: what went with the receiver's response
-    skewness: float
-    kurtosis: float
+    eigenvalues: Eigenvalues
+    directions: Array  # [bin, output, mode]: the eigenvectors of W·Wᴴ, in the order of the eigenvalues
     independent_bins: float
+    delay_spread_symbols: float | None
+    port_spread_db: float  # the part of σ_mmse that one gain per input, or one per output, would explain
+    input_spread_db: float  # of the inputs' powers, as far as the taps tell: near 0 if each was normalized
     tap_noise: float | None  # the share of the taps' power that is a flat floor, where one shows
     edge_power: float | None  # their share per symbol at the filter's end
     noise_leak: float  # the most noise that gets in from outside the band, relative to that inside
 
 
 def measure_spectrum(dump: Dump) -> Spectrum:
-    """The eigenvalues of W⁻¹W⁻ᴴ are the reciprocals of those of WWᴴ, so nothing is inverted."""
+    """One eigendecomposition per bin gives W = U·Σ·Vᴴ, and all the rest."""
     band = flat_band(dump)
-    response = np.ascontiguousarray(band.response[band.stride // 2 :: band.stride], complex)
+    response = band.sampled_response
     gram = response @ adjoint(response)
     _check_distinct_outputs(gram)
-    eigenvalues = np.linalg.eigvalsh(gram)[:, ::-1]
-    if (eigenvalues[:, -1] <= _SINGULAR_RATIO * eigenvalues[:, 0]).any():
-        raise DumpError(
-            "the taps are singular in the signal's band, so a mode is lost. "
-            "Retrain the equalizer, or check --sps and --layout."
-        )
-    eigenvalues_db = -to_db(eigenvalues)
-    whole_variance = float(eigenvalues_db.var())
-    if dump.in_frequency and dump.bin_order is None and band.sps == 1:
-        # Every bin counts, so their order shows only in which one leaves the smoother trend.
-        orders = (eigenvalues_db, np.fft.ifftshift(eigenvalues_db, axes=0))
-        eigenvalues_db = min(map(remove_trend, orders), key=lambda values: float(values.var()))
-    else:
-        eigenvalues_db = remove_trend(eigenvalues_db)
-    squares = eigenvalues_db**2
-    variance = float(squares.mean())
-    scale = max(variance, 1e-12)
+    powers, left = np.linalg.eigh(gram)
+    eigenvalues = describe_eigenvalues(powers, may_be_centered=band.may_be_centered)
+    right = adjoint(left) @ response / np.sqrt(powers)[..., None]
+    # [bin, port, mode]: how each eigenmode, weakest first, is spread over the outputs and over the inputs
+    ports = [power(vectors[..., ::-1]) for vectors in (left, right.swapaxes(1, 2))]
+    gains = np.exp(eigenvalues.values_db * (np.log(10) / 10))
     return Spectrum(
         band=band,
-        eigenvalues_db=eigenvalues_db,
-        sigma_mmse_db=variance**0.5,
-        trend_variance=max(whole_variance - variance, 0),
-        skewness=float((squares * eigenvalues_db).mean() / scale**1.5),
-        kurtosis=float((squares**2).mean() / scale**2),
+        eigenvalues=eigenvalues,
+        directions=left[..., ::-1],
         independent_bins=_independent_bins(gram),
+        delay_spread_symbols=delay_spread_symbols(left @ right, band.stride * band.sps / band.fft_size),
+        port_spread_db=max(float(_by_port(shares, eigenvalues.values_db).std()) for shares in ports),
+        input_spread_db=min(float(to_db(_by_port(shares, gains)).std()) for shares in ports),
         tap_noise=tap_noise(band),
         edge_power=edge_power(band),
         noise_leak=noise_leak(band),
     )
 
 
-def remove_trend(values_db: Array) -> Array:
-    """Take from values [bin, mode] a smooth gain common to all modes: the transceiver's own response.
+def rescaled_eigenvalues(band: Band, row_gains: Array, column_gains: Array) -> Eigenvalues:
+    """The eigenvalues with a power gain applied to each row and each column of W."""
+    response = band.sampled_response * np.sqrt(np.outer(row_gains, column_gains))
+    powers = np.linalg.eigvalsh(response @ adjoint(response))
+    return describe_eigenvalues(powers, may_be_centered=band.may_be_centered)
 
-    Each bin's own mean would take real signal with it, so only a low-order polynomial goes.
-    """
-    degree = min(TREND_DEGREE, len(values_db) // 6)
-    basis = np.vander(np.linspace(-1, 1, len(values_db)), degree + 1)
-    coefficients = np.linalg.solve(basis.T @ basis, basis.T @ values_db.mean(axis=1))
-    return np.asarray(values_db - (basis @ coefficients)[:, None])
+
+def _by_port(shares: Array, values: Array) -> Array:
+    """Each port's mean over the band of values [bin, mode]."""
+    return np.asarray(np.vecdot(shares, values[:, None]).mean(axis=0))
 
 
 def _check_distinct_outputs(gram: Array) -> None:
     """Refuse two rows of W that are parallel across the band."""
-    modes = gram.shape[1]
-    row_power = np.einsum("kii->ki", gram).real
+    row_power = diagonal(gram)
     if (dead := np.flatnonzero(row_power.max(axis=0) == 0)).size:
         raise DumpError(f"the taps are singular: output {dead[0]} (from 0) is zero. Retrain the equalizer.")
     scale = 1 / np.maximum(row_power, 1e-100)
     distance = 1 - (power(gram) * scale[:, None] * scale[:, :, None]).mean(axis=0)
-    first, second = np.nonzero(np.arange(modes)[:, None] < np.arange(modes))
+    first, second = np.triu_indices(gram.shape[1], 1)
     pairs = distance[first, second]
     nearest = pairs.argmin()
-    # Heavy MDG draws all rows together; a lock draws just two.
-    if pairs[nearest] < max(0.003, 0.05 * np.sort(pairs)[len(pairs) // 2] if len(gram) > 1 else 0):
+    # Heavy MDG draws all rows together; a lock draws just two. One bin's distances scatter too much for that.
+    typical = np.sort(pairs)[len(pairs) // 2] if len(gram) > 1 else 0
+    if pairs[nearest] < max(_LOCKED_DISTANCE, _LOCKED_SHARE * typical):
         raise same_source_error(int(first[nearest]), int(second[nearest]))
 
 
@@ -110,7 +105,7 @@ def _independent_bins(gram: Array) -> float:
     bins, modes, _ = gram.shape
     if bins == 1:
         return 1.0
-    rows = min(modes, 8)  # a few rows tell as much as all
+    rows = min(modes, _ROWS)
     trace = np.einsum("kii->k", gram).real[:, None, None]
     shape = (gram[:, :rows] * (modes / trace) - np.eye(rows, modes)).reshape(bins, -1).astype(np.complex64)
     spectrum = total_power(np.fft.fft(shape.T, fft_size(2 * bins), norm="ortho"))

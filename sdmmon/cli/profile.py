@@ -1,0 +1,41 @@
+"""sdmmon profile"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import sdmmon
+from sdmmon.cli.console import dump_source, quiet_on_closed_pipe, refuse_overwriting, tell
+from sdmmon.cli.options import Snapshot, with_dump_options
+
+EXAMPLES = """\b
+Examples:
+  sdmmon profile sample_data/amplified.npz --output gains.csv
+  sdmmon profile sample_data/amplified.npz --against delay --output response.parquet"""
+
+
+@with_dump_options
+def command(
+    dump: Annotated[str, Argument(metavar="DUMP", help="A file, or - for standard input.")],
+    against: Annotated[
+        str, Option(metavar="frequency|delay", help="Gains and SNR, or the impulse response's intensity.")
+    ] = "frequency",
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="A .csv or .parquet file. [default: CSV on stdout]"),
+    ] = None,
+    snapshot: Snapshot = -1,
+    **options: Any,
+) -> None:
+    """Write a dump's gains and SNR against frequency, or its impulse response."""
+    from sdmmon.report.profile_file import check_request
+    from sdmmon.report.warnings import WARNINGS
+
+    check_request(None if str(output) == "-" else output, against)
+    refuse_overwriting(output, [dump, options["symbols"], options["reference"], options["lut"]])
+    profile = sdmmon.profile(dump_source(dump), snapshot=snapshot, **options)
+    for code in profile.estimate.warnings:
+        tell(f"Warning ({code}): {WARNINGS[code]}")
+    with quiet_on_closed_pipe():
+        sdmmon.write_profile(profile, output, against=against)

@@ -1,0 +1,143 @@
+"""The gains from the link's own eigenvalues and its SINR, with no assumption on coupling."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from sdmmon.arrays import DB_PER_NEPER, Array, adjoint, from_db, power, smooth
+from sdmmon.estimators.branches import guided, readers
+from sdmmon.estimators.doubts import equalizer_doubts
+from sdmmon.estimators.finding import Finding, Gains, Margin, Margins, MethodOptions, Noise
+from sdmmon.estimators.intervals import fit_margins, model_margins
+from sdmmon.estimators.noise import place_noise
+from sdmmon.estimators.own_gains import OwnGains, line_error, solve_gains
+from sdmmon.measure.link.joint import JointFit
+from sdmmon.measure.measurement import Measurement
+from sdmmon.measure.symbols.sinr import Sinr
+from sdmmon.theory.fluctuations import fluctuations
+from sdmmon.theory.gains import MAX_SIGMA_MDG_DB
+from sdmmon.theory.mmse import SNR_RANGE_DB, LinkValues
+
+# How well a true solution meets each test, as standard deviations. Fitted to benchmarks.calibration.
+_MODE_ERROR_SHARE = 0.02  # of an output's error; the roll-off adds its own width to that
+_ROUGHNESS_DB = 0.1
+_RULED_OUT = 9.0  # in χ²: three standard deviations behind the best solution
+_RIVAL_COST = 1.0  # in χ²: what another reading must gain before it is preferred to the likeliest
+_SCATTER = 2.5  # in standard deviations: how far tap noise lifts the largest of many eigenvalues
+
+
+def direct(measurement: Measurement, options: MethodOptions) -> Finding:
+    """The symbols settle the branch where there are any; else the outputs' own SINRs and the band may."""
+    sinr = measurement.sinr
+    if sinr is None:
+        return Finding(warnings=("no-sinr",))
+    noise = place_noise(measurement)
+    finding = (
+        _with_symbols(measurement, sinr, noise, noise.fit)
+        if noise.fit
+        else _from_sinr(measurement, sinr, noise)
+    )
+    doubts = (*equalizer_doubts(measurement, noise), *finding.warnings)
+    return replace(
+        finding, noise=noise, warnings=doubts, margins=None if doubts or sinr.warnings else finding.margins
+    )
+
+
+def _with_symbols(measurement: Measurement, sinr: Sinr, noise: Noise, fit: JointFit) -> Finding:
+    """The fit has roughly measured each mode's error, and so which eigenvalue is whose."""
+    channel, mixing = fit.channel, fit.noise.mixing
+    gains = from_db(channel.gains_db)
+    mode_noise = noise.placement.noise(gains.ravel(), np.full(gains.size, 1 / gains.size), channel.snr_db)
+    mode_noise = np.broadcast_to(mode_noise, gains.size).reshape(gains.shape)
+    expected = gains / (gains + mode_noise) ** 2
+    errors = np.take_along_axis(mode_noise / (gains + mode_noise), expected.argsort(axis=1), axis=1)
+    powers = np.linalg.eigvalsh(mixing @ adjoint(mixing))
+    powers /= np.exp(smooth(np.log(powers).mean(axis=1) - np.log(expected).mean(axis=1)))[
+        :, None
+    ]  # the droop
+    solution = solve_gains(
+        powers, partial(guided, errors=line_error(errors, noise.placement)), noise.placement, equalized=True
+    )
+    if solution is None or not _within_model(solution.link):
+        return Finding(warnings=("outside-table",))
+    return Finding(
+        link=solution.link,
+        gains=_gains(channel.frequencies, solution),
+        margins=fit_margins(fit, measurement, sinr, solution.link),
+    )
+
+
+def _from_sinr(measurement: Measurement, sinr: Sinr, noise: Noise) -> Finding:
+    spectrum = measurement.spectrum
+    solutions = _solutions(measurement, sinr, noise, sinr.pooled_db)
+    if not solutions:
+        return Finding(warnings=("outside-table",))
+    best = solutions[0]
+    model = fluctuations(best.link, measurement.dump.modes, noise.placement)
+    margins = model_margins(
+        measurement, sinr, noise, best.link, model, shape_known=not best.branches.lower.any()
+    )
+    # Near the fold a small error in the SINR may open or close a branch, which no derivative shows.
+    slack_db = 2 * sinr.uncertainty_db + spectrum.band.rolloff * (best.link.snr_db - sinr.pooled_db) / 4
+    if slack_db and sinr.pooled_db - slack_db < 10 * math.log10(4 * measurement.dump.modes):
+        for shift_db in (-slack_db, slack_db):
+            solutions += _solutions(measurement, sinr, noise, sinr.pooled_db + shift_db)
+    offsets = LinkValues(*(np.array([each.link for each in solutions]) - best.link).T)
+    return Finding(
+        link=best.link,
+        gains=_gains(spectrum.band.sampled_frequencies, best),
+        margins=Margins(
+            _spanning(margins.snr, offsets.snr_db), _spanning(margins.sigma_mdg, offsets.sigma_mdg_db)
+        ),
+    )
+
+
+def _solutions(measurement: Measurement, sinr: Sinr, noise: Noise, sinr_db: float) -> list[OwnGains]:
+    """Those that the dump does not rule out, the best first."""
+    spectrum = measurement.spectrum
+    eigenvalues = spectrum.eigenvalues
+    powers = from_db(-(eigenvalues.values_db + eigenvalues.trend_db[:, None] - eigenvalues.trend_db.mean()))
+    slack = _SCATTER * math.sqrt(2 * (spectrum.tap_noise or 0) * powers.mean() / powers.max())
+    error = float(line_error(1 / (1 + from_db(sinr_db)), noise.placement))
+    scored = []
+    for index, read in enumerate(readers(measurement.dump.modes, error, slack)):
+        solution = solve_gains(powers, read, noise.placement, equalized=False)
+        if solution is not None and _within_model(solution.link):
+            handicap = _RIVAL_COST if index else 0
+            scored.append((_misfit(solution, measurement, sinr, noise) + handicap, solution))
+    scored.sort(key=lambda pair: pair[0])
+    return [solution for cost, solution in scored if cost < scored[0][0] + _RULED_OUT]
+
+
+def _misfit(solution: OwnGains, measurement: Measurement, sinr: Sinr, noise: Noise) -> float:
+    """χ² of what a solution did not use: the fibre's flat mean gain, and each output's SINR."""
+    spectrum, branches = measurement.spectrum, solution.branches
+    # A bin whose branches are open has a mean gain that is open too.
+    open_variance = (
+        np.mean(4 * branches.lower * (1 - branches.lower) * branches.distances**2) / measurement.dump.modes
+    )
+    cost = (
+        solution.roughness_db**2
+        / (_ROUGHNESS_DB**2 + DB_PER_NEPER**2 * float(open_variance))
+        * min(spectrum.independent_bins, 4)
+    )
+    if sinr.per_mode_db is not None:
+        expected = np.vecdot(power(spectrum.directions), branches.errors[:, None]).mean(axis=0)
+        found = line_error(1 / (1 + from_db(sinr.per_mode_db)), noise.placement)
+        tolerance = _MODE_ERROR_SHARE + spectrum.band.rolloff / 2
+        cost += float(np.sum(np.log(expected / found) ** 2)) / tolerance**2
+    return cost
+
+
+def _spanning(margin: Margin, offsets: Array | float) -> Margin:
+    return Margin(margin.chance, margin.below - float(np.min(offsets)), margin.above + float(np.max(offsets)))
+
+
+def _gains(frequencies: Array, solution: OwnGains) -> Gains:
+    return Gains.with_spread(frequencies, np.sort(solution.gains_db, axis=1), solution.link.sigma_mdg_db)
+
+
+def _within_model(link: LinkValues) -> bool:
+    return SNR_RANGE_DB[0] <= link.snr_db <= SNR_RANGE_DB[1] and link.sigma_mdg_db <= MAX_SIGMA_MDG_DB

@@ -1,0 +1,89 @@
+"""What a method is given, and what it finds."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sdmmon.arrays import Array, from_db, to_db
+from sdmmon.estimators.table import Table
+from sdmmon.measure.link.joint import JointFit
+from sdmmon.theory.mmse import LinkValues
+from sdmmon.theory.placement import Placement
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodOptions:
+    """The choice of method, and what some methods need besides the dump."""
+
+    name: str = "lut"
+    table: Table | None = None  # None: the default table for the dump's D
+    known_snr_db: float | None = None
+    implementation_snr_db: float | None = None
+
+
+class Margin(NamedTuple):
+    """How far a 95% interval reaches from the estimate: by `chance` both ways, and then further on each side.
+
+    Chance averages out over independent captures. The rest does not.
+    """
+
+    chance: float
+    below: float = 0.0
+    above: float = 0.0
+
+    def around(self, value: float) -> tuple[float, float]:
+        """The interval's ends. It always holds the estimate itself."""
+        return value - max(self.chance + self.below, 0), value + max(self.chance + self.above, 0)
+
+
+class Margins(NamedTuple):
+    snr: Margin
+    sigma_mdg: Margin
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Where a method takes the noise to enter, and on what grounds."""
+
+    grounds: str  # "measured", "stated" or "assumed"
+    placement: Placement
+    fit: JointFit | None = None  # where it was measured
+
+
+class Gains(NamedTuple):
+    """The channel's gains over the flat band."""
+
+    frequencies: Array  # [frequency], in symbol rates
+    values_db: Array  # [frequency, mode], ascending, with a mean linear gain of 1
+
+    @classmethod
+    def with_spread(cls, frequencies: Array, values_db: Array, sigma_db: float) -> "Gains":
+        """These gains, drawn together or apart to the σ_mdg that was found."""
+        values_db = (values_db - values_db.mean()) * (sigma_db / max(float(values_db.std()), 1e-9))
+        return cls(frequencies, values_db - to_db(from_db(values_db).mean()))
+
+    @property
+    def peak_to_peak_db(self) -> float:
+        """The strongest mode over the weakest, averaged over frequency."""
+        return float((self.values_db[:, -1] - self.values_db[:, 0]).mean())
+
+
+class ModelInput(NamedTuple):
+    """What goes into the table, once it is corrected."""
+
+    sinr_db: float
+    sigma_mmse_db: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """None where a method has no answer."""
+
+    link: LinkValues | None = None
+    margins: Margins | None = (
+        None  # None also under a doubt: an interval rests on the very assumptions in doubt
+    )
+    gains: Gains | None = None
+    noise: Noise | None = None
+    model_input: ModelInput | None = None
+    lone_sigma_mdg_db: float | None = None  # from a method that gives one without an SNR
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,166 @@
+"""The fibre itself, with the equalizer and the receiver undone.
+
+With B from the noise fit, H = B⁻¹·A is the channel and C = B⁻¹·N·B⁻ᴴ the noise at its end. The SNR is
+tr(H·Hᴴ)/tr(C), and the eigenvalues of H·Hᴴ are the channel's gains.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sdmmon.arrays import DB_PER_NEPER, Array, adjoint, diagonal, from_db, power, smooth, to_db
+from sdmmon.measure.link.noise_fit import NoiseFit
+from sdmmon.measure.link.response import Response
+from sdmmon.measure.link.sampling import NoisyEigenvalues
+from sdmmon.measure.link.sources import Sources, locate_noise
+from sdmmon.theory.mmse import observe_gains
+
+# Second-order theory for the gains' bias fails for a mode that lies under the error of its own measurement.
+_LEAST_GAIN = 0.25  # over that error
+_CONTRAST_ERROR = 0.04  # at the most; fitted to the blind links of benchmarks.calibration
+
+
+@dataclass(frozen=True, kw_only=True)
+class Channel:
+    """Over the flat band. A deviation is one standard deviation, from the fit and from chance."""
+
+    frequencies: Array  # [group]
+    gains_db: Array  # [group, mode], ascending, without the transmitter's droop
+    snr_profile_db: Array  # [group]
+    snr_db: float
+    snr_deviation_db: float
+    leak_db: float  # how much lower the SNR would be, if what was taken for a leak were the link's own noise
+    variance: float  # σ_mdg², in dB²
+    variance_deviation: float
+    sources: Sources
+    ideal_sinr_db: float  # of an exact MMSE equalizer on these gains, with the noise placed as in `sources`
+    weak_share: float  # of the gains that lie under the error of their own measurement
+
+
+class _FibreEnd(NamedTuple):
+    """Signal and noise where the fibre ends, each [group, input, input], and in each eigenmode."""
+
+    unmix: Array  # B⁻¹
+    signal: Array
+    noise: Array
+    directions: Array  # [group, input, mode]: the signal's eigenvectors
+    mode_signal: Array  # [group, mode]
+    mode_noise: Array
+    mode_error: Array  # all that disturbs the measurement: the noise, wrong decisions, and any leak
+
+
+def undo_receiver(response: Response, fit: NoiseFit, sinr_db: float, leak: float) -> Channel:
+    """`sinr_db` is that of the whole capture, of which the fit may have seen a part.
+
+    `leak` is the share of the outputs' noise that got in from outside the band, and is not the link's.
+    """
+    end = _fibre_end(response, fit, leak)
+    own_error = response.modes * response.gain_variance * end.mode_error
+    powers = np.maximum(end.mode_signal, _LEAST_GAIN * own_error)
+    trend = from_db(smooth(to_db(powers).mean(axis=1)))[:, None]
+    trend *= np.mean(powers / trend)
+    gains = NoisyEigenvalues.of_response(powers / trend, end.mode_error / trend, response.gain_variance)
+
+    # Each level is a difference, which a hopeless capture could take below 0.
+    signal = np.maximum(np.mean(powers - own_error, axis=1), 0.01 * powers.mean())
+    noise = np.maximum(end.mode_noise.mean(axis=1), 0.01 * end.mode_error.mean())
+    if response.decided:  # wrong decisions can make the upstream noise seem negative; the receiver's is 1
+        noise /= min(noise.mean(), 1)
+    profile_db = to_db(signal / noise) + sinr_db - to_db(1 / response.error - 1)
+    snr_db = float(to_db(np.average(from_db(profile_db), weights=noise)))
+    sources = locate_noise(float(noise.mean()), fit.misfit, gains.values, snr_db)
+    droop_db = _droop_bias_db(trend, sources)
+    snr_db -= droop_db
+
+    chance = np.sqrt(np.mean(end.mode_error**2) / (powers.size * response.freedom)) / noise.mean()
+    snr_deviations_db = (
+        _snr_deviation_db(fit, end),
+        DB_PER_NEPER * chance,
+        droop_db / 2,
+        _decision_error_db(response, snr_db - sinr_db),
+    )
+    return Channel(
+        frequencies=response.frequencies,
+        gains_db=to_db(gains.values),
+        snr_profile_db=profile_db - droop_db,
+        snr_db=snr_db,
+        snr_deviation_db=math.hypot(*snr_deviations_db),
+        leak_db=float(to_db(1 + leak * response.noise_level * signal.mean() / noise.mean())),
+        variance=gains.unbiased_variance(),
+        variance_deviation=math.hypot(
+            _variance_deviation(fit, end, to_db(gains.values)), gains.deviation(gains.spread_slope)
+        ),
+        sources=sources,
+        ideal_sinr_db=_ideal_sinr_db(gains, snr_db, sources),
+        weak_share=float(np.mean(end.mode_signal < own_error)),
+    )
+
+
+def _fibre_end(response: Response, fit: NoiseFit, leak: float) -> _FibreEnd:
+    unmix = np.linalg.inv(fit.mixing)
+    channel = unmix @ response.gain
+    signal = channel @ adjoint(channel)
+    error = unmix @ fit.noise @ adjoint(unmix)
+    foreign = response.unknown_power + leak * response.noise_level
+    noise = error - channel * foreign @ adjoint(channel)
+    mode_signal, directions = np.linalg.eigh(signal)
+    mode_noise, mode_error = (
+        (directions.conj() * (each @ directions)).real.sum(axis=1) for each in (noise, error)
+    )
+    return _FibreEnd(unmix, signal, noise, directions, mode_signal, mode_noise, mode_error)
+
+
+def _decision_error_db(response: Response, loss_db: float) -> float:
+    """What wrong decisions leave in the SNR, as one standard deviation.
+
+    They exaggerate how uneven the noise is. That comes off the noise in the strong modes, which is small.
+    """
+    wrong_share = min(float(response.unknown_power.mean()) / response.error, 1)
+    return DB_PER_NEPER * _CONTRAST_ERROR * wrong_share * max(float(from_db(loss_db)) - 1, 0)
+
+
+def _droop_bias_db(trend: Array, sources: Sources) -> float:
+    """How much too high the SNR reads because the fit let the amplifiers' noise droop with the signal.
+
+    If the share t of the noise droops, the SNR is its harmonic mean over frequency times 1 + v/(1 − t),
+    where v is the variance of ln SNR(f). The fit had the whole upstream share u for t.
+    """
+    upstream, transmitter = sources.upstream_share, sources.transmitter_share
+    variance = float(np.log(trend).var()) * (1 - upstream) ** 2
+    return DB_PER_NEPER * variance * (1 / max(1 - upstream, 0.01) - 1 / max(1 - transmitter, 0.01))
+
+
+def _ideal_sinr_db(gains: NoisyEigenvalues, snr_db: float, sources: Sources) -> float:
+    """The model's SINR for the measured gains, less what their scatter and their raised mean do to it."""
+    values, share = gains.values.ravel(), sources.upstream_share
+    weights = np.full(len(values), 1 / len(values))
+    snr_db += float(to_db(1 + gains.shift.mean()))
+    noise = sources.placement.noise(values, weights, snr_db)
+    error = 1 / (1 + from_db(observe_gains(values, noise, weights).sinr_db))
+    # For the bias a straight line will do for the noise: ν = even + rising·λ, and e = ν/(λ + ν).
+    even, rising = (1 - share) * from_db(-snr_db), share * from_db(-snr_db)
+    error -= gains.bias(lambda gain: -even / (even + (1 + rising) * gain) ** 2)
+    return float(to_db(1 / np.clip(error, 1e-9, 0.99) - 1))
+
+
+def _snr_deviation_db(fit: NoiseFit, end: _FibreEnd) -> float:
+    """A gain in B scales down the signal and the noise that it undoes, each by that port's share of it."""
+    difference = DB_PER_NEPER * (
+        end.noise / diagonal(end.noise).sum() - end.signal / diagonal(end.signal).sum()
+    )
+    return fit.deviation(
+        by_inputs=diagonal(difference).sum(axis=0),
+        by_outputs=(fit.mixing @ difference * end.unmix.swapaxes(1, 2)).real.sum(axis=(0, 2)),
+    )
+
+
+def _variance_deviation(fit: NoiseFit, end: _FibreEnd, gains_db: Array) -> float:
+    """Of σ_mdg². A gain in B lowers each mode's dB gain by that port's share of the mode."""
+    slopes = -2 * DB_PER_NEPER * (gains_db - gains_db.mean())[:, None] / gains_db.size
+    output_shares = ((fit.mixing @ end.directions) * (adjoint(end.unmix) @ end.directions).conj()).real
+    return fit.deviation(
+        by_inputs=np.vecdot(power(end.directions), slopes).sum(axis=0),
+        by_outputs=np.vecdot(output_shares, slopes).sum(axis=0),
+    )

@@ -1,0 +1,112 @@
+"""The taps as they really acted on the signal, whatever convention they were saved in.
+
+Toolkits save taps conjugated, reversed or transposed, and carrier recovery turns each output. None of that
+changes W's singular values, but the outputs' noise covariance N ≈ W·G·Wᴴ shows it, with G the inputs' noise
+powers. For each convention, G and the outputs' phases are fitted in turn, and the closest fit wins.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdmmon.arrays import Array, adjoint, diagonal, power
+from sdmmon.measure.link.response import Response
+from sdmmon.measure.taps.band import Band
+
+# Where a group is sampled, in its widths: two Gauss-Legendre nodes give its mean to third order.
+_NODES = np.array([-0.5, 0.5]) / 3**0.5
+_GROUPS = 16  # enough to tell the conventions apart
+_ROUNDS = 2
+# Noise from upstream thins out what G explains, so G is held loosely near a little under the whole.
+_USUAL_LEVEL = 0.7
+_STIFFNESS = 0.02  # the misfit of 0.6 dB of unexplained MDG
+_TRANSPOSED_COST = 0.0025  # that of 0.2 dB: where the noise hardly tells, the documented order of axes holds
+
+
+@dataclass(frozen=True)
+class ActingTaps:
+    """W on the response's groups, scaled so that W·Wᴴ has the power of the outputs' noise."""
+
+    centres: Array  # [group, output, input]
+    nodes: Array  # [group, output, node × input]: nodes·nodesᴴ is the group's mean of W·Wᴴ
+    transposed: bool
+
+
+def acting_taps(band: Band, response: Response) -> ActingTaps:
+    """The convention and the output phases under which the taps explain the noise best."""
+    groups, modes = len(response.frequencies), response.modes
+    frequencies = response.frequencies[:, None] + response.width * np.array([_NODES[0], 0, _NODES[1]])
+    saved = band.at(frequencies.ravel()).reshape(groups, 3, modes, modes)
+    readings = [saved]
+    if band.may_be_centered:
+        readings.append(band.at(frequencies.ravel() + 0.5).reshape(saved.shape))
+    readings += [each[::-1, ::-1] for each in readings]  # reversed in time, W(−f)
+    readings += [each.conj() for each in readings]
+    readings += [each.swapaxes(2, 3) for each in readings]
+
+    noise = response.own_noise
+    some = slice(None, None, -(-groups // _GROUPS))
+    trials = np.stack([_at_nodes(each[some]) for each in readings])
+    misfits, input_noise = _match(trials, noise[some])
+    misfits[len(readings) // 2 :] += _TRANSPOSED_COST * modes
+    best = int(misfits.argmin())
+
+    centres, nodes = readings[best][:, 1], _at_nodes(readings[best])
+    phases = _phases(nodes * np.tile(input_noise[best], 2) @ adjoint(nodes), _shape(noise))
+    factors = phases[:, None] * np.sqrt(diagonal(noise).sum() / power(nodes).sum())
+    return ActingTaps(centres * factors, nodes * factors, transposed=best >= len(readings) // 2)
+
+
+def _at_nodes(taps: Array) -> Array:
+    return np.asarray(np.concatenate([taps[:, 0], taps[:, 2]], axis=-1) / 2**0.5)
+
+
+def _match(trials: Array, noise: Array) -> tuple[Array, Array]:
+    """Each trial's least-squares misfit, and its G [trial, input], for trials [trial, group, output, column].
+
+    Only the traceless parts count, since white noise at the outputs tells nothing of the taps.
+    """
+    _, groups, modes, _ = trials.shape
+    levels = diagonal(noise).mean(axis=0)
+    noise = _shape(noise / np.sqrt(np.outer(levels, levels)))
+    trials = trials / np.sqrt(power(trials).sum(axis=(1, 3), keepdims=True))
+    trials *= np.sqrt(modes / power(trials).sum(axis=(2, 3), keepdims=True))
+
+    def by_input(values: Array) -> Array:
+        return np.asarray(values[..., :modes] + values[..., modes:])
+
+    column_power = by_input(power(trials).sum(axis=2))
+    overlaps = by_input(by_input(power(adjoint(trials) @ trials).sum(axis=1)).swapaxes(1, 2))
+    normal = (overlaps - column_power.swapaxes(1, 2) @ column_power / modes) / groups
+    inverse = np.linalg.inv(normal + _STIFFNESS * np.eye(modes))
+
+    def solve(projections: Array) -> Array:
+        return np.asarray(np.vecdot(inverse, (projections + _STIFFNESS * _USUAL_LEVEL)[:, None]))
+
+    # The diagonal of N needs no phases, so it gives a first G.
+    projections = by_input(np.einsum("ko,tkoi->ti", diagonal(noise), power(trials))) / groups
+    input_noise = np.maximum(_USUAL_LEVEL + np.vecdot(inverse, projections[:, None]), 0.1)
+    for _ in range(_ROUNDS):
+        model = trials * np.tile(input_noise, 2)[:, None, None] @ adjoint(trials)
+        turned = trials * _phases(model, noise)[:, None, :, None]
+        projections = by_input((turned.conj() * (noise @ turned)).real.sum(axis=(1, 2))) / groups
+        input_noise = np.maximum(solve(projections), 0.1)
+    squares = np.vecdot(input_noise, np.vecdot(normal, input_noise[:, None]))
+    prior = _STIFFNESS * ((input_noise - _USUAL_LEVEL) ** 2).sum(axis=1)
+    return squares - 2 * np.vecdot(input_noise, projections) + prior, input_noise
+
+
+def _shape(covariances: Array) -> Array:
+    """Each matrix over its mean diagonal, less the identity."""
+    return np.asarray(
+        covariances / diagonal(covariances).mean(axis=-1)[..., None, None] - np.eye(covariances.shape[-1])
+    )
+
+
+def _phases(model: Array, noise: Array) -> Array:
+    """The phasors p [..., output] that bring p·model·pᴴ closest to the noise [group, output, output].
+
+    Summed over groups, noise ∘ conj(model) is p·pᴴ with positive weights, so p is its leading eigenvector.
+    """
+    agreement = (noise * model.conj()).sum(axis=-3) * (1 - np.eye(noise.shape[-1]))
+    return np.asarray(np.exp(1j * np.angle(np.linalg.eigh(agreement)[1][..., -1])))

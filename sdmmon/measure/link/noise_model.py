@@ -1,0 +1,121 @@
+"""The model of the outputs' noise, N = c·W·G·Wᴴ·cᴴ·F(f) + A·T(f)·Aᴴ, and its likelihood.
+
+G holds each input's noise power, which is its gain, since the noise is equal at the fibre's end. T holds the
+noise that travels with each mode, c each output's own gain, and F the receiver's common response. All are
+diagonal. T may rise as f², as the image of an IQ skew does. Noise from amplifiers along the fibre falls
+between the two terms.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sdmmon.arrays import Array, adjoint, diagonal, power, smooth_basis
+from sdmmon.measure.link.convention import ActingTaps
+from sdmmon.measure.link.response import Response
+
+
+class Parameters(NamedTuple):
+    """The model's unknowns, or something that there is one of for each."""
+
+    log_inputs: Array  # [input]: ln G
+    upstream: Array  # [mode]: T at the band's centre, over the outputs' mean noise
+    log_outputs: Array  # [output]: ln |c|²
+    skew: Array  # [mode]: the mean of the part of T that rises as f²
+    trend: Array  # [term]: of ln F
+
+    @classmethod
+    def split(cls, vector: Array, modes: int) -> "Parameters":
+        """From all of them end to end."""
+        log_inputs, upstream, log_outputs, skew = vector[: 4 * modes].reshape(4, modes)
+        return cls(log_inputs, upstream, log_outputs, skew, trend=vector[4 * modes :])
+
+
+class Prediction(NamedTuple):
+    """The model M of N at one set of parameters."""
+
+    nodes: Array  # [group, output, node × input]: B = c·W·√(G·F)
+    receiver: Array  # [group, output, output]: the group's mean of B·Bᴴ
+    upstream: Array  # [group, output, output]: A·T·Aᴴ
+    inverse: Array  # of their sum
+    cost: float  # ln det M + tr(M⁻¹·N): the Wishart likelihood's negative logarithm, per sample
+
+
+class NoiseModel:
+    """The model for one response."""
+
+    def __init__(self, taps: ActingTaps, response: Response) -> None:
+        self.taps, self.response, self.modes = taps, response, response.modes
+        self.level = response.noise_level
+        self.trend_basis = smooth_basis(len(response.noise))[:, 1:]
+        squares = response.frequencies**2
+        self.skew_shape = squares / max(squares.mean(), 1e-12)
+
+    def mixing(self, taps: Array, parameters: Parameters) -> Array:
+        """B, for W at the groups' centres or at their nodes."""
+        inputs = np.tile(parameters.log_inputs, taps.shape[-1] // self.modes)
+        ports = np.exp((parameters.log_outputs[:, None] + inputs) / 2)
+        return np.asarray(taps * (np.exp(self.trend_basis @ parameters.trend / 2)[:, None, None] * ports))
+
+    def predict(self, vector: Array) -> Prediction | None:
+        """None where T is so negative that M is no covariance."""
+        parameters, gain = Parameters.split(vector, self.modes), self.response.gain
+        nodes = self.mixing(self.taps.nodes, parameters)
+        travelling = self.level * (parameters.upstream + np.outer(self.skew_shape, parameters.skew))
+        receiver = nodes @ adjoint(nodes)
+        upstream = gain * (travelling + self.response.unknown_power)[:, None] @ adjoint(gain)
+        try:
+            log_determinant = 2 * np.log(diagonal(np.linalg.cholesky(receiver + upstream))).sum()
+        except np.linalg.LinAlgError:
+            return None
+        inverse = np.linalg.inv(receiver + upstream)
+        cost = (log_determinant + np.vdot(inverse, self.response.noise).real) / len(gain)
+        return Prediction(nodes, receiver, upstream, inverse, float(cost))
+
+    def misfit(self, prediction: Prediction) -> float:
+        """tr((M⁻¹N − I)²)/D beyond chance, which gives D over the degrees of freedom."""
+        error = prediction.inverse @ self.response.noise - np.eye(self.modes)
+        mean_square = (error * error.swapaxes(1, 2)).real.sum() / (len(error) * self.modes)
+        return float(mean_square - self.modes / self.response.freedom)
+
+    def score(self, prediction: Prediction) -> tuple[Array, Array]:
+        """The log-likelihood's gradient and Fisher's information, per sample."""
+        gradients, informations = self._score_groups(prediction)
+        # In each group, a skew is one more T, and each term of F moves all of G.
+        modes, groups = self.modes, len(gradients)
+        inputs, upstream = slice(modes), slice(modes, 2 * modes)
+
+        def extend(values: Array) -> Array:
+            """From [group, local parameter, any] to [group, parameter, any]."""
+            by_skew = self.skew_shape[:, None, None] * values[:, upstream]
+            by_trend = self.trend_basis[:, :, None] * values[:, inputs].sum(axis=1, keepdims=True)
+            return np.concatenate([values, by_skew, by_trend], axis=1)
+
+        gradient = extend(gradients[..., None]).sum(axis=0)[:, 0]
+        information = extend(extend(informations).swapaxes(1, 2)).sum(axis=0)
+        return gradient / groups, information / groups
+
+    def _score_groups(self, prediction: Prediction) -> tuple[Array, Array]:
+        """tr(∂M·Q) and tr(M⁻¹·∂M·M⁻¹·∂M) in each group, for ln G, T and ln |c|², with Q = M⁻¹·N·M⁻¹ − M⁻¹.
+
+        G and T each add outer products v·vᴴ to M, so their information is |vᴴ·M⁻¹·v'|². An output's gain adds
+        (e·rᴴ + r·eᴴ)/2, with e a unit vector and r a column of B·Bᴴ.
+        """
+        inverse, receiver = prediction.inverse, prediction.receiver
+        surplus = inverse @ self.response.noise @ inverse - inverse
+        columns = np.concatenate([prediction.nodes, self.level**0.5 * self.response.gain], axis=2)
+        whitened = inverse @ columns
+        tied = np.eye(2 * self.modes)[
+            np.r_[: self.modes, : 2 * self.modes]
+        ]  # an input's two nodes share its G
+
+        by_column = (columns.conj() * (surplus @ columns)).real.sum(axis=1) @ tied
+        by_output = (surplus.conj() * receiver).real.sum(axis=2)
+        column_column = tied.T @ power(adjoint(columns) @ whitened) @ tied
+        output_column = (whitened.conj() * (receiver @ whitened)).real @ tied
+        ratio = receiver @ inverse
+        output_output = (ratio * ratio.swapaxes(1, 2) + inverse.conj() * (ratio @ receiver)).real / 2
+        informations = np.block(
+            [[column_column, output_column.swapaxes(1, 2)], [output_column, output_output]]
+        )
+        return np.concatenate([by_column, by_output], axis=1), informations

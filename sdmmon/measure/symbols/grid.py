@@ -1,0 +1,59 @@
+"""The square QAM grid that a reference lies on, shaped or not."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdmmon.arrays import Array, power
+from sdmmon.theory.qam import LEVELS_PER_AXIS
+
+_TOLERANCE = 0.2  # in units of the innermost level, which leaves room for a reference saved with few digits
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Multiplied by `scales`, each mode's I and Q are odd integers."""
+
+    modulation: str
+    scales: Array  # [mode], complex
+    probabilities: Array  # [level], from the lowest, of I and Q alike
+
+    @property
+    def levels(self) -> int:
+        return LEVELS_PER_AXIS[self.modulation]
+
+    @property
+    def amplitudes(self) -> Array:
+        return np.arange(1.0 - self.levels, self.levels, 2)
+
+    def level_of(self, axes: Array) -> Array:
+        """The index of the level nearest to each scaled I or Q."""
+        return np.asarray(np.clip((axes + self.levels) / 2, 0, self.levels - 1).astype(int))
+
+
+def find_grid(sent: Array, stated: str | None) -> Grid | None:
+    """From a sample [symbol, mode]. None for any other format, such as PAM or cross QAM.
+
+    The innermost point is ±1 ± j, which gives the scale and the rotation. Strong shaping may leave out the
+    outer levels; the format must then be `stated`.
+    """
+    modes = np.array(sent.T, complex, order="C")
+    innermost = np.take_along_axis(modes, power(modes).argmin(axis=1)[:, None], axis=1)
+    if not innermost.all():
+        return None
+    points = modes * ((1 + 1j) / innermost)
+    nearest = (2 * np.floor(points.view(float) / 2) + 1).view(complex)
+    scales = np.vecdot(modes, nearest) / np.vecdot(modes, modes)
+    if np.abs((modes * scales[:, None] - nearest).view(float)).max() > _TOLERANCE:
+        return None
+    reach = int(np.abs(nearest.real).max())
+    if reach != int(np.abs(nearest.imag).max()) or not all((nearest == 1 - 1j).any(axis=1)):
+        return None
+    names = [name for name, levels in LEVELS_PER_AXIS.items() if levels == reach + 1]
+    if stated and LEVELS_PER_AXIS[stated] > reach and not names:
+        names = [stated]
+    if not names:
+        return None
+    levels = LEVELS_PER_AXIS[names[0]]
+    counts = np.bincount(((nearest.view(float).ravel() + levels) / 2).astype(int), minlength=levels)
+    return Grid(names[0], scales, (counts + counts[::-1]) / (2 * counts.sum()))

@@ -1,0 +1,60 @@
+"""The spread of the modes' group delays, and the impulse response that shows it."""
+
+import numpy as np
+
+from sdmmon.arrays import Array, fft_size, total_power
+from sdmmon.measure.taps.band import Band
+
+# The phases' variance at which the spread is read. Less would magnify tap noise, and more would bend the
+# law below by over 2%.
+_PHASE_VARIANCE = 0.15
+_INCOHERENT = 1.0  # a variance this large between neighbouring bins says that they are too far apart
+
+
+def delay_spread_symbols(unitary: Array, step: float) -> float | None:
+    """The rms of the modes' group delays, from W's unitary part U [bin, output, input] on even steps.
+
+    The eigenvalues of U(f + δ)·U(f)ᴴ have the phases 2π·δ·τ, whatever the MDG. Their variance is close to
+    −ln|trace/D|², so no eigenvalue is needed, and a delay common to all modes drops out.
+    None for a single bin, and for bins too far apart to follow the phases.
+    """
+    bins, modes, _ = unitary.shape
+    rows = unitary.reshape(bins, -1)
+
+    def phase_variance(distance: int) -> float:
+        coherence = np.abs(np.vecdot(rows[:-distance], rows[distance:])) / modes
+        return max(float(np.mean(-2 * np.log(np.maximum(coherence, 1e-3)))), 0.0)
+
+    if bins < 4 or (variance := phase_variance(1)) > _INCOHERENT:
+        return None
+    distance, farthest = 1, max(bins // 6, 1)
+    while variance < _PHASE_VARIANCE / 2 and distance < farthest:
+        distance = min(max(distance + 1, distance * 3 // 2), farthest)
+        variance = phase_variance(distance)
+    return float(variance**0.5 / (2 * np.pi * distance * step))
+
+
+def retimed_delay_spread_symbols(response: Array, frequencies: Array, advances: Array) -> float | None:
+    """The same for W [bin, output, input] itself, without the symbols by which each output runs ahead."""
+    left, _, right = np.linalg.svd(
+        response * np.exp(-2j * np.pi * np.outer(frequencies, advances))[..., None]
+    )
+    return delay_spread_symbols(left @ right, float(np.ptp(frequencies)) / max(len(frequencies) - 1, 1))
+
+
+def impulse_response(band: Band) -> tuple[Array, Array]:
+    """(delays in symbols, intensity): Σ|w|² over all filters, within the flat band, with its peak at 1.
+
+    The delays count from the intensity's centre. A taper keeps the band's edges from ringing.
+    """
+    bins = len(band.response)
+    if bins == 1:
+        return np.zeros(1), np.ones(1)
+    size = fft_size(2 * bins)
+    taper = np.hanning(bins + 2)[1:-1]
+    intensity = total_power(np.fft.ifft(band.response.transpose(1, 2, 0) * taper, size))
+    turns = np.angle(intensity @ np.exp(2j * np.pi * np.arange(size) / size)) / (2 * np.pi)
+    intensity = np.roll(intensity, size // 2 - round(turns * size))
+    delays = (np.arange(size) - size // 2) * band.fft_size / (band.sps * size)
+    reached = np.abs(delays) <= band.span_symbols * 0.6  # the rest is the transform's padding
+    return delays[reached], intensity[reached] / intensity.max()

@@ -1,0 +1,20 @@
+"""Phrases that the terminal and the plot share."""
+
+# Up to each upstream share. Amplifiers spread evenly give 0.5, and so would the two ends in equal parts.
+_ORIGINS = (
+    (0.1, "nearly all enters at the receiver"),
+    (0.35, "most enters at or near the receiver"),
+    (0.65, "it enters along the fibre, or at both ends"),
+    (0.9, "most enters at or near the transmitter"),
+)
+
+
+def noise_origin(upstream_share: float | None, grounds: str) -> str:
+    """Where the noise comes from, for the share of the MDG that it has crossed."""
+    if grounds == "assumed":
+        return "all enters at the receiver"
+    if upstream_share is None:
+        return "too little MDG to tell, or to matter" if grounds == "measured" else "it depends on the SNR"
+    return next(
+        (words for most, words in _ORIGINS if upstream_share < most), "nearly all is the transmitter's"
+    )
