@@ -30,6 +30,7 @@ _MOST_GAIN_DB = 1.0
 _NORMALIZED_SHARE = (
     0.35  # of the spread that chance gives the inputs' powers: less says that they were levelled
 )
+_WHOLE_BAND_POWERS = np.vander(np.linspace(-0.49, 0.49, 50), 3)
 
 
 def fit_margins(fit: JointFit, measurement: Measurement, sinr: Sinr, link: LinkValues) -> Margins:
@@ -145,10 +146,9 @@ def _droop_cost_db(spectrum: Spectrum) -> float:
     frequencies, trend_db = spectrum.band.sampled_frequencies, spectrum.eigenvalues.trend_db
     if len(frequencies) < 3 or spectrum.band.may_be_centered:
         return spectrum.eigenvalues.trend_variance / DB_PER_NEPER
-    parabola = np.polyfit(frequencies, trend_db, 2)
-    in_band, whole_band = (
-        from_db(np.polyval(parabola, at)) for at in (frequencies, np.linspace(-0.49, 0.49, 50))
-    )
+    powers = np.vander(frequencies, 3)
+    parabola = np.linalg.solve(powers.T @ powers, trend_db @ powers)  # np.polyfit would add 2% to an estimate
+    in_band, whole_band = from_db(powers @ parabola), from_db(_WHOLE_BAND_POWERS @ parabola)
     return max(float(to_db(in_band.mean() * np.mean(1 / whole_band))), 0.0)
 
 

@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sdmmon.arrays import Array
+from sdmmon.arrays import Array, from_db
 from sdmmon.estimators.finding import ModelInput
 from sdmmon.estimators.table import Table
-from sdmmon.theory.gains import MAX_SIGMA_MDG_DB
-from sdmmon.theory.mmse import SNR_RANGE_DB, LinkValues, observe_link
+from sdmmon.theory.gains import MAX_SIGMA_MDG_DB, gain_nodes_db
+from sdmmon.theory.mmse import SNR_RANGE_DB, LinkValues, observe_gains, observe_link
 from sdmmon.theory.placement import Placement
 
 _EDGE_SLACK_DB = 0.15  # the cubic is as good this far past the table's edge as inside it
-_TOLERANCE_DB = 1e-7
+_TOLERANCE_DB = 1e-6
 _STEP_DB = 1e-5
 _LONGEST_STEP_DB = 4.0
 _MOST_STEPS = 60
@@ -29,9 +29,16 @@ def invert_table(table: Table, measured: ModelInput, placement: Placement) -> Li
         pairs = np.array([table.interpolate(*link) for link in links.tolist()])
         if placement == table.placement:
             return pairs
-        return np.asarray(
-            pairs + _observe(links, table.modes, placement) - _observe(links, table.modes, table.placement)
+        snr_db, sigma_mdg_db = links.T
+        gains_db, weights = gain_nodes_db(sigma_mdg_db, table.modes)
+        gains = from_db(gains_db)
+        noise = np.stack(
+            np.broadcast_arrays(
+                *(each.noise(gains, weights, snr_db) for each in (placement, table.placement))
+            )
         )
+        actual, tabled = np.stack(observe_gains(gains, noise, weights), axis=-1)
+        return np.asarray(pairs + actual - tabled)
 
     low = LinkValues(table.snr_db[0] - _EDGE_SLACK_DB, max(0.0, table.sigma_mdg_db[0] - _EDGE_SLACK_DB))
     high = LinkValues(table.snr_db[-1] + _EDGE_SLACK_DB, table.sigma_mdg_db[-1] + _EDGE_SLACK_DB)

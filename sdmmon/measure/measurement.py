@@ -43,12 +43,15 @@ class Measurement:
         return self.fit.noise_leak if self.fit and self.fit.explained else self.spectrum.noise_leak
 
 
-def measure(dump: Dump) -> Measurement:
-    """The taps, then the symbols or the SINR as given, then both together."""
+def measure(dump: Dump, most_counted: int | None = None) -> Measurement:
+    """The taps, then the symbols or the SINR as given, then both together.
+
+    Bits are counted on `most_counted` symbols over all modes; None means all.
+    """
     spectrum = measure_spectrum(dump)
     if dump.symbols is None:
         return Measurement(dump, spectrum, None if dump.sinr_db is None else given_sinr(dump.sinr_db))
-    outputs = measure_outputs(dump.symbols, dump.reference, dump.modulation, spectrum.band.span_symbols)
+    outputs = measure_outputs(dump.symbols, dump, spectrum.band.span_symbols, most_counted)
     # Decisions tell less than a reference, so all of their sample is used.
     response = respond(outputs.aligned, spectrum, thorough=dump.reference is None)
     fit = None

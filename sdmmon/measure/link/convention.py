@@ -15,7 +15,7 @@ from sdmmon.measure.taps.band import Band
 
 # Where a group is sampled, in its widths: two Gauss-Legendre nodes give its mean to third order.
 _NODES = np.array([-0.5, 0.5]) / 3**0.5
-_GROUPS = 16  # enough to tell the conventions apart
+_GROUPS = 12  # enough to tell the conventions apart
 _ROUNDS = 2
 # Noise from upstream thins out what G explains, so G is held loosely near a little under the whole.
 _USUAL_LEVEL = 0.7
@@ -39,7 +39,7 @@ def acting_taps(band: Band, response: Response) -> ActingTaps:
     saved = band.at(frequencies.ravel()).reshape(groups, 3, modes, modes)
     readings = [saved]
     if band.may_be_centered:
-        readings.append(band.at(frequencies.ravel() + 0.5).reshape(saved.shape))
+        readings.append(band.at(frequencies.ravel(), shifted=True).reshape(saved.shape))
     readings += [each[::-1, ::-1] for each in readings]  # reversed in time, W(−f)
     readings += [each.conj() for each in readings]
     readings += [each.swapaxes(2, 3) for each in readings]

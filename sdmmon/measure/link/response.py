@@ -17,7 +17,7 @@ from sdmmon.measure.symbols.alignment import Alignment
 
 BINS_PER_MODE = 6  # in a group, at the least: the regression uses up two of them
 
-_SEGMENT = 16_384  # symbols in one transform, unless the groups need more
+_SEGMENT = 8192  # symbols in one transform, unless the groups need more
 # A reference that repeats, or whose modes are delayed copies of each other, can leave the regression nearly
 # singular. Random symbols in the smallest groups inflate its variance 1.5 times.
 _MOST_INFLATION = 4.0

@@ -1,6 +1,6 @@
 """Finding, for each output, the stretch of the reference that it carries."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -10,9 +10,15 @@ from sdmmon.errors import DumpError
 from sdmmon.measure.symbols.checks import MIN_SYMBOLS, check_not_spinning, unit_power
 from sdmmon.measure.taps.spectrum import same_source_error
 
-_PROBE = 1024
+_PROBE = 1024  # symbols, which find an output down to an SINR of about −9 dB
 _CHUNK = 4096
 _RUN = 256
+# In |ρ|², of which the sources of one output have 1 between them.
+_MAJORITY = 0.5  # no other source can have more
+_GOOD_ENOUGH = 0.25  # to end the search early; chance and crosstalk stay far below
+_CHANCE = 25  # over the probe's length: chance gives about 1/n per trial, and there are up to e²⁰ trials
+_LEAST_LIKENESS, _MOST_ASKED = 0.1, 0.8
+_STILL_MATCHING = 0.6  # of the likeness nearby
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,10 @@ class Alignment:
 
     def part(self, start: int, stop: int) -> "Alignment":
         """The same alignment over fewer symbols."""
-        return replace(self, symbols=self.symbols[start:stop], offsets=self.offsets + start)
+        symbols, offsets = self.symbols[start:stop], self.offsets + start
+        return Alignment(
+            symbols, self.reference, self.columns, offsets, self.conjugated, self.reference_noise
+        )
 
     def middle(self, count: int) -> "Alignment":
         """Up to `count` symbols from the middle, where start-up and filter edges are least likely."""
@@ -61,8 +70,8 @@ class Alignment:
     def sent(self) -> Array:
         """The sent symbols, in the shape of `symbols`. Take a `part` first to keep memory low."""
         start, count = int(self.offsets[0]), len(self)
-        in_order = np.array_equal(self.columns, np.arange(self.reference.shape[1]))
-        if in_order and (self.offsets == start).all() and 0 <= start <= len(self.reference) - count:
+        in_order = self.columns.tolist() == list(range(self.reference.shape[1]))
+        if in_order and set(self.offsets.tolist()) == {start} and 0 <= start <= len(self.reference) - count:
             sent = self.reference[start : start + count]
         else:
             rows = (np.arange(count)[:, None] + self.offsets) % len(self.reference)
@@ -84,11 +93,11 @@ def align(symbols: Array, reference: Array, span_symbols: float) -> Alignment:
     for start in starts:
         if symbols.shape == reference.shape:
             direct = Alignment.direct(symbols, reference)
-            if (direct.part(start, start + count).likeness() > 0.5).all():  # no other source can have more
+            if (direct.part(start, start + count).likeness() > _MAJORITY).all():
                 return direct
         found, likeness = _search(symbols, reference, start, count)
-        # Chance gives about 1/n per trial, and there are millions of trials.
-        missed = np.flatnonzero(likeness < np.clip(25 / min(count, len(reference)), 0.1, 0.8))
+        needed = np.clip(_CHANCE / min(count, len(reference)), _LEAST_LIKENESS, _MOST_ASKED)
+        missed = np.flatnonzero(likeness < needed)
         if not missed.size:
             _check_one_source_each(found, span_symbols)
             return _matching_part(found, start + count // 2)
@@ -109,13 +118,13 @@ def _search(symbols: Array, reference: Array, start: int, count: int) -> tuple[A
     for first in range(start - hop // 2, start - hop // 2 + period, hop):
         chunk = unit_power(reference[np.arange(first, first + _CHUNK) % period], "reference").T
         sources = np.fft.fft(np.stack([chunk, chunk.conj()]).astype(np.complex64))
-        for mode in np.flatnonzero(best < 0.25):
+        for mode in np.flatnonzero(best < _GOOD_ENOUGH):
             likeness = power(np.fft.ifft(sources * probes[mode])[..., :hop]) / count**2
             conjugated, column, lag = peak = np.unravel_index(likeness.argmax(), likeness.shape)
             if likeness[peak] > best[mode]:
                 best[mode], found.columns[mode], found.conjugated[mode] = likeness[peak], column, conjugated
                 found.offsets[mode] = first + lag - start
-        if best.min() >= 0.25:
+        if best.min() >= _GOOD_ENOUGH:
             break
     return found, best
 
@@ -140,7 +149,7 @@ def _matching_part(found: Alignment, anchor: int) -> Alignment:
     likeness = found.part(start, min(stop, start + _CHUNK)).likeness()
 
     def goes_on(beyond: Alignment) -> bool:
-        return len(beyond) >= MIN_SYMBOLS and bool((beyond.likeness() > 0.6 * likeness).all())
+        return len(beyond) >= MIN_SYMBOLS and bool((beyond.likeness() > _STILL_MATCHING * likeness).all())
 
     return found.part(
         0 if goes_on(found.part(max(0, start - _CHUNK), start)) else start,

@@ -6,7 +6,11 @@ from sdmmon.arrays import Array, next_power_of_two, power
 from sdmmon.errors import DumpError
 from sdmmon.measure.taps.spectrum import same_source_error
 
-MIN_SYMBOLS = 128
+MIN_SYMBOLS = 128  # per mode, which give the SINR of two modes to about 0.5 dB at 95%
+
+_SPIN_SAMPLE = 32_768
+_KURTOSIS_CHANCE = 12  # over √n: about three standard deviations of the fourth moments of noise
+_SAME_SOURCE = 0.9  # in |ρ|²: interference between distinct outputs stays far below
 
 
 def unit_power(values: Array, what: str = "symbols") -> Array:
@@ -64,10 +68,10 @@ def spinning_error() -> DumpError:
 
 def check_not_spinning(symbols: Array) -> None:
     """Refuse rings. Square QAM at rest has |E y⁴| = 2 − E|y|⁴, noise or not; turning it erases E y⁴."""
-    unit = unit_power(middle(symbols, 32_768))
+    unit = unit_power(middle(symbols, _SPIN_SAMPLE))
     expected = -excess_kurtosis(unit)
     found = float(np.abs(((unit**2) ** 2).mean(axis=0)).mean())
-    if expected > 12 / len(unit) ** 0.5 and found < expected / 2:
+    if expected > _KURTOSIS_CHANCE / len(unit) ** 0.5 and found < expected / 2:
         raise spinning_error()
 
 
@@ -78,5 +82,5 @@ def check_distinct_sources(symbols: Array, span_symbols: float) -> None:
     for first in range(len(spectra) - 1):
         likeness = power(np.fft.ifft(spectra[first + 1 :] * spectra[first].conj()) / len(unit))
         near = np.abs(np.fft.fftfreq(len(unit), 1 / len(unit))) <= span_symbols
-        if (peaks := likeness[:, near].max(axis=1)).max() > 0.9:
+        if (peaks := likeness[:, near].max(axis=1)).max() > _SAME_SOURCE:
             raise same_source_error(first, first + 1 + int(peaks.argmax()))

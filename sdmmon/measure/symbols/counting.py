@@ -12,12 +12,10 @@ import numpy as np
 from sdmmon.arrays import Array
 from sdmmon.measure.symbols.alignment import Alignment
 from sdmmon.measure.symbols.blocks import BlockSums
-from sdmmon.measure.symbols.grid import Grid, find_grid
+from sdmmon.measure.symbols.grid import Grid
 from sdmmon.theory.qam import gray_bits, q_factor_db
 
-_GRID_SAMPLE = 8192  # symbols over all modes
-_RATE_SAMPLE = 131_072  # symbols over all modes, which give the GMI to 0.003 bit
-_CHUNK = 32_768  # symbols over all modes, which stay in the processor's cache
+_CHUNK = 16_384  # symbols over all modes, which stay in the processor's cache
 _CELLS_PER_UNIT = 16  # of the histogram, whose levels lie two units apart
 _MARGIN = 4  # units that it reaches past the outer levels
 
@@ -33,53 +31,53 @@ class Counted:
     ngmi: float | None = None
 
 
-def count_rates(aligned: Alignment, sums: BlockSums, stated: str | None) -> Counted:
-    """The errors are counted on all symbols, and the rates on stretches that are spread over them."""
-    modes = aligned.symbols.shape[1]
-    grid = find_grid(aligned.middle(max(_GRID_SAMPLE // modes, 512)).sent(), stated)
-    if grid is None:
-        return Counted()
+def count_rates(aligned: Alignment, sums: BlockSums, grid: Grid, most_symbols: int) -> Counted:
+    """On about `most_symbols` over all modes, in stretches that are spread over the capture, or on all."""
     whole = sums.whole()
     gains = grid.scales * whole.sent / whole.cross  # these leave each output unbiased
-    errors, histogram = _tally(aligned, grid, gains)
-    bits_per_symbol = 2 * gray_bits(grid.levels).shape[1]
-    bits = bits_per_symbol * aligned.symbols.size
+    histogram = _tally(aligned, grid, gains, most_symbols)
+
+    labels = gray_bits(grid.levels)
+    decided = grid.level_of(_cell_centres(grid))
+    wrong_bits = (labels[:, None] != labels[decided]).sum(axis=2)  # [sent level, cell]
+    bits = int(histogram.sum()) * labels.shape[1]
+    ber = int((histogram * wrong_bits).sum()) / bits
+
     noise = whole.errors / (1 - whole.errors) * (grid.probabilities @ grid.amplitudes**2)
-    loss = 2 * _equivocation_bits(histogram, grid, noise)
+    loss = _equivocation_bits(histogram, grid, noise)
     used = grid.probabilities[grid.probabilities > 0]
     return Counted(
-        counted_ber=errors / bits,
+        counted_ber=ber,
         counted_bits=bits,
-        q_factor_db=q_factor_db(errors / bits),
-        gmi_bits=max(float(-2 * used @ np.log2(used)) - loss, 0.0),
-        ngmi=max(1 - loss / bits_per_symbol, 0.0),
+        q_factor_db=q_factor_db(ber),
+        gmi_bits=2 * max(float(-used @ np.log2(used)) - loss, 0.0),
+        ngmi=max(1 - loss / labels.shape[1], 0.0),
     )
 
 
-def _tally(aligned: Alignment, grid: Grid, gains: Array) -> tuple[int, Array]:
-    """The wrong bits, and counts [mode, sent level, cell] of the received I and Q."""
-    modes, labels = len(gains), gray_bits(grid.levels)
-    wrong_bits = (labels[:, None] != labels).sum(axis=2)
-    rows = max(_CHUNK // modes, 1)
-    starts = range(0, len(aligned), rows)
-    sampled = starts[:: -(-aligned.symbols.size // _RATE_SAMPLE)]
-    # Whole arrays of factors, since NumPy is five times as slow to broadcast over so short an axis.
-    factors, scales = (np.tile(values.astype(np.complex64), (rows, 1)) for values in (gains, grid.scales))
+def _cell_centres(grid: Grid) -> Array:
+    """Of the histogram. The decision boundaries lie on its cells' edges, so it counts errors exactly."""
     reach = grid.levels + _MARGIN
-    cells = 2 * reach * _CELLS_PER_UNIT
-    first_rows = np.tile(np.repeat(np.arange(modes) * grid.levels, 2), rows)
-    errors, histogram = 0, np.zeros(modes * grid.levels * cells, int)
+    return np.asarray((np.arange(2 * reach * _CELLS_PER_UNIT) + 0.5) / _CELLS_PER_UNIT - reach)
+
+
+def _tally(aligned: Alignment, grid: Grid, gains: Array, most_symbols: int) -> Array:
+    """Counts [mode, sent level, cell] of the received I and Q."""
+    modes, cells = len(gains), len(_cell_centres(grid))
+    rows = min(max(min(_CHUNK, most_symbols) // modes, 1), len(aligned))
+    starts = range(0, len(aligned), rows)[:: -(-aligned.symbols.size // most_symbols)]
+    # Whole arrays of factors, since NumPy is five times as slow to broadcast over so short an axis.
+    factors = np.tile((gains * _CELLS_PER_UNIT).astype(np.complex64), (rows, 1))
+    scales = np.tile(grid.scales.astype(np.complex64), (rows, 1))
+    first_rows = np.tile(np.repeat(np.arange(modes, dtype=np.int32) * grid.levels, 2), rows)
+    histogram = np.zeros(modes * grid.levels * cells, int)
     for start in starts:
         part = aligned.part(start, start + rows)
-        received = _axes(part.symbols, factors[: len(part)])
-        sent = _axes(part.sent(), scales[: len(part)])
-        strayed = np.flatnonzero(np.abs(received - sent) > 0.9)  # the boundaries lie at 1
-        errors += int(wrong_bits[grid.level_of(received[strayed]), grid.level_of(sent[strayed])].sum())
-        if start in sampled:
-            cell = np.clip((received + reach) * _CELLS_PER_UNIT, 0, cells - 1).astype(int)
-            cell += (first_rows[: len(sent)] + grid.level_of(sent)) * cells
-            histogram += np.bincount(cell, minlength=len(histogram))
-    return errors, histogram.reshape(modes, grid.levels, cells)
+        received, sent = _axes(part.symbols, factors[: len(part)]), _axes(part.sent(), scales[: len(part)])
+        cell = np.clip(received + cells // 2, 0, cells - 1).astype(np.int32)
+        cell += (first_rows[: len(sent)] + grid.level_of(sent)) * cells
+        histogram += np.bincount(cell, minlength=len(histogram))
+    return histogram.reshape(modes, grid.levels, cells)
 
 
 def _axes(values: Array, factors: Array) -> Array:
@@ -91,8 +89,7 @@ def _axes(values: Array, factors: Array) -> Array:
 def _equivocation_bits(histogram: Array, grid: Grid, noise: Array) -> float:
     """Σᵢ H(Bᵢ|Y) on one axis, for noise [mode] of this variance."""
     labels = gray_bits(grid.levels)
-    centres = (np.arange(histogram.shape[2]) + 0.5) / _CELLS_PER_UNIT - (grid.levels + _MARGIN)
-    exponents = -((centres - grid.amplitudes[:, None]) ** 2) / (2 * noise[:, None, None])
+    exponents = -((_cell_centres(grid) - grid.amplitudes[:, None]) ** 2) / (2 * noise[:, None, None])
     posterior = grid.probabilities[:, None] * np.exp(
         np.maximum(exponents - exponents.max(axis=1)[:, None], -200)
     )

@@ -10,6 +10,7 @@ from sdmmon.errors import DumpError
 from sdmmon.measure.symbols.alignment import Alignment
 from sdmmon.measure.symbols.blocks import BLOCK, BlockSums
 from sdmmon.measure.symbols.checks import decided_error, spinning_error
+from sdmmon.measure.symbols.grid import Grid
 from sdmmon.measure.symbols.reference_checks import judge_reference
 from sdmmon.measure.symbols.sinr import Sinr, pool_db, sinr_from_error_db
 from sdmmon.measure.symbols.timing import check_timing
@@ -21,7 +22,7 @@ _UNSTEADY_RATIO = 1.06  # over that of its best quarter: 0.25 dB
 _USELESS_ERROR = 0.5  # 0 dB
 
 
-def measure_evm(aligned: Alignment, sums: BlockSums) -> Sinr:
+def measure_evm(aligned: Alignment, sums: BlockSums, grid: Grid | None) -> Sinr:
     """Pool the outputs' errors, and make sure that they are noise, not a drift or a wrong label."""
     errors = sums.whole().errors
     if errors.min() < _LEAST_ERROR:
@@ -29,7 +30,7 @@ def measure_evm(aligned: Alignment, sums: BlockSums) -> Sinr:
     error, samples = float(errors.mean()), len(aligned) * len(errors)
     try:
         unsteady = _judge_steadiness(sums.first(len(aligned) // BLOCK), error)
-        modulation, warnings = judge_reference(aligned)
+        warnings = judge_reference(aligned, grid)
     except DumpError:
         check_timing(aligned.symbols, aligned)  # which would have looked the same
         raise
@@ -42,8 +43,8 @@ def measure_evm(aligned: Alignment, sums: BlockSums) -> Sinr:
         uncertainty_db=DB_PER_NEPER * ((1 + error) / (1 - error) / samples) ** 0.5,
         per_mode_db=tuple(sinr_from_error_db(errors).tolist()),
         symbol_count=len(aligned),
-        modulation=modulation,
-        shaped=modulation is None,
+        modulation=grid.modulation if grid else None,
+        shaped=grid is None or grid.shaped,
         warnings=("unsteady-symbols",) if unsteady else warnings,
     )
 

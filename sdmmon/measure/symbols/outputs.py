@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field
 
 from sdmmon.arrays import Array
+from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 from sdmmon.measure.symbols.alignment import Alignment, align
 from sdmmon.measure.symbols.blocks import block_sums
 from sdmmon.measure.symbols.checks import MIN_SYMBOLS, check_distinct_sources, without_padding
 from sdmmon.measure.symbols.counting import Counted, count_rates
 from sdmmon.measure.symbols.evm import measure_evm
+from sdmmon.measure.symbols.grid import find_grid
 from sdmmon.measure.symbols.sinr import Sinr
 from sdmmon.measure.symbols.slips import mend_slips
 
@@ -23,11 +25,12 @@ class Outputs:
     cycle_slips: int | None = None  # None without a reference
 
 
-def measure_outputs(
-    symbols: Array, reference: Array | None, modulation: str | None, span_symbols: float
-) -> Outputs:
-    """`span_symbols` is the equalizer's reach, within which it can deliver one source twice."""
-    symbols = without_padding(symbols)
+def measure_outputs(symbols: Array, dump: Dump, span_symbols: float, most_counted: int | None) -> Outputs:
+    """`symbols` are the dump's. Bits are counted on `most_counted` of them over all modes; None means all.
+
+    `span_symbols` is the equalizer's reach, within which it can deliver one source twice.
+    """
+    symbols, reference = without_padding(symbols), dump.reference
     if len(symbols) < MIN_SYMBOLS:
         raise DumpError(
             f"{len(symbols)} symbols are too few for an SINR. Save at least {MIN_SYMBOLS} per mode."
@@ -36,11 +39,14 @@ def measure_outputs(
         from sdmmon.measure.symbols.blind import measure_blind  # not on every start
 
         check_distinct_sources(symbols, span_symbols / 2)
-        return Outputs(*measure_blind(symbols, modulation))
+        return Outputs(*measure_blind(symbols, dump.modulation))
     aligned = align(symbols, reference, span_symbols)
     sums = block_sums(aligned)
     aligned, slips = mend_slips(aligned, sums)
     if slips:
         sums = block_sums(aligned)
-    sinr = measure_evm(aligned, sums)
-    return Outputs(sinr, aligned, count_rates(aligned, sums, modulation), slips)
+    grid = find_grid(aligned, dump.modulation)
+    sinr = measure_evm(aligned, sums, grid)
+    most_counted = aligned.symbols.size if most_counted is None else most_counted
+    counted = count_rates(aligned, sums, grid, most_counted) if grid and most_counted else Counted()
+    return Outputs(sinr, aligned, counted, slips)

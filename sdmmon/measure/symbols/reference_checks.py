@@ -1,4 +1,4 @@
-"""Whether a reference that correlates with the outputs is really what was sent, and what format it has."""
+"""Whether a reference that correlates with the outputs is really what was sent."""
 
 import math
 
@@ -8,30 +8,33 @@ from sdmmon.arrays import Array, power
 from sdmmon.errors import DumpError
 from sdmmon.measure.symbols.alignment import Alignment
 from sdmmon.measure.symbols.checks import check_not_spinning, excess_kurtosis, unit_power
-from sdmmon.theory.qam import LEVELS_PER_AXIS, axis_levels
+from sdmmon.measure.symbols.grid import Grid
 
 _SAMPLE = 2048
 _HEAVY_TAILS = 1.12  # an error this much above what its median says costs 0.5 dB
+_CHANCE = 6  # over √n: four standard deviations of a sample's median, or of its kurtosis
+_KURTOSIS_SLACK = 0.05  # for interference that is not Gaussian
+# Decisions never cross a boundary. A true reference has under 35% of 40 expected crossings once in 10⁶ times.
+_FEWEST_CROSSINGS = 40
+_CROSSING_SHARE = 0.35
 
 
-def judge_reference(aligned: Alignment) -> tuple[str | None, tuple[str, ...]]:
-    """The reference's square QAM, if it is one, and warnings. Refuses one that is only partly right."""
-    start = max(0, (len(aligned) - _SAMPLE) // 2)
-    sample = aligned.part(start, start + _SAMPLE)
+def judge_reference(aligned: Alignment, grid: Grid | None) -> tuple[str, ...]:
+    """Any warnings. Refuses a reference that is only partly right."""
+    sample = aligned.middle(_SAMPLE)
     received, sent = unit_power(sample.symbols), unit_power(sample.sent(), "reference")
     correlation = np.vecdot(sent.T, received.T) / len(sample)
     _check_cleanness(received, sent, power(correlation), aligned.symbols)
-    modulation = _square_qam(sent[:, 0])
 
     error = received / correlation - sent
     error_power = power(error)
     level = error_power.mean(axis=0)
     relative = (error_power / level).ravel()
+    # np.median would import numpy.ma, which takes 12 ms of every start.
     median = np.partition(relative, len(relative) // 2)[len(relative) // 2]  # ln 2 for Gaussian noise
-    if math.log(2) > median * _HEAVY_TAILS * (1 + 6 / len(relative) ** 0.5):
-        return modulation, ("outlier-symbols",)
-    decided = modulation is not None and _never_wrong(error, sent, level, modulation)
-    return modulation, ("reference-decided",) if decided else ()
+    if math.log(2) > median * _HEAVY_TAILS * (1 + _CHANCE / len(relative) ** 0.5):
+        return ("outlier-symbols",)
+    return ("reference-decided",) if grid and _never_wrong(error, sent, level, grid) else ()
 
 
 def _check_cleanness(received: Array, sent: Array, likeness: Array, symbols: Array) -> None:
@@ -40,7 +43,7 @@ def _check_cleanness(received: Array, sent: Array, likeness: Array, symbols: Arr
     Noise shrinks the excess kurtosis by |ρ|⁴, and interference gives back (1 − |ρ|²)² of it at most.
     """
     most = -excess_kurtosis(sent) * float(np.mean(likeness**2 + (1 - likeness) ** 2))
-    if -excess_kurtosis(received) > max(most, 0) + 0.05 + 6 / received.size**0.5:
+    if -excess_kurtosis(received) > max(most, 0) + _KURTOSIS_SLACK + _CHANCE / received.size**0.5:
         check_not_spinning(symbols)
         raise DumpError(
             "the reference matches only in part: the symbols are cleaner than their distance from it. "
@@ -48,33 +51,14 @@ def _check_cleanness(received: Array, sent: Array, likeness: Array, symbols: Arr
         )
 
 
-def _upright(sent: Array) -> Array:
-    """The phasor that takes the outermost point, a corner of any square QAM, to 45°."""
-    corners = np.take_along_axis(sent, np.abs(sent).argmax(axis=0)[None], axis=0)[0]
-    return np.asarray(np.exp(1j * (np.pi / 4 - np.angle(corners))))
-
-
-def _square_qam(sent: Array) -> str | None:
-    """The square QAM whose points one mode uses, all of them and equally often."""
-    axes = (sent * _upright(sent)).view(float).reshape(-1, 2)
-    for name, count in LEVELS_PER_AXIS.items():
-        steps = (axes / axes.max() + 1) * (count - 1) / 2
-        nearest = np.round(steps)
-        if np.abs(steps - nearest).max() < 0.1:
-            used = np.count_nonzero(np.bincount((nearest @ [count, 1]).astype(int)))
-            uniform = abs(axes.max() / axis_levels(name)[-1] - 1) < 0.06
-            return name if uniform and used > 0.9 * count**2 else None
-    return None
-
-
-def _never_wrong(error: Array, sent: Array, level: Array, modulation: str) -> bool:
-    """Whether far fewer symbols cross a decision boundary than must at this SINR."""
-    count, half_step = LEVELS_PER_AXIS[modulation], float(np.abs(axis_levels(modulation)).min())
-    share = sum(math.erfc(half_step / math.sqrt(each)) for each in level) * (1 - 1 / count)
-    expected = 2 * len(error) * share
-    if expected < 40:
+def _never_wrong(error: Array, sent: Array, level: Array, grid: Grid) -> bool:
+    """Whether far fewer of these unit-power symbols cross a decision boundary than must at their SINR."""
+    half_step = float(2 * grid.probabilities @ grid.amplitudes**2) ** -0.5
+    inward_share = 1 - grid.probabilities[0]  # an outer level has a boundary on one side only
+    expected = 2 * len(error) * inward_share * sum(math.erfc(half_step / math.sqrt(each)) for each in level)
+    if expected < _FEWEST_CROSSINGS:
         return False
-    rotation = _upright(sent)
-    moves, points = (np.ascontiguousarray(values * rotation).view(float) for values in (error, sent))
-    outward = (np.abs(points) > (count - 2) * half_step) & (moves * points > 0)
-    return bool(np.count_nonzero((np.abs(moves) > half_step) & ~outward) < 0.35 * expected)
+    upright = grid.scales / np.abs(grid.scales) / half_step
+    moves, points = (np.ascontiguousarray(values * upright).view(float) for values in (error, sent))
+    crossings = np.count_nonzero(grid.level_of(points + moves) != grid.level_of(points))
+    return bool(crossings < _CROSSING_SHARE * expected)

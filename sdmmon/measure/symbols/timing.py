@@ -14,7 +14,7 @@ _STRETCHES = 16
 _PIECES = 8  # in a stretch, whose scatter says what chance does
 _LONGEST_PIECE = 256
 _MODES = 4  # a clock is common to all outputs, so a few will do
-_LEAST_WALK = 0.01  # rms, in symbols: less costs under 0.15 dB at an SINR of 20 dB
+_LEAST_WALK = 0.015  # rms, in symbols: less costs under 0.3 dB at an SINR of 20 dB
 _SIGNIFICANCE = 2.7  # the stretches' spread over chance's; noise reaches it less than once in 10⁵ captures
 _MAD_TO_DEVIATION = 1.48  # for a normal distribution
 

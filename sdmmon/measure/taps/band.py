@@ -5,17 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdmmon.arrays import Array, fft_size, power, total_power
+from sdmmon.arrays import Array, fft_size, total_power
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
+from sdmmon.measure.taps.bin_order import check_fft_order
 
 # The band that these two give lies inside the true one for any sps up to 2 and any roll-off up to 0.2.
 ASSUMED_SPS = 2.0
 ASSUMED_ROLLOFF = 0.2
 
 _MIN_FFT_SIZE = 256
-_ENOUGH_BINS = 100
-_PADDING_LEVEL = 1e-12
+_ENOUGH_BINS = 100  # in the band: about what the shortest transform has at two samples per symbol
+_FEWEST_BINS = 16
+_GUARD = 0.05  # symbol rates past the roll-off's end, over which a short filter still fades
+_PADDING_LEVEL = 1e-12  # of the strongest tap's power: single precision's rounding, squared
+_TAIL_SHARE = 0.002  # of the taps' power at either end, which does not count toward their length
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,14 +53,22 @@ class Band:
         """Which of these frequencies, in symbol rates, lie in the flat band."""
         return np.asarray(np.abs(frequencies) <= (1 - self.rolloff) / 2)
 
-    def at(self, frequencies: Array) -> Array:
-        """W at any frequencies in symbol rates, shape [frequency, output, input], up to a common delay."""
+    def at(self, frequencies: Array, *, shifted: bool = False) -> Array:
+        """W [frequency, output, input], up to a common delay, at ascending frequencies symmetric about 0.
+
+        If `shifted`, the response is taken to have been through fftshift.
+        """
         modes, _, length = self.impulse.shape
-        angles = np.outer(frequencies * (-2 * np.pi / self.sps), np.arange(length) - length // 2)
-        single = angles.astype(np.float32)  # sines in single precision are ten times as fast
-        waves = np.empty(angles.shape, np.complex64)
-        waves.real, waves.imag = np.cos(single), np.sin(single)
-        return np.asarray(waves @ self.impulse.reshape(-1, length).T, complex).reshape(-1, modes, modes)
+        delays = np.arange(length, dtype=np.float32) - length // 2
+        taps = np.ascontiguousarray(self.impulse.reshape(-1, length).T, np.complex64)
+        if shifted:
+            taps = taps * np.where(delays % 2, -1, 1).astype(np.float32)[:, None]
+        # W(±f) = Σ w·cos ∓ j·Σ w·sin, which halves the sines and makes the products real.
+        negative = len(frequencies) // 2
+        angles = np.outer((frequencies[negative:] * (2 * np.pi / self.sps)).astype(np.float32), delays)
+        even, odd = ((wave(angles) @ taps.view(np.float32)).view(np.complex64) for wave in (np.cos, np.sin))
+        below = (even + 1j * odd)[::-1][:negative]
+        return np.concatenate([below, even - 1j * odd], dtype=complex).reshape(-1, modes, modes)
 
     @property
     def span_symbols(self) -> float:
@@ -66,20 +78,14 @@ class Band:
 
 def flat_band(dump: Dump) -> Band:
     """Transform the taps, or pick from the bins, and keep the flat band."""
-    largest = float(np.abs(dump.equalizer).max())
-    if not math.isfinite(largest):
-        raise DumpError("the taps hold NaN or infinite values, so the equalizer diverged. Retrain it.")
-    if largest == 0:
-        raise DumpError("the taps are all zero, so the equalizer is singular. Dump it after training.")
-    equalizer = np.asarray(dump.equalizer * (1 / largest), np.result_type(dump.equalizer, np.complex64))
+    equalizer = _normalized(dump.equalizer)
     length = equalizer.shape[-1]
-    sps = dump.sps or (1.0 if length == 1 else ASSUMED_SPS)
-    rolloff = 0.0 if sps == 1 else ASSUMED_ROLLOFF if dump.rolloff is None else dump.rolloff
+    sps, rolloff = band_settings(dump, single_tap=length == 1)
     size = length if dump.in_frequency or length == 1 else fft_size(max(length, _MIN_FFT_SIZE))
     bins = np.arange(size) - size // 2
     inside = np.abs(bins) * sps / size <= (1 - rolloff) / 2 + 1e-9
     kept = bins[inside]
-    if size > 1 and len(kept) < min(size // 8, 16):
+    if size > 1 and len(kept) < min(size // 8, _FEWEST_BINS):
         raise DumpError(
             f"a roll-off of {rolloff:g} at {sps:g} samples per symbol leaves no flat band to measure. "
             "Check --sps and --rolloff."
@@ -88,7 +94,7 @@ def flat_band(dump: Dump) -> Band:
     if dump.in_frequency:
         response = np.fft.ifftshift(equalizer, axes=-1) if dump.bin_order == "centered" else equalizer
         if dump.bin_order is None and not inside.all():
-            _check_fft_order(response, bins[~inside])
+            check_fft_order(response, bins[~inside])
         taps = np.fft.ifft(response, norm="ortho")
     else:
         response, taps = np.fft.fft(equalizer, size, norm="ortho"), equalizer
@@ -97,7 +103,7 @@ def flat_band(dump: Dump) -> Band:
     if first or count < length:
         taps = taps.take(np.arange(first, first + count), axis=-1, mode="wrap")
     level = total_power(response)
-    empty = np.flatnonzero(np.abs(np.fft.fftfreq(size, 1 / sps)) > (1 + rolloff) / 2 + 0.05)
+    empty = np.flatnonzero(np.abs(np.fft.fftfreq(size, 1 / sps)) > (1 + rolloff) / 2 + _GUARD)
     return Band(
         response=response.take(kept, axis=-1).transpose(2, 0, 1),
         frequencies=kept * sps / size,
@@ -116,6 +122,24 @@ def flat_band(dump: Dump) -> Band:
     )
 
 
+def band_settings(dump: Dump, *, single_tap: bool) -> tuple[float, float]:
+    """(sps, roll-off), as stated or assumed. At one sample per symbol, every bin counts."""
+    sps = dump.sps or (1.0 if single_tap else ASSUMED_SPS)
+    if sps == 1:
+        return sps, 0.0
+    return sps, ASSUMED_ROLLOFF if dump.rolloff is None else dump.rolloff
+
+
+def _normalized(equalizer: Array) -> Array:
+    """Complex, with the largest tap at 1, so that no square overflows."""
+    largest = float(np.abs(equalizer).max())
+    if not math.isfinite(largest):
+        raise DumpError("the taps hold NaN or infinite values, so the equalizer diverged. Retrain it.")
+    if largest == 0:
+        raise DumpError("the taps are all zero, so the equalizer is singular. Dump it after training.")
+    return np.asarray(equalizer * (1 / largest), np.result_type(equalizer, np.complex64))
+
+
 def _support(profile: Array, *, circular: bool) -> tuple[int, int]:
     """The first tap and the tap count once zero padding is set aside."""
     used = np.flatnonzero(profile > _PADDING_LEVEL * profile.max())
@@ -129,38 +153,9 @@ def _support(profile: Array, *, circular: bool) -> tuple[int, int]:
 
 
 def _stride(profile: Array, size: int, bins: int) -> int:
-    """A filter far longer than its channel has far more bins than it takes to sample WWᴴ."""
-    first, last = np.searchsorted(np.cumsum(profile) / profile.sum(), [0.002, 0.998])
-    return max(1, min(size // (3 * int(last - first + 1)), bins // _ENOUGH_BINS))
+    """A filter far longer than its channel has far more bins than it takes to sample WWᴴ.
 
-
-def _check_fft_order(response: Array, outer_bins: Array) -> None:
-    """Refuse a response that seems to hold its signal in the middle, where FFT order has none.
-
-    Outside the band an equalizer fades away or keeps its diagonal start, so the signal is where W mixes
-    the modes. Loud but jagged bins beside smooth ones are unexcited noise instead.
+    WWᴴ is twice as long as the filter, and three bins per tap leave a margin.
     """
-    modes, _, size = response.shape
-    outer_bins = np.sort(outer_bins % size)
-    outermost = outer_bins[len(outer_bins) // 4 : len(outer_bins) - len(outer_bins) // 4]
-    mixing = response * (1 - np.eye(modes))[..., None]
-    if power(mixing).sum() < 0.01 * power(response).sum():
-        mixing = response
-    middle, ends = mixing[..., outermost], mixing[..., (outermost + size // 2) % size]
-    loudness = _loudness(middle) / _loudness(ends)
-    smoother = len(outermost) >= 8 and _smoothness(ends) < 0.3 and _smoothness(middle) > 0.8
-    if loudness > (0.01 if smoother else 3):
-        raise DumpError(
-            "W seems to hold its signal in the middle bins, as after fftshift. "
-            "Say which it is with --bin-order centered or --bin-order fft."
-        )
-
-
-def _loudness(response: Array) -> float:
-    """The median bin's power."""
-    return float(np.sort(total_power(response))[response.shape[-1] // 2]) + 1e-300
-
-
-def _smoothness(response: Array) -> float:
-    """The correlation of neighbouring bins, from 0 to 1."""
-    return float(abs(np.vdot(response[..., 1:], response[..., :-1])) / max(power(response).sum(), 1e-300))
+    first, last = np.searchsorted(np.cumsum(profile) / profile.sum(), [_TAIL_SHARE, 1 - _TAIL_SHARE])
+    return max(1, min(size // (3 * int(last - first + 1)), bins // _ENOUGH_BINS))
