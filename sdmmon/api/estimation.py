@@ -10,11 +10,10 @@ import numpy as np
 
 from sdmmon.api.options import Options, make_recipe
 from sdmmon.dumps.inspection import Inspection, inspect_source
-from sdmmon.dumps.load import load_dumps
 from sdmmon.dumps.source import Source, naming, source_name
 from sdmmon.errors import SdmmonError, UsageError, require_range
 from sdmmon.estimators.estimate import Estimate
-from sdmmon.estimators.pipeline import Recipe, Task, estimate_dump, run_task
+from sdmmon.estimators.pipeline import Recipe, Task, choose, estimate_snapshot, read_source, run_task
 from sdmmon.monitor.sources import expand
 
 MAX_JOBS = 1024
@@ -30,12 +29,13 @@ def estimate(source: Source, **options: Unpack[Options]) -> Estimate:
     """
     recipe, name = make_recipe(options), source_name(source)
     with naming(name):
-        dumps = load_dumps(source, recipe.read)
-        if len(dumps) > 1:
+        reading = read_source(source, recipe)
+        if (count := len(reading.dumps)) > 1:
             raise UsageError(
-                f"{name or 'The dump'} holds {len(dumps)} snapshots. Use estimate_batch for a series."
+                f"{name or 'The dump'} holds {count} snapshots. Use estimate_batch for a series."
             )
-        return estimate_dump(dumps[0], recipe, name)[0]
+        result, _ = estimate_snapshot(reading, 0, recipe, name)
+        return result
 
 
 def estimate_batch(
@@ -65,10 +65,10 @@ def estimate_batch(
 def inspect(source: Source, **options: Unpack[Options]) -> Inspection:
     """What a file holds and how it would be read; or, in `error`, why it gives no estimate."""
     recipe = make_recipe(options)
-    inspection, dump = inspect_source(source, recipe.read)
-    if dump is not None:
+    inspection, reading = inspect_source(source, recipe.read, partial(choose, recipe=recipe))
+    if reading is not None:
         try:
-            estimate_dump(dump, recipe, None)
+            estimate_snapshot(reading, -1, recipe, None)
         except SdmmonError as error:
             return replace(inspection, error=str(error))
     return inspection

@@ -4,6 +4,7 @@ import os
 from typing import Any, TypedDict
 
 from sdmmon.dumps.options import ReadOptions
+from sdmmon.dumps.selection import Key
 from sdmmon.dumps.source import Source
 from sdmmon.errors import UsageError
 from sdmmon.estimators.estimate import MethodOptions
@@ -30,9 +31,9 @@ class Options(TypedDict, total=False):
     domain: str | None
     bin_order: str | None
     iq_order: str | None
-    taps_key: str | None
-    symbols_key: str | None
-    reference_key: str | None
+    taps_key: Key | None
+    symbols_key: Key | None
+    reference_key: Key | None
     skip_symbols: int | None
     method: str | None
     lut: Table | str | os.PathLike[str] | None

@@ -5,10 +5,9 @@ from pathlib import Path
 from typing import Unpack
 
 from sdmmon.api.options import Options, make_recipe
-from sdmmon.dumps.load import load_dumps
 from sdmmon.dumps.source import Source, naming, source_name
 from sdmmon.errors import UsageError
-from sdmmon.estimators.pipeline import estimate_dump
+from sdmmon.estimators.pipeline import estimate_snapshot, read_source
 from sdmmon.estimators.table_file import default_table
 from sdmmon.extras import require_extra
 
@@ -32,10 +31,11 @@ def plot(
         save_figure(history_figure(read_history(name), recipe.read.link), path)
         return
     with naming(name):
-        dumps = load_dumps(source, recipe.read)
-        if not -len(dumps) <= snapshot < len(dumps):
-            raise UsageError(f"snapshot must be from 0 to {len(dumps) - 1}, not {snapshot}.")
-        estimate, measurement = estimate_dump(dumps[snapshot], recipe, name)
+        reading = read_source(source, recipe)
+        count = len(reading.dumps)
+        if not -count <= snapshot < count:
+            raise UsageError(f"--snapshot must be from 0 to {count - 1}, not {snapshot}.")
+        estimate, measurement = estimate_snapshot(reading, snapshot, recipe, name)
     save_figure(
         dump_figure(estimate, measurement, recipe.method.table or default_table(measurement.dump.modes)), path
     )

@@ -1,15 +1,20 @@
 """What a file holds, and how it would be read."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.containers.variable import Variable
 from sdmmon.dumps.dump import Dump
-from sdmmon.dumps.load import read_dumps
+from sdmmon.dumps.equalizer import Equalizer
+from sdmmon.dumps.load import find_readings
 from sdmmon.dumps.names import Catalogue
 from sdmmon.dumps.options import ReadOptions
+from sdmmon.dumps.reading import Choice, Reading
 from sdmmon.dumps.source import Source, source_name
 from sdmmon.errors import DumpError
+
+Row = tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -29,30 +34,44 @@ class Inspection:
     source: str | None
     container: str | None = None
     variables: tuple[Entry, ...] = ()
-    reading: tuple[tuple[str, str], ...] = ()
+    reading: tuple[Row, ...] = ()
     error: str | None = None
 
 
-def inspect_source(source: Source, options: ReadOptions) -> tuple[Inspection, Dump | None]:
-    """The inspection, and the last snapshot if the file can be read."""
-    container, catalogue, dump, error = None, Catalogue({}), None, None
-    reading: tuple[tuple[str, str], ...] = ()
+def inspect_source(
+    source: Source, options: ReadOptions, choose: Callable[[list[Reading]], Choice]
+) -> tuple[Inspection, Reading | None]:
+    """The inspection, and the reading that `choose` picks if the file can be read."""
+    container, catalogue, choice, error = None, Catalogue({}), None, None
     try:
         with open_source(source) as (container, variables):
             catalogue = Catalogue(variables)
-            dumps, equalizer = read_dumps(catalogue, options)
-            dump = dumps[-1]
-            axes = ", ".join(equalizer.axes).replace("tap", "bin" if dump.in_frequency else "tap")
-            reading = (("Axes", axes), ("Snapshots", str(len(dumps))), *_describe(dump))
+            choice = choose(find_readings(catalogue, options))
     except DumpError as caught:
         error = str(caught)
-    entries = [
-        Entry(name, v.shape, _kind(v), catalogue.used.get(name)) for name, v in catalogue.variables.items()
-    ]
-    name = source_name(source)
-    return Inspection(
-        source=name, container=container, variables=tuple(entries), reading=reading, error=error
-    ), dump
+    roles = catalogue.used if choice is None else catalogue.used | _roles(choice.reading, options)
+    inspection = Inspection(
+        source=source_name(source),
+        container=container,
+        variables=tuple(
+            Entry(name, variable.shape, _kind(variable), roles.get(name))
+            for name, variable in catalogue.variables.items()
+        ),
+        reading=() if choice is None else (*_describe(choice.reading), *_reasons(choice, catalogue)),
+        error=error,
+    )
+    return inspection, None if choice is None else choice.reading
+
+
+def _roles(reading: Reading, options: ReadOptions) -> dict[str, str]:
+    """By the names of the dump's own variables."""
+    in_other_files = [role for role in ("symbols", "reference") if getattr(options, role) is not None]
+    return {
+        name: role
+        for role, names in reading.selections.items()
+        if role not in in_other_files
+        for name in names
+    }
 
 
 def _kind(variable: Variable) -> str:
@@ -61,18 +80,41 @@ def _kind(variable: Variable) -> str:
     return variable.problem or ("text" if variable.dtype.kind in "SU" else variable.dtype.name)
 
 
-def _describe(dump: Dump) -> list[tuple[str, str]]:
-    if dump.symbols is not None:
-        sinr = f"from {len(dump.symbols):,} symbols, " + (
-            "blind" if dump.reference is None else "against the reference"
-        )
-    else:
-        sinr = "unknown: no symbols and no sinr_db" if dump.sinr_db is None else "as given"
-    unit = "frequency bins" if dump.in_frequency else "time-domain taps"
+def _describe(reading: Reading) -> list[Row]:
+    dump, equalizer = reading.dumps[-1], reading.equalizer
+    axes = ", ".join(equalizer.arrangement.axes)
+    iq_order = reading.signals.iq_order
     return [
-        ("Equalizer", f"{dump.modes} modes, {dump.equalizer.shape[-1]} {unit}"),
-        ("SINR", sinr),
+        ("Axes", axes.replace("tap", "bin") if dump.in_frequency else axes),
+        ("Snapshots", str(len(reading.dumps))),
+        ("Equalizer", _equalizer_text(dump, equalizer)),
+        ("SINR", _sinr_text(dump) + (f"; I and Q {iq_order}" if iq_order else "")),
         ("Samples per symbol", "not stated" if dump.sps is None else f"{dump.sps:g}"),
         ("Roll-off", "not stated" if dump.rolloff is None else f"{dump.rolloff:g}"),
         ("Modulation", dump.modulation or "not stated"),
+    ]
+
+
+def _equalizer_text(dump: Dump, equalizer: Equalizer) -> str:
+    unit = "frequency bins" if dump.in_frequency else "time-domain taps"
+    text = f"{dump.modes} modes, {dump.equalizer.shape[-1]} {unit}"
+    if equalizer.conjugate_share is None:
+        return text
+    share = equalizer.conjugate_share[-1]
+    return f"{text}; real-valued, I and Q {equalizer.iq_order}, conjugate part {share:.1%}"
+
+
+def _sinr_text(dump: Dump) -> str:
+    if dump.symbols is None:
+        return "unknown: no symbols and no sinr_db" if dump.sinr_db is None else "as given"
+    how = "blind" if dump.reference is None else "against the reference"
+    return f"from {len(dump.symbols):,} symbols, {how}"
+
+
+def _reasons(choice: Choice, catalogue: Catalogue) -> list[Row]:
+    chosen = choice.reading.equalizer.selection.key
+    set_aside = [f"{key}: {reason}" for key, reason in catalogue.set_aside.items() if key != chosen]
+    return [
+        ("Chosen because", choice.reason),
+        *(("Set aside", text) for text in (*set_aside, *choice.rejected)),
     ]

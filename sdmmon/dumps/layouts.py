@@ -1,28 +1,30 @@
 """What the axes of a tap array mean. A new toolkit is a line in LAYOUTS.
 
 `tap` also stands for a frequency bin. `part` is real and imaginary, `bank` even and odd, and `filter` the
-D² filters in one axis, output by output.
+D² filters in one axis, output by output. `input+tap` is one output's filters end to end, and `tap+input`
+the same interleaved.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from sdmmon.arrays import Array
 from sdmmon.dumps.containers.variable import join_parts
 from sdmmon.dumps.limits import check_limit
-from sdmmon.dumps.names import shape_text
-from sdmmon.errors import DumpError, UsageError
+from sdmmon.errors import UsageError
 
 Axes = tuple[str, ...]
 
-_ORDER = ("part", "snapshot", "filter", "output", "input", "tap", "bank")
+JOINED_AXES = ("input+tap", "tap+input")
+_ORDER = ("part", "snapshot", "output", "input", "tap", "bank")
 _PLAIN = "output,input,tap snapshot,output,input,tap"
 
 # Each layout lists the axis orders that it allows; the first that fits the shape is taken.
+# `auto` tries every order, and lists the customary ones.
 LAYOUTS = {
-    "auto": f"{_PLAIN} output,input tap,output,input output,tap,input "
-    "snapshot,tap,output,input output,input,tap,snapshot",
+    "auto": f"{_PLAIN} output,input tap,output,input snapshot,tap,output,input output,input,tap,snapshot",
     "opticommpy": "filter,tap filter,tap,snapshot",
     "qampy": _PLAIN,
     "commplax": _PLAIN,
@@ -33,79 +35,79 @@ LAYOUTS = {
 }
 
 
+class Arrangement(NamedTuple):
+    """The meaning of each axis of an array. A toolkit may order a `filter` axis in its own way."""
+
+    axes: Axes
+    toolkit: str | None = None
+
+    @property
+    def option(self) -> str:
+        """The value of --layout that says so."""
+        return self.toolkit if self.toolkit and "filter" in self.axes else ",".join(self.axes)
+
+    @property
+    def is_packed(self) -> bool:
+        """Whether one axis of the array holds two of the equalizer's."""
+        return any(axis in self.axes for axis in ("filter", *JOINED_AXES))
+
+    def sizes(self, shape: tuple[int, ...]) -> dict[str, int] | None:
+        """The length of each axis once unpacked, in the array's order. None unless they make D×D filters."""
+        if len(self.axes) != len(shape):
+            return None
+        stored = dict(zip(self.axes, shape, strict=True))
+        modes = stored.get("output") or math.isqrt(stored.get("filter", 0))
+        if modes < 2:
+            return None
+        sizes: dict[str, int] = {}
+        for axis, length in stored.items():
+            if axis == "filter":
+                sizes |= {"output": modes, "input": modes}
+            elif axis in JOINED_AXES:
+                lengths = {"input": modes, "tap": length // modes}
+                sizes |= {each: lengths[each] for each in axis.split("+")}
+            else:
+                sizes[axis] = length
+        pairs_fit = sizes.get("part", 2) == sizes.get("bank", 2) == 2
+        is_whole = math.prod(sizes.values()) == math.prod(shape)
+        return sizes if pairs_fit and is_whole and sizes["input"] == modes else None
+
+    def apply(self, values: Array) -> Array:
+        """The values as [snapshot, output, input, tap, bank]."""
+        sizes = self.sizes(values.shape) or {}
+        unpacked = list(sizes)
+        values = values.reshape(tuple(sizes.values()))
+        values = values.transpose([unpacked.index(axis) for axis in _ORDER if axis in sizes])
+        if "part" in sizes:
+            real, imaginary = values
+            values = join_parts(real, imaginary)
+        values = values.reshape([sizes.get(axis, 1) for axis in _ORDER if axis != "part"])
+        if self.option == "opticommpy":  # its row is output + D·input
+            return values.swapaxes(1, 2)
+        if self.option == "mokka" and sizes["output"] == 2:  # its rows are xx, xy, yy, yx
+            return np.stack([values[:, 0], values[:, 1, ::-1]], axis=1)
+        return values
+
+
 def layout_patterns(layout: str) -> list[Axes]:
     """The axis orders of a named layout, or the one that the user spelled out."""
     if layout.lower() in LAYOUTS:
         return [tuple(pattern.split(",")) for pattern in LAYOUTS[layout.lower()].split()]
-    axes = tuple(axis.strip().replace("bin", "tap") for axis in layout.lower().split(","))
-    modes = {"filter", "output", "input"} & set(axes)
-    if (
-        len(set(axes)) < len(axes)
-        or not set(axes) <= set(_ORDER)
-        or modes not in ({"filter"}, {"output", "input"})
-    ):
+    axes = tuple(layout.lower().replace(" ", "").replace("bin", "tap").split(","))
+    unpacked = "+".join(axes).replace("filter", "output+input").split("+")
+    all_known = set(axes) <= {*_ORDER, "filter", *JOINED_AXES}
+    if not (all_known and len(set(unpacked)) == len(unpacked) and {"output", "input"} <= set(unpacked)):
         raise UsageError(
-            f"layout must be one of {', '.join(LAYOUTS)}, or the axes in order, "
+            f"--layout must be one of {', '.join(LAYOUTS)}, or the axes in order, "
             f"such as tap,output,input, not {layout!r}."
         )
     return [axes]
 
 
-def resolve_axes(
-    shape: tuple[int, ...], layout: str, *, real: bool, bins_first: bool, counts: set[int]
-) -> Axes:
-    """Name each axis. `counts` holds the lengths of the dump's other series, which may settle it."""
-    patterns = layout_patterns(layout)
-    if bins_first:  # matters only where all three axes are equally long
-        patterns.sort(key=lambda axes: axes[-3:] != ("tap", "output", "input"))
-    if real:
-        patterns = [
-            p for axes in patterns if "part" not in axes for p in ((*axes, "part"), ("part", *axes))
-        ] + patterns
-    fitting = [axes for axes in patterns if _fits(axes, shape)]
-    if not fitting:
-        raise DumpError(
-            f"taps of shape {shape_text(shape)} are not D×D filters, with D of 2 or more, in layout "
-            f"{layout}. Save them as [output, input, tap], or name their --layout (opticommpy or "
-            "mokka for D² rows). Widely linear equalizers are not supported."
-        )
-    confirmed = [axes for axes in fitting if "snapshot" in axes and shape[axes.index("snapshot")] in counts]
-    axes = (confirmed or fitting)[0]
-    sizes = dict(zip(axes, shape, strict=True))
-    taps, snapshots = sizes.get("tap", 1), sizes.get("snapshot", 1)
-    documented = axes[axes[0] == "part"] == "snapshot" and not 1 < taps < 8
-    if layout == "auto" and snapshots >= taps > 1 and not (confirmed or documented):
-        raise DumpError(
-            f"in taps of shape {shape_text(shape)} either long axis could be the snapshots. "
-            f"Name the axes, such as --layout {','.join(axes)}."
-        )
-    modes = sizes.get("output") or math.isqrt(sizes["filter"])
+def check_sizes(sizes: dict[str, int]) -> None:
+    """Raise DumpError for an equalizer past the limits."""
+    modes, taps = sizes["output"], sizes.get("tap", 1)
     check_limit("modes", modes)
     check_limit("taps or bins", taps)
     check_limit("coefficients in one equalizer", modes**2 * taps)
-    check_limit("snapshots", snapshots)
-    return axes
-
-
-def arrange(values: Array, axes: Axes, layout: str) -> Array:
-    """The values as [snapshot, output, input, tap, bank]."""
-    sizes = dict(zip(axes, values.shape, strict=True))
-    modes = sizes.get("output") or math.isqrt(sizes["filter"])
-    values = values.transpose([axes.index(axis) for axis in _ORDER if axis in axes])
-    if "part" in axes:
-        values = join_parts(*values)
-    values = values.reshape(sizes.get("snapshot", 1), modes, modes, sizes.get("tap", 1), sizes.get("bank", 1))
-    if "filter" in axes and layout == "opticommpy":  # its row is output + D·input
-        return values.swapaxes(1, 2)
-    if "filter" in axes and layout == "mokka" and modes == 2:  # its rows are xx, xy, yy, yx
-        return np.stack([values[:, 0], values[:, 1, ::-1]], axis=1)
-    return values
-
-
-def _fits(axes: Axes, shape: tuple[int, ...]) -> bool:
-    if len(axes) != len(shape):
-        return False
-    sizes = dict(zip(axes, shape, strict=True))
-    modes = sizes.get("output") or math.isqrt(sizes.get("filter", 0))
-    square = sizes["filter"] == modes**2 if "filter" in sizes else sizes["input"] == modes
-    return square and modes >= 2 and sizes.get("part", 2) == sizes.get("bank", 2) == 2
+    check_limit("snapshots", sizes.get("snapshot", 1))

@@ -12,7 +12,8 @@ LIMITS = {
     "unpacked bytes": 2**32,
     "bytes of text": 2**30,
     "levels of nesting": 16,
-    "variables and cells": 100_000,
+    "items in one variable": 100_000,
+    "variables": 1_000_000,
 }
 
 

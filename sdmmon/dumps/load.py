@@ -1,116 +1,130 @@
-"""From a file, or arrays, to one Dump per snapshot."""
+"""From a file, or arrays, to every reading of it that names, shapes and the taps' own values allow."""
 
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 
 import numpy as np
 
-from sdmmon.arrays import Array, power
 from sdmmon.dumps.containers.registry import open_source
+from sdmmon.dumps.containers.variable import without_ones
 from sdmmon.dumps.dump import FORMAT_KEY, FORMAT_VERSION, Dump
-from sdmmon.dumps.equalizer import Equalizer, read_equalizer
-from sdmmon.dumps.names import Catalogue, shape_text
+from sdmmon.dumps.equalizer import Doubt, Equalizer
+from sdmmon.dumps.misfit import Misfit, first_fits
+from sdmmon.dumps.names import Catalogue, aliases, leaf
 from sdmmon.dumps.options import ReadOptions
-from sdmmon.dumps.settings import as_numbers, as_text, as_time, per_snapshot, read_number, read_small
-from sdmmon.dumps.signals import read_signals
+from sdmmon.dumps.reading import Reading, assemble, read_numbers
+from sdmmon.dumps.selection import Selection, check_even_cells, check_rivals
+from sdmmon.dumps.settings import read_label, read_setting
+from sdmmon.dumps.signals import SignalReader
 from sdmmon.dumps.source import Source
-from sdmmon.errors import DumpError, UsageError
-from sdmmon.theory.qam import modulation_name
+from sdmmon.dumps.tap_readings import TapReader
+from sdmmon.dumps.tap_variables import tap_selections
+from sdmmon.errors import DumpError
+
+
+def load_readings(source: Source, options: ReadOptions) -> list[Reading]:
+    """At least one reading, the likeliest first. Choosing among several takes their estimates."""
+    with open_source(source) as (_, variables):
+        return find_readings(Catalogue(variables), options)
 
 
 def load_dumps(source: Source, options: ReadOptions) -> list[Dump]:
-    """Every snapshot of the source."""
-    with open_source(source) as (_, variables):
-        return read_dumps(Catalogue(variables), options)[0]
+    """Every snapshot of a source whose reading is plain without an estimate."""
+    first, *others = load_readings(source, options)
+    rivals = [each for each in others if each.signals.customary and not each.signals.last_resort]
+    if rivals or first.equalizer.doubt:
+        label = first.equalizer.selection.label
+        raise DumpError(f"{label} can be read in more than one way. See which with sdmmon inspect.")
+    return first.dumps
 
 
 def salvage_link(source: Source) -> str | None:
     """The link's name in a source that is otherwise of no use, so that its error is filed under it."""
     with suppress(DumpError), open_source(source) as (_, variables):
-        names = read_small(Catalogue(variables), "link", needed=False)
-        return None if names is None else as_text(names.ravel()[-1])
+        return read_label(Catalogue(variables), "link")
     return None
 
 
-def read_dumps(catalogue: Catalogue, options: ReadOptions) -> tuple[list[Dump], Equalizer]:
-    """The snapshots, and how the equalizer was read."""
-    if options.taps_key is not None:
-        catalogue.focus(catalogue.find("taps", options.taps_key) or "")
-    version = read_small(catalogue, FORMAT_KEY)
-    if version is not None and version.tolist() != FORMAT_VERSION:
+def find_readings(catalogue: Catalogue, options: ReadOptions) -> list[Reading]:
+    """As load_readings, for a source that is open."""
+    _check_format(catalogue)
+    with ExitStack() as resources:
+        search = _Search(catalogue, options, SignalReader(options, resources))
+        try:
+            readings = first_fits(map(search.worth_trying, tap_selections(catalogue, options)), search.read)
+        except Misfit as first_misfit:
+            raise search.nearest_miss or first_misfit from None
+    if not readings:
+        raise _no_taps(catalogue)
+    complex_ones = [each for each in readings if np.iscomplexobj(each.equalizer.banks)]
+    return complex_ones or readings
+
+
+class _Search:
+    """Tries variables as the taps, and notes in the catalogue why each that fails was set aside."""
+
+    def __init__(self, catalogue: Catalogue, options: ReadOptions, signals: SignalReader) -> None:
+        self.catalogue, self.options, self.signals = catalogue, options, signals
+        self.nearest_miss: Misfit | None = None  # of taps that were sound, but did not fit the rest
+
+    def worth_trying(self, selections: list[Selection]) -> list[Selection]:
+        """Without counts and frequency axes, unless there is nothing else."""
+        matrices = [each for each in selections if self._has_two_axes(each)]
+        check_rivals(matrices, "taps")
+        for selection in selections:
+            if selection not in matrices:
+                self.catalogue.set_aside[selection.key] = "no D×D filters"
+        return matrices or selections[:1]
+
+    def read(self, selection: Selection) -> list[Reading]:
+        """The readings with these variables as the taps."""
+        view = self.catalogue.around(selection.names[0])
+        variable = selection.variable(view, "taps")
+        numbers = read_numbers(view, self.options)
+
+        def with_the_rest(equalizer: Equalizer) -> list[Reading]:
+            equalizer = self._doubting_a_channel(equalizer)
+            try:
+                signals = self.signals.readings(view, equalizer)
+                return [assemble(view, self.options, numbers, equalizer, each) for each in signals]
+            except Misfit as misfit:
+                self.nearest_miss = self.nearest_miss or misfit
+                raise
+
+        try:
+            groups = TapReader(selection, variable, self.options, numbers["sps"]).readings()
+            return first_fits(groups, with_the_rest)
+        except Misfit:
+            self.catalogue.set_aside.setdefault(selection.key, "no D×D filters that fit the rest")
+            raise
+
+    def _has_two_axes(self, selection: Selection) -> bool:
+        shape = self.catalogue.variables[selection.names[0]].shape
+        return len(selection.outer + without_ones(shape)) >= 2
+
+    def _doubting_a_channel(self, equalizer: Equalizer) -> Equalizer:
+        """`H` is the equalizer in OptiCommPy, and the channel in most other code."""
+        name = equalizer.selection.key
+        is_vouched_for = (
+            self.options.taps_key or self.options.layout or equalizer.arrangement.toolkit == "opticommpy"
+        )
+        if leaf(name).lower() not in ("h", "hiter") or equalizer.selection.outer or is_vouched_for:
+            return equalizer
+        return replace(equalizer, doubt=Doubt(f"{name} could be the channel or the equalizer", "taps_key"))
+
+
+def _check_format(catalogue: Catalogue) -> None:
+    version = read_setting(catalogue, FORMAT_KEY, lambda _, values: values.tolist())
+    if version not in (None, FORMAT_VERSION):
         raise DumpError(
             f"it has dump format {version}, and this sdmmon reads {FORMAT_VERSION}. Upgrade sdmmon."
         )
-    numbers = {
-        role: read_number(catalogue, role) if getattr(options, role) is None else getattr(options, role)
-        for role in ("sps", "rolloff", "symbol_rate_hz", "in_line_share", "transmitter_snr_db")
-    }
-    given = read_small(catalogue, "sinr_db") if options.sinr_db is None else np.array(options.sinr_db)
-    times = read_small(catalogue, "timestamp", needed=False)
-    counts = {len(values) for values in (given, times) if values is not None and values.ndim}
-    equalizer = read_equalizer(catalogue, options, counts, numbers["sps"])
-    count, modes = equalizer.snapshots.shape[:2]
-    if "bank" in equalizer.axes:
-        numbers["sps"] = options.sps or 2.0  # whatever rate the file states for each bank
-
-    symbols, reference = read_signals(catalogue, options, modes, count)
-    sinrs = None if given is None or symbols is not None else _given_sinrs(given, modes, count)
-    shared = any(values is not None and len(values) < count for values in (symbols, sinrs))
-    modulation = _modulation(catalogue, options, blind=symbols is not None and reference is None)
-    links = read_small(catalogue, "link", needed=False) if options.link is None else np.array(options.link)
-    labels = zip(per_snapshot(times, "timestamp", count), per_snapshot(links, "link", count), strict=True)
-    dumps = [
-        Dump(
-            equalizer=equalizer.snapshots[index],
-            in_frequency=equalizer.in_frequency,
-            bin_order="fft" if "bank" in equalizer.axes else options.bin_order,
-            symbols=None if symbols is None else symbols[index % len(symbols), options.skip_symbols :],
-            reference=None if reference is None else reference[index % len(reference)],
-            sinr_db=None if sinrs is None else sinrs[index % len(sinrs)],
-            modulation=modulation,
-            timestamp=as_time(time),
-            link=as_text(link),
-            snapshot=index if equalizer.is_series else None,
-            warnings=_warnings(equalizer.snapshots, index, shared),
-            **numbers,
-        )
-        for index, (time, link) in enumerate(labels)
-    ]
-    return dumps, equalizer
 
 
-def _given_sinrs(values: Array, modes: int, count: int) -> Array:
-    """Shape [1 or snapshots, 1 or modes]."""
-    values = as_numbers(values, "sinr_db")
-    if values.shape in ((), (count,)):
-        return values.reshape(-1, 1)
-    if values.shape in ((modes,), (count, modes)):
-        return values.reshape(-1, modes)
-    raise DumpError(
-        f"sinr_db has shape {shape_text(values.shape)} for {count} snapshots of {modes} modes. "
-        "Save one value, or one per snapshot or mode."
+def _no_taps(catalogue: Catalogue) -> DumpError:
+    for alias in aliases("taps"):
+        check_even_cells(catalogue, alias)
+    return DumpError(
+        f"there are no taps. Found: {catalogue.listing()}. Save them as 'taps' [output, input, tap] "
+        "or 'W' [bin, output, input], or name them with --taps-key."
     )
-
-
-def _modulation(catalogue: Catalogue, options: ReadOptions, *, blind: bool) -> str | None:
-    if options.modulation is not None:
-        return modulation_name(options.modulation)
-    values = read_small(catalogue, "modulation", needed=False)
-    text = None if values is None else as_text(values.ravel()[0])
-    try:
-        return modulation_name(text + "qam" * text.isdigit()) if text else None
-    except UsageError as error:
-        if blind:  # with a reference any format will do
-            raise DumpError(f"without a reference, {error} Give --reference.") from error
-        return None
-
-
-def _warnings(snapshots: Array, index: int, shared_sinr: bool) -> tuple[str, ...]:
-    """One SINR for a whole series is taken to belong to the last snapshot."""
-    taps, last = snapshots[index], snapshots[-1]
-    with np.errstate(all="ignore"):
-        moved = (
-            shared_sinr
-            and power(taps - last.astype(complex)).sum() > 0.01 * power(last.astype(complex)).sum()
-        )
-    mixes = len(taps) % 2 == 0 and not np.iscomplexobj(taps) and taps[~np.eye(len(taps), dtype=bool)].any()
-    return ("sinr-shared",) * bool(moved) + ("real-taps",) * bool(mixes)

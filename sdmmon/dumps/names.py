@@ -1,14 +1,16 @@
-"""Which variable plays which part. Letter case, underscores and enclosing structs do not matter."""
+"""Which variables go by which names. Letter case, underscores and enclosing structs do not matter."""
 
-import math
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import replace
+from functools import cache
+from itertools import islice
 
-from sdmmon.dumps.containers.variable import Variable
-from sdmmon.errors import DumpError
+from sdmmon.dumps.containers.variable import Variable, without_ones
+from sdmmon.dumps.misfit import Misfit
 
-# Best name first.
+# The documented name comes first.
 ALIASES = {
-    "taps": "taps w wxy eq_taps equalizer_taps mimo_taps filter_taps weights coeffs coefficients hiter h",
+    "taps": "taps w wxy eq_taps equalizer_taps mimo_taps filter_taps weights coeffs coefficients",
     "symbols": "symbols equalized equalized_symbols eq_symbols symbols_eq rx_symbols "
     "y_eq sig_eq sig_out eout",
     "reference": "reference ref reference_symbols ref_symbols tx_symbols symb_tx symb_ref sent x_ref",
@@ -18,89 +20,83 @@ ALIASES = {
     "sps": "sps os samples_per_symbol oversampling",
     "rolloff": "rolloff pulse_rolloff rrc_rolloff",
     "modulation": "modulation modulation_format mod_format",
-    "symbol_rate_hz": "symbol_rate_hz",
-    "in_line_share": "in_line_share",
     "transmitter_snr_db": "transmitter_snr_db tx_snr_db",
     "timestamp": "timestamp timestamps",
     "link": "link link_id link_name",
 }
+_LISTED = 20  # the most variables that a message names
 
 
-@dataclass
 class Catalogue:
-    """A file's variables, and a note of the part that each was taken for."""
+    """A file's variables, with notes of the part that each was taken for, or why it was not."""
 
-    variables: dict[str, Variable]
-    used: dict[str, str] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
+    def __init__(self, variables: dict[str, Variable]) -> None:
+        self.variables = variables
+        self.used: dict[str, str] = {}
+        self.set_aside: dict[str, str] = {}
+        self._taps_name = ""
+        self._other_captures: set[str] = set()
+        self._taken: dict[str, Variable] = {}
         self._by_leaf: dict[str, list[str]] = {}
-        for name, variable in self.variables.items():
-            if math.prod(variable.shape):  # MATLAB's [] means "not set"
-                self._by_leaf.setdefault(_plain(leaf(name)), []).append(name)
+        for name, variable in variables.items():
+            if variable.size:  # MATLAB's [] means "not set"
+                self._by_leaf.setdefault(plain(leaf(name)), []).append(name)
 
-    def find(self, role: str, key: str | None = None) -> str | None:
-        """The name of the variable for `role`: the one that the user named, or else a usual one."""
-        if key in self.variables:
-            return key
-        for alias in [key.replace("/", ".").lstrip(".")] if key else ALIASES.get(role, role).split():
-            names = self._by_leaf.get(_plain(leaf(alias)), [])
-            names = [name for name in names if _plain("." + name).endswith(_plain("." + alias))]
-            if role in ("symbols", "reference"):  # a single number of that name is a count or a level
-                names = [
-                    name
-                    for name in names
-                    if self.variables[name].problem or math.prod(self.variables[name].shape) > 1
-                ]
-            if len(names) > 1:
-                option = (
-                    f"--{role}-key"
-                    if role in ("taps", "symbols", "reference")
-                    else f"--{role.replace('_', '-')}"
-                )
-                remedy = f"Settle it with {option}" if role in ALIASES and role != "timestamp" else "Keep one"
-                raise DumpError(f"{' and '.join(names[:4])} could each be the {role}. {remedy}.")
-            if not names and (uneven := self._by_leaf.get(_plain(leaf(alias)) + "{1}")):
-                raise DumpError(
-                    f"the cells of {uneven[0][:-3]} differ in size. Cut them to one, or save a file each."
-                )
-            if names:
-                return names[0]
-        if key:
-            raise DumpError(f"there is no variable {key!r}. Found: {self.listing()}. Check --{role}-key.")
-        return None
+    def named(self, alias: str) -> list[str]:
+        """The variables that go by this name, which may include their innermost structs."""
+        names = self._by_leaf.get(plain(leaf(alias)), [])
+        if "." in alias:
+            names = [name for name in names if plain("." + name).endswith(plain("." + alias))]
+        return [name for name in names if self.is_visible(name)]
 
-    def focus(self, taps_name: str) -> None:
-        """Set aside the groups of other captures: those that hold taps of the same name."""
-        siblings = self._by_leaf.get(_plain(leaf(taps_name)), [])
-        groups = [name.removesuffix(leaf(name)) for name in siblings]
-        others = tuple(group for group in groups if not taps_name.startswith(group))
-        self._by_leaf = {
-            key: [name for name in names if not name.startswith(others)]
-            for key, names in self._by_leaf.items()
+    def around(self, taps_name: str) -> "Catalogue":
+        """The same file without the structs of other captures: those that hold like taps of the same name."""
+        view = copy(self)
+        view._taps_name = taps_name
+        axes = len(without_ones(self.variables[taps_name].shape))
+        view._other_captures = {
+            struct_of(name)
+            for name in self.named(leaf(taps_name))
+            if len(without_ones(self.variables[name].shape)) == axes and not view.is_near_taps(name)
         }
+        return view
+
+    def is_visible(self, name: str) -> bool:
+        """Whether the variable lies outside the structs of other captures."""
+        while name and self._other_captures:
+            name = struct_of(name.removesuffix("."))
+            if name in self._other_captures:
+                return False
+        return True
+
+    def is_near_taps(self, name: str) -> bool:
+        """Whether the variable is in the taps' own struct, or in one that encloses it."""
+        return (self._taps_name + ".").startswith(struct_of(name))
+
+    def is_with_taps(self, name: str) -> bool:
+        """Whether the variable shares a struct with the taps, or is an attribute of theirs."""
+        return "." in name and struct_of(name) in (struct_of(self._taps_name), self._taps_name + ".")
 
     def take(self, name: str, role: str) -> Variable:
-        """The variable, which must be readable."""
+        """The variable, which must be readable. However many readings try it, it is read once."""
         variable = self.variables[name]
         if variable.problem:
-            raise DumpError(f"{name or 'it'} holds {variable.problem}. Save the {role} as a plain array.")
-        self.used[name] = role
-        return variable
-
-    def only_array(self) -> str | None:
-        """The name of the file's one array, if there is just one. Single values do not count."""
-        names = [
-            name for name, variable in self.variables.items() if math.prod(variable.shape) > 1 or not name
-        ]
-        return names[0] if len(names) == 1 else None
+            raise Misfit(f"{name or 'it'} holds {variable.problem}. Save the {role} as a plain array.")
+        if name not in self._taken:
+            self._taken[name] = replace(variable, reader=cache(variable.reader))
+        return self._taken[name]
 
     def listing(self) -> str:
         """The variables with their shapes, for a message."""
-        entries = [
-            f"{name or 'one array'} {shape_text(v.shape)}".strip() for name, v in self.variables.items()
-        ]
-        return ", ".join(entries[:20]) + (", …" if len(entries) > 20 else "") or "nothing"
+        entries = [_entry(name, variable) for name, variable in islice(self.variables.items(), _LISTED)]
+        if len(self.variables) > _LISTED:
+            entries.append("…")
+        return ", ".join(entries) or "nothing"
+
+
+def aliases(role: str) -> list[str]:
+    """The names that a role is found by."""
+    return ALIASES.get(role, role).split()
 
 
 def leaf(name: str) -> str:
@@ -108,10 +104,26 @@ def leaf(name: str) -> str:
     return name.rpartition(".")[2]
 
 
+def struct_of(name: str) -> str:
+    """Such as `rx.dsp.` for `rx.dsp.taps`; empty at the top of the file."""
+    return name.removesuffix(leaf(name))
+
+
+def plain(name: str) -> str:
+    """The name as it is compared."""
+    return name.lower().replace("_", "").replace("-", "")
+
+
 def shape_text(shape: tuple[int, ...]) -> str:
     """Such as 6×6×101; empty for a single value."""
     return "×".join(map(str, shape))
 
 
-def _plain(name: str) -> str:
-    return name.lower().replace("_", "").replace("-", "")
+def flag(option: str) -> str:
+    """An option as it is typed, such as --taps-key."""
+    return "--" + option.replace("_", "-")
+
+
+def _entry(name: str, variable: Variable) -> str:
+    detail = f"({variable.problem})" if variable.problem else shape_text(variable.shape)
+    return f"{name or 'one array'} {detail}".strip()

@@ -1,9 +1,12 @@
 """What a user can say about a dump. Each option overrides the key of the same name."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sdmmon.dumps.layouts import layout_patterns
+from sdmmon.dumps.names import flag
+from sdmmon.dumps.selection import Key
 from sdmmon.dumps.source import Source
 from sdmmon.errors import UsageError, require_range
 from sdmmon.theory.qam import modulation_name
@@ -41,22 +44,31 @@ class ReadOptions:
     domain: str | None = None
     bin_order: str | None = None
     iq_order: str | None = None
-    taps_key: str | None = None
-    symbols_key: str | None = None
-    reference_key: str | None = None
+    taps_key: Key | None = None
+    symbols_key: Key | None = None
+    reference_key: Key | None = None
     skip_symbols: int = 0
 
     def __post_init__(self) -> None:
         for name, bounds in RANGES.items():
             if (value := getattr(self, name)) is not None:
-                require_range(name, value, *bounds)
+                require_range(flag(name), value, *bounds)
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
-                raise UsageError(f"{name} must be {' or '.join(choices)}, not {value!r}.")
-        require_range("skip_symbols", self.skip_symbols, 0)
+                raise UsageError(f"{flag(name)} must be {' or '.join(choices)}, not {value!r}.")
+        require_range("--skip-symbols", self.skip_symbols, 0)
+        for name in ("taps_key", "symbols_key", "reference_key"):
+            _check_key(name, getattr(self, name))
         if self.modulation is not None:
             modulation_name(self.modulation)
         if self.layout is not None:
             layout_patterns(self.layout)
         if self.sinr_db is not None and (self.symbols is not None or self.reference is not None):
             raise UsageError("Give --sinr-db, or --symbols and --reference to measure it, not both.")
+
+
+def _check_key(option: str, key: object) -> None:
+    if key is None or isinstance(key, str):
+        return
+    if not (isinstance(key, Sequence) and key and all(isinstance(name, str) for name in key)):
+        raise UsageError(f"{flag(option)} must be a variable's name or a list of names, not {key!r}.")

@@ -18,6 +18,6 @@ def show_inspection(inspection: Inspection, stream: BinaryIO) -> None:
         variables.add_row(*map(plain, cells))
     reading = grid("left", "left")
     for row in inspection.reading:
-        reading.add_row(*row)
+        reading.add_row(*map(plain, row))
     title = plain(f"{inspection.source or 'standard input'}: {inspection.container}", "bold")
     show(stream, title, variables, *(("", reading) if inspection.reading else ()))

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdmmon.arrays import Array
 from sdmmon.dumps.containers.variable import Cell, Node, Variable, join_parts, stack
-from sdmmon.dumps.limits import check_limit
+from sdmmon.dumps.limits import LIMITS
 
 _IMAGINARY = {"real": "imag", "re": "im", "i": "q"}
 
@@ -18,9 +18,12 @@ def flatten(tree: dict[str, Node]) -> dict[str, Variable]:
     variables = dict(_walk("", tree, 0))
     for name, real_name, imaginary_name in part_pairs(list(variables)):
         real, imaginary = variables[real_name], variables[imaginary_name]
-        if real.shape == imaginary.shape and all(part.dtype.kind in "iuf" for part in (real, imaginary)):
+        alike = real.shape == imaginary.shape and all(part.dtype.kind in "iuf" for part in (real, imaginary))
+        # Beside `taps_re` and `taps_im`, a single number named `taps` is their count.
+        name_is_free = name not in variables or variables[name].size <= 1 < real.size
+        if alike and name_is_free:
             dtype = np.result_type(real.dtype, np.complex64)
-            variables.setdefault(name, Variable(real.shape, dtype, partial(_read_parts, real, imaginary)))
+            variables[name] = Variable(real.shape, dtype, partial(_read_parts, real, imaginary))
     return variables
 
 
@@ -40,9 +43,10 @@ def _read_parts(real: Variable, imaginary: Variable) -> Array:
 
 
 def _walk(name: str, node: Node, depth: int) -> Iterator[tuple[str, Variable]]:
-    check_limit("levels of nesting", depth)
     if isinstance(node, Variable):
         yield name, node
+    elif depth > LIMITS["levels of nesting"]:
+        yield name, Variable.past_limit("levels of nesting")
     elif isinstance(node, dict):
         for key, child in node.items():
             yield from _walk(f"{name}.{key}" if name else key, child, depth + 1)

@@ -1,130 +1,194 @@
-"""HDF5: plain, MATLAB v7.3, and Octave's. The last two store their axes in reverse."""
+"""HDF5: plain, netCDF-4, MATLAB v7.3, and Octave's. The last two store their axes in reverse."""
 
 import math
-from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
 from typing import Any, BinaryIO
 
+import h5py
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.dumps.containers.rehearsal import rehearsed
-from sdmmon.dumps.containers.variable import Cell, Node, Variable
-from sdmmon.dumps.limits import check_limit
+from sdmmon.dumps.containers.budget import Budget
+from sdmmon.dumps.containers.conventions import decoded
+from sdmmon.dumps.containers.hdf5_arrays import attribute_variable, dataset_variable, numpy_type
+from sdmmon.dumps.containers.variable import Cell, Node, Variable, stack, without_ones
+from sdmmon.dumps.limits import LIMITS, check_limit
+from sdmmon.errors import DumpError
 
-_OWN_ATTRIBUTES = ("MATLAB_", "OCTAVE_", "Python.", "H5PATH")
+_BOOKKEEPING_PREFIXES = ("MATLAB_", "OCTAVE_", "Python.", "H5PATH", "_Netcdf4", "_NC", "_nc3")
+_BOOKKEEPING_NAMES = ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST")
+_NETCDF_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
+_NETCDF_RENAMED = "_nc4_non_coord_"  # marks a variable that shares its name with a dimension
+_MAX_EAGER_CELLS = 1024  # opening an item takes about 0.1 ms, so more of them wait until they are needed
 
 
 def read_hdf5(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
     """Datasets and attributes. Links and storage that lead to other files are not followed."""
-    import h5py
-
     file = resources.enter_context(h5py.File(stream, "r"))
-    return _Walker(h5py, file, stream).group(file, 1)
+    return _Walker(file, stream).members(file, 1)
 
 
 class _Walker:
-    def __init__(self, h5py: Any, file: Any, stream: BinaryIO) -> None:
-        self.h5py, self.file, self.stream = h5py, file, stream
-        self.nodes = 0
+    def __init__(self, file: Any, stream: BinaryIO) -> None:
+        self.file, self.stream = file, stream
+        self.budget = Budget()
+        self.open_groups: list[Any] = []  # those that enclose the present one
 
-    def group(self, group: Any, depth: int) -> dict[str, Node]:
-        tree = self.attributes(group.attrs)
-        for name in group:
-            if name.startswith("#"):  # what MATLAB's cells point to, and Octave's banner
-                continue
-            if not isinstance(group.get(name, getlink=True), self.h5py.HardLink):
-                tree[name] = Variable.unreadable("a link, which sdmmon does not follow")
-                continue
-            member = group[name]
-            tree[name] = self.node(member, depth)
-            if isinstance(member, self.h5py.Dataset):  # sps and the like often sit on the taps
-                tree = {f"{name}.{key}": value for key, value in self.attributes(member.attrs).items()} | tree
+    def members(self, group: Any, depth: int) -> dict[str, Node]:
+        """A group's attributes and members. A dataset's attributes are named `dataset.attribute`."""
+        tree: dict[str, Node] = dict(_without_bookkeeping(self.attributes(group)))
+        self.open_groups.append(group.id)
+        try:
+            for raw_name in group.id:
+                if not raw_name.startswith(b"#"):  # what MATLAB's cells point to, and Octave's banner
+                    tree.update(self.member(group, raw_name, depth))
+        finally:
+            self.open_groups.pop()
         return tree
 
-    def node(self, item: Any, depth: int) -> Node:
-        self.nodes += 1
-        check_limit("variables and cells", self.nodes)
-        check_limit("levels of nesting", depth)
-        if "OCTAVE_NEW_FORMAT" in item.attrs:
-            return self.octave(item, depth)
-        if isinstance(item, self.h5py.Group):
-            return self.group(item, depth + 1)
-        if not isinstance(item, self.h5py.Dataset):
-            return Variable.unreadable("no array")
-        if "MATLAB_empty" in item.attrs:
-            return Variable.of(np.empty((0, 0)))
-        if "MATLAB_object_decode" in item.attrs:
-            return Variable.unreadable("a MATLAB object")
-        if self.h5py.check_ref_dtype(item.dtype):
-            check_limit("variables and cells", item.size)
-            targets = self.dataset(item, reverse=False).reader().ravel()
-            return Cell(item.shape[::-1], [self.node(self.file[target], depth + 1) for target in targets])
-        if self.matlab_class(item) in (b"char", "char"):
-            return Variable.of(np.array("".join(map(chr, self.dataset(item, reverse=True).read().ravel()))))
-        return self.dataset(item, reverse="MATLAB_class" in item.attrs)
+    def member(self, group: Any, raw_name: bytes, depth: int) -> dict[str, Node]:
+        name = raw_name.decode(errors="replace").removeprefix(_NETCDF_RENAMED)
+        if not _is_stored_in(group, raw_name):
+            return {name: Variable.unreadable("a link, which sdmmon does not follow")}
+        item = _open(group, raw_name)
+        attributes = self.attributes(item)
+        if _is_bare_dimension(attributes):
+            return {}
+        node = self.node(item, attributes, depth)
+        if not isinstance(item, h5py.Dataset):
+            return {name: node}
+        if isinstance(node, Variable):
+            node = decoded(name, node, attributes)
+        own = {f"{name}.{key}": value for key, value in _without_bookkeeping(attributes).items()}
+        return {name: node} | own  # sps and the like often sit on the taps
 
-    def matlab_class(self, item: Any) -> Any:
-        if "MATLAB_class" not in item.attrs:
-            return None
-        return self.attribute(item.attrs, "MATLAB_class").read().item()
+    def attributes(self, item: Any) -> dict[str, Variable]:
+        if not h5py.h5a.get_num_attrs(item.id):
+            return {}
+        names = [name for name in item.attrs if isinstance(name, str)]
+        return {name: attribute_variable(item.attrs, name, self.stream) for name in names}
+
+    def node(self, item: Any, attributes: dict[str, Variable], depth: int) -> Node:
+        self.budget.count_one()
+        if depth > LIMITS["levels of nesting"]:
+            return Variable.past_limit("levels of nesting")
+        if "OCTAVE_NEW_FORMAT" in attributes:
+            return self.octave(item, depth)
+        if isinstance(item, h5py.Group):
+            return self.group(item, depth)
+        if not isinstance(item, h5py.Dataset):
+            return Variable.unreadable("no array")
+        if "MATLAB_empty" in attributes:
+            return Variable.of(np.empty((0, 0)))
+        if "MATLAB_object_decode" in attributes:
+            return Variable.unreadable("a MATLAB object")
+        if _holds_references(item):
+            return self.cell(item, depth)
+        if "MATLAB_class" not in attributes:
+            return dataset_variable(item, self.stream)
+        variable = dataset_variable(item, self.stream, reverse=True)
+        is_text = attributes["MATLAB_class"].read().item() in (b"char", "char")
+        return _text_of(variable) if is_text else variable
+
+    def group(self, group: Any, depth: int) -> Node:
+        if group.id in self.open_groups:
+            return Variable.unreadable("a group that contains itself, in endless nesting")
+        if len(group) > LIMITS["items in one variable"]:
+            return Variable.past_limit("items in one variable")
+        return self.members(group, depth + 1)
+
+    def cell(self, dataset: Any, depth: int) -> Node:
+        """A MATLAB cell array, or one field of a struct array: a dataset of references to its items."""
+        references, shape = dataset_variable(dataset, self.stream), dataset.shape[::-1]
+        if references.problem:
+            return references
+
+        def item(reference: Any) -> Node:
+            if not reference:
+                return Variable.of(np.empty((0, 0)))
+            target = self.file[reference]
+            return self.node(target, self.attributes(target), depth + 1)
+
+        def walk() -> Cell:
+            return Cell(shape, [item(reference) for reference in references.read().ravel()])
+
+        def read_stacked() -> Array:
+            check_limit("items in one variable", dataset.size)
+            items = [each for each in walk().items if isinstance(each, Variable)]
+            stacked = stack(items, shape) if len(items) == dataset.size else None
+            if stacked is None:
+                name = dataset.name.lstrip("/")
+                raise DumpError(f"the cells of {name} differ in size. Cut them to one, or save a file each.")
+            return stacked.read()
+
+        if dataset.size > _MAX_EAGER_CELLS:
+            first = item(dataset[(0,) * dataset.ndim])
+            if isinstance(first, Variable) and not first.problem:
+                return Variable(without_ones(shape + first.shape), first.dtype, read_stacked)
+        return self.budget.cell(dataset.size, walk)
 
     def octave(self, group: Any, depth: int) -> Node:
-        if not all(
-            isinstance(group.get(name, getlink=True), self.h5py.HardLink) for name in ("type", "value")
-        ):
-            raise ValueError("an Octave variable lacks its type or value")
-        kind, value = self.dataset(group["type"], reverse=False).read().item().decode(), group["value"]
+        """Octave wraps each variable in a group of its `type` and its `value`."""
+        if not (_is_stored_in(group, b"type") and _is_stored_in(group, b"value")):
+            return Variable.unreadable("an Octave object")
+        kind, value = dataset_variable(group["type"], self.stream).read().item().decode(), group["value"]
         if kind.endswith("struct"):
-            return self.group(value, depth + 1)
-        if kind == "cell" and isinstance(value, self.h5py.Group):
-            members = self.group(value, depth + 1)
-            dims = members.pop("dims")
-            shape = tuple(dims.read().tolist()[::-1]) if isinstance(dims, Variable) else ()
-            if math.prod(shape) != len(members):
-                raise ValueError("a cell array lacks items")
-            return Cell(shape, [members[name] for name in sorted(members, key=lambda name: int(name[1:]))])
+            return self.group(value, depth)
+        if kind == "cell" and isinstance(value, h5py.Group):
+            return self.budget.cell(len(value), lambda: _octave_cell(self.members(value, depth + 1)))
         if "OCTAVE_EMPTY_MATRIX" in group.attrs or "OCTAVE_EMPTY_MATRIX" in value.attrs:
             return Variable.of(np.empty((0, 0)))
-        if not isinstance(value, self.h5py.Dataset):
+        if not isinstance(value, h5py.Dataset):
             return Variable.unreadable(f"an Octave {kind}")
-        variable = self.dataset(value, reverse=True)
+        variable = dataset_variable(value, self.stream, reverse=True)
         if kind.endswith("string"):
             return Variable.of(np.array(variable.read().tobytes().decode(errors="replace")))
         return variable
 
-    def dataset(self, dataset: Any, *, reverse: bool) -> Variable:
-        if dataset.is_virtual or dataset.external:
-            return Variable.unreadable("data that is stored outside the file")
-        return self.variable(dataset, lambda: dataset[()], reverse=reverse)
 
-    def attributes(self, attributes: Any) -> dict[str, Node]:
-        return {
-            name: self.attribute(attributes, name)
-            for name in attributes
-            if not name.startswith(_OWN_ATTRIBUTES)
-        }
+def _is_stored_in(group: Any, raw_name: bytes) -> bool:
+    """Whether the group has such a member, and not as a link."""
+    links = group.id.links
+    return bool(links.exists(raw_name) and links.get_info(raw_name).type == h5py.h5l.TYPE_HARD)
 
-    def attribute(self, attributes: Any, name: str) -> Variable:
-        return self.variable(attributes.get_id(name), partial(attributes.get, name))
 
-    def variable(self, header: Any, fetch: Callable[[], Any], *, reverse: bool = False) -> Variable:
-        """For a dataset or an attribute, whose `header` has its shape and type."""
-        text = self.h5py.check_string_dtype(header.dtype) is not None
-        varying = header.dtype.hasobject and not self.h5py.check_ref_dtype(header.dtype)
-        if header.shape is None or (varying and not text):
-            return Variable.unreadable("no array of fixed size")
+def _open(group: Any, raw_name: bytes) -> Any:
+    """As `group[name]`, which takes three times as long for a dataset."""
+    identifier = h5py.h5o.open(group.id, raw_name)
+    if isinstance(identifier, h5py.h5d.DatasetID):
+        return h5py.Dataset(identifier, readonly=True)
+    return group[raw_name]
 
-        def read() -> Array:
-            # Texts of varying length lie in a heap whose damage the HDF5 library does not survive.
-            values = (
-                np.array(np.asarray(rehearsed(fetch, self.stream)).tolist())
-                if varying
-                else np.asarray(fetch())
-            )
-            return values.T if reverse else values
 
-        return Variable(
-            header.shape[::-1] if reverse else header.shape, np.dtype("S") if text else header.dtype, read
-        )
+def _holds_references(dataset: Any) -> bool:
+    dtype = numpy_type(dataset)
+    return dtype is not None and dataset.shape is not None and h5py.check_ref_dtype(dtype) is h5py.Reference
+
+
+def _is_bare_dimension(attributes: dict[str, Variable]) -> bool:
+    """netCDF makes a dataset of zeros for each dimension, which may be named `taps` or `symbols`."""
+    if "CLASS" not in attributes or "NAME" not in attributes or attributes["NAME"].dtype.kind != "S":
+        return False
+    return _NETCDF_DIMENSION in attributes["NAME"].read().tobytes()
+
+
+def _without_bookkeeping(attributes: dict[str, Variable]) -> dict[str, Variable]:
+    return {
+        name: attribute
+        for name, attribute in attributes.items()
+        if name not in _BOOKKEEPING_NAMES and not name.startswith(_BOOKKEEPING_PREFIXES)
+    }
+
+
+def _text_of(codes: Variable) -> Variable:
+    """MATLAB stores text as an array of character codes."""
+    return Variable((), np.dtype("U"), lambda: np.array("".join(map(chr, codes.read().ravel()))))
+
+
+def _octave_cell(members: dict[str, Node]) -> Cell:
+    """The members are `dims`, and the items as `_0`, `_1` and so on."""
+    dims = members.pop("dims")
+    shape = tuple(dims.read().tolist()[::-1]) if isinstance(dims, Variable) else ()
+    if math.prod(shape) != len(members):
+        raise ValueError("a cell array lacks items")
+    return Cell(shape, [members[name] for name in sorted(members, key=lambda name: int(name[1:]))])

@@ -16,7 +16,11 @@ from sdmmon.arrays import Array
 from sdmmon.dumps.containers.variable import Node, Variable
 from sdmmon.dumps.limits import check_limit
 
-_MAX_HEADER = 10_000
+_MAX_HEADER = 10_000  # NumPy's own limit
+_MAGIC_LENGTH = 8  # six bytes of signature, then the major and the minor version
+_ZIP_NAME_LENGTH_OFFSET = 26  # in a member's local header
+_ZIP_UTF8_FLAG = 0x800
+_ALIGNMENT = 64  # a sound header ends on a multiple of this
 _CHUNK = 1 << 19  # checksummed while still in the processor's cache
 
 
@@ -28,17 +32,16 @@ def read_npy(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
 def read_npz(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
     """Every array of the archive."""
     archive = resources.enter_context(zipfile.ZipFile(stream))
-    check_limit("variables and cells", len(archive.infolist()))
+    check_limit("variables", len(archive.infolist()))
 
     def open_member(info: zipfile.ZipInfo) -> IO[bytes]:
         if info.compress_type != zipfile.ZIP_STORED:
             return resources.enter_context(archive.open(info))
         # Straight from the file into the array, which is several times as fast as through zipfile.
-        name_length, extra_length = struct.unpack("<HH", _at(stream, info.header_offset + 26).read(4))
-        if (
-            stream.read(name_length).decode("utf-8" if info.flag_bits & 0x800 else "cp437")
-            != info.orig_filename
-        ):
+        stream.seek(info.header_offset + _ZIP_NAME_LENGTH_OFFSET)
+        name_length, extra_length = struct.unpack("<HH", stream.read(4))
+        encoding = "utf-8" if info.flag_bits & _ZIP_UTF8_FLAG else "cp437"
+        if stream.read(name_length).decode(encoding) != info.orig_filename:
             raise ValueError("its directory does not match its members")
         stream.seek(extra_length, 1)
         return stream
@@ -59,9 +62,13 @@ def _at(stream: BinaryIO, position: int) -> BinaryIO:
 
 def _variable(open_member: Callable[[], IO[bytes]], size: int, checksum: int | None) -> Variable:
     member = open_member()
-    header = member.read(8)
-    header += member.read(2 if header[6] == 1 else 4)
-    header += member.read(min(int.from_bytes(header[8:], "little"), _MAX_HEADER))
+    magic = member.read(_MAGIC_LENGTH)
+    major_version = magic[-2]
+    length_field = member.read(2 if major_version == 1 else 4)
+    length = int.from_bytes(length_field, "little")
+    if _MAX_HEADER < length < size and (_MAGIC_LENGTH + len(length_field) + length) % _ALIGNMENT == 0:
+        return Variable.unreadable("records with too many fields")
+    header = magic + length_field + member.read(min(length, _MAX_HEADER))
     shape, fortran_order, dtype = _parse_header(header)
     if dtype.hasobject:
         return Variable.unreadable("pickled Python objects, which sdmmon never loads")
@@ -88,6 +95,6 @@ def _variable(open_member: Callable[[], IO[bytes]], size: int, checksum: int | N
 def _parse_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     stream = io.BytesIO(header)
     major, _ = np.lib.format.read_magic(stream)
-    return (np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0)(
-        stream
-    )
+    if major == 1:
+        return np.lib.format.read_array_header_1_0(stream)
+    return np.lib.format.read_array_header_2_0(stream)

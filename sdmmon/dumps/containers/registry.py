@@ -2,42 +2,52 @@
 
 import io
 import os
-import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
+from sdmmon.dumps.containers import signatures
 from sdmmon.dumps.containers.flatten import flatten
-from sdmmon.dumps.containers.hdf5 import read_hdf5
-from sdmmon.dumps.containers.matlab import read_matlab
-from sdmmon.dumps.containers.numpy_files import read_npy, read_npz
-from sdmmon.dumps.containers.octave_text import read_octave_text
-from sdmmon.dumps.containers.parquet import read_parquet
-from sdmmon.dumps.containers.text import decode, read_text
 from sdmmon.dumps.containers.variable import Node, Variable, damage_guard
 from sdmmon.dumps.limits import LIMITS, check_limit
 from sdmmon.dumps.source import Source
 from sdmmon.errors import DamagedFileError, DumpError
 
-Reader = Callable[[BinaryIO, ExitStack], dict[str, Node]]
+_PICKLE_SIGNATURE = b"\x80"
+_PIPE_CHUNK = 1 << 20
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_OCTAVE_VARIABLE = re.compile(r"^# name: .*\s+^# type: ", re.MULTILINE)
-_BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 
-# Each: its name, a test of the file's first bytes, and its reader. The first that fits is taken.
-CONTAINERS: list[tuple[str, Callable[[bytes], bool], Reader]] = [
-    ("NumPy .npz", lambda head: head.startswith((b"PK\x03\x04", b"PK\x05\x06")), read_npz),
-    ("NumPy .npy", lambda head: head.startswith(b"\x93NUMPY"), read_npy),
-    ("MATLAB v7.3", lambda head: head.startswith(b"MATLAB 7.3"), read_hdf5),
-    ("HDF5", lambda head: any(head.startswith(_HDF5, at) for at in (0, 512, 1024, 2048)), read_hdf5),
-    ("MATLAB v5 to v7", lambda head: head[124:128] in (b"\0\1IM", b"\1\0MI"), read_matlab),
-    ("Parquet", lambda head: head.startswith(b"PAR1"), read_parquet),
-    ("Octave text", lambda head: bool(_OCTAVE_VARIABLE.search(decode(head))), read_octave_text),
-    ("delimited text", lambda head: not _BINARY.search(decode(head)), read_text),
+class Container(NamedTuple):
+    """A file format. Its reader is imported only for a file that needs it."""
+
+    name: str
+    fits: Callable[[BinaryIO], bool]
+    module: str
+    reader: str
+    has_names: bool = True  # False: it holds one table, so symbols or a reference but no dump
+
+    def read(self, stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
+        reader = getattr(import_module(f"{__package__}.{self.module}"), self.reader)
+        stream.seek(0)
+        tree: dict[str, Node] = reader(stream, resources)
+        return tree
+
+
+# The first that fits is taken.
+CONTAINERS = [
+    Container("NumPy .npz", signatures.is_zip, "numpy_files", "read_npz"),
+    Container("NumPy .npy", signatures.is_npy, "numpy_files", "read_npy"),
+    Container("MATLAB v7.3", signatures.is_matlab_v73, "hdf5", "read_hdf5"),
+    Container("HDF5", signatures.is_hdf5, "hdf5", "read_hdf5"),
+    Container("MATLAB v5 to v7", signatures.is_matlab_v5, "matlab", "read_matlab"),
+    Container("classic netCDF", signatures.is_netcdf_classic, "netcdf_classic", "read_netcdf_classic"),
+    Container("Parquet", signatures.is_parquet, "parquet", "read_parquet", has_names=False),
+    Container("Octave text", signatures.is_octave_text, "octave_text", "read_octave_text"),
+    Container("delimited text", signatures.is_text, "text", "read_text", has_names=False),
 ]
 
 
@@ -48,18 +58,19 @@ def open_source(source: Source) -> Iterator[tuple[str, dict[str, Variable]]]:
         if isinstance(source, str | os.PathLike | bytes):
             stream = io.BytesIO(source) if isinstance(source, bytes) else _open(Path(source), resources)
             with damage_guard():
-                name, reader = _recognize(stream)
-                variables = flatten(reader(stream, resources))
-            yield name, variables
+                container = _recognize(stream)
+                variables = flatten(container.read(stream, resources))
+            yield container.name, variables
         else:
-            yield "arrays", flatten(_in_memory(source if isinstance(source, Mapping) else {"": source}, 1))
+            arrays = source if isinstance(source, Mapping) else {"": source}
+            yield "arrays", flatten(_in_memory(arrays, 1))
 
 
 def holds_named_arrays(path: Path) -> bool:
     """Whether the file's first bytes are those of a container that a dump can come in."""
     try:
         with path.open("rb") as stream:
-            return _recognize(stream)[1] not in (read_text, read_parquet)
+            return _recognize(stream).has_names
     except (OSError, DumpError):
         return False
 
@@ -67,7 +78,7 @@ def holds_named_arrays(path: Path) -> bool:
 def read_all(stream: BinaryIO) -> bytes:
     """The bytes of a pipe, up to the limit."""
     data = io.BytesIO()
-    while data.tell() <= LIMITS["unpacked bytes"] and (chunk := stream.read(1 << 20)):
+    while data.tell() <= LIMITS["unpacked bytes"] and (chunk := stream.read(_PIPE_CHUNK)):
         data.write(chunk)
     check_limit("unpacked bytes", data.tell())
     return data.getvalue()
@@ -84,15 +95,14 @@ def _open(path: Path, resources: ExitStack) -> BinaryIO:
         raise DumpError(f"cannot be opened ({cause}). Check the path and its permissions.") from error
 
 
-def _recognize(stream: BinaryIO) -> tuple[str, Reader]:
-    head = stream.read(4096)
-    stream.seek(0)
-    if not head:
+def _recognize(stream: BinaryIO) -> Container:
+    first_byte = stream.read(1)
+    if not first_byte:
         raise DamagedFileError("the file is empty. Save or copy it again.")
-    for name, fits, reader in CONTAINERS:
-        if fits(head):
-            return name, reader
-    if head.startswith(b"\x80"):
+    for container in CONTAINERS:
+        if container.fits(stream):
+            return container
+    if first_byte == _PICKLE_SIGNATURE:
         raise DumpError("it looks like a pickle, which sdmmon never loads. Save the arrays with numpy.savez.")
     raise DamagedFileError(
         "the file is damaged, or of a kind that sdmmon does not read. Unpack it if it is compressed, "
@@ -101,16 +111,16 @@ def _recognize(stream: BinaryIO) -> tuple[str, Reader]:
 
 
 def _in_memory(values: Mapping[str, Any], depth: int) -> dict[str, Node]:
-    check_limit("levels of nesting", depth)
-    tree: dict[str, Node] = {}
-    for name, value in values.items():
-        if isinstance(value, Mapping):
-            tree[name] = _in_memory(value, depth + 1)
-        elif value is not None:
-            try:
-                tree[name] = Variable.of(
-                    np.asarray(value.isoformat() if hasattr(value, "isoformat") else value)
-                )
-            except ValueError:
-                tree[name] = Variable.unreadable("rows of unequal length")
-    return tree
+    return {str(name): _as_node(value, depth) for name, value in values.items() if value is not None}
+
+
+def _as_node(value: Any, depth: int) -> Node:
+    if isinstance(value, Mapping):
+        too_deep = depth >= LIMITS["levels of nesting"]
+        return Variable.past_limit("levels of nesting") if too_deep else _in_memory(value, depth + 1)
+    try:
+        return Variable.of(np.asarray(value.isoformat() if hasattr(value, "isoformat") else value))
+    except ValueError:
+        return Variable.unreadable("rows of unequal length")
+    except (TypeError, RuntimeError):  # such as a tensor on a graphics card
+        return Variable.unreadable(f"a {type(value).__name__} that NumPy cannot convert")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.dumps.limits import check_limit
+from sdmmon.dumps.limits import LIMITS, check_limit
 from sdmmon.errors import DamagedFileError, DumpError, SdmmonError
 
 _PART_NAMES = {"real": "imag", "re": "im", "r": "i", "i": "q"}
@@ -36,6 +36,15 @@ class Variable:
         """For something that a file may hold, as long as nobody needs it."""
         return cls((), np.dtype(object), lambda: np.empty(0), problem)
 
+    @classmethod
+    def past_limit(cls, what: str) -> "Variable":
+        """For something too large to look into."""
+        return cls.unreadable(f"more than {LIMITS[what]:,} {what}")
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
     @property
     def is_complex(self) -> bool:
         return self.dtype.kind == "c" or _part_fields(self.dtype) is not None
@@ -46,11 +55,14 @@ class Variable:
 
     def read(self) -> Array:
         """The values, unless they are past the limit."""
-        check_limit("unpacked bytes", math.prod(self.shape) * max(self.dtype.itemsize, 4))
+        check_limit("unpacked bytes", self.size * max(self.dtype.itemsize, 4))
         with damage_guard():
             values = np.asarray(self.reader()).reshape(self.shape)
         fields = _part_fields(values.dtype)
-        return join_parts(values[fields[0]], values[fields[1]]) if fields else values
+        if fields is None:
+            return values
+        real, imaginary = fields
+        return join_parts(values[real], values[imaginary])
 
 
 @dataclass(frozen=True)
@@ -75,7 +87,7 @@ def join_parts(real: Array, imaginary: Array) -> Array:
 
 def stack(variables: list[Variable], outer: tuple[int, ...]) -> Variable | None:
     """One array from like ones in column-major order, without axes of length 1. None if they differ."""
-    shapes = {tuple(n for n in variable.shape if n != 1) for variable in variables}
+    shapes = {without_ones(variable.shape) for variable in variables}
     kinds = {variable.is_numeric for variable in variables}
     if len(shapes) != 1 or len(kinds) != 1 or any(variable.problem for variable in variables):
         return None
@@ -83,10 +95,16 @@ def stack(variables: list[Variable], outer: tuple[int, ...]) -> Variable | None:
 
     def read() -> Array:
         values = np.stack([variable.read().reshape(inner) for variable in variables])
-        return values[np.arange(len(variables)).reshape(outer, order="F").ravel()]
+        row_major_order = np.arange(len(variables)).reshape(outer, order="F").ravel()
+        return values[row_major_order]
 
     dtype = np.dtype(complex) if any(variable.is_complex for variable in variables) else variables[0].dtype
-    return Variable(tuple(n for n in outer if n != 1) + inner, dtype, read)
+    return Variable(without_ones(outer) + inner, dtype, read)
+
+
+def without_ones(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape without its axes of length 1."""
+    return tuple(length for length in shape if length != 1)
 
 
 @contextmanager

@@ -1,0 +1,37 @@
+"""From bytes in any common encoding to plain text."""
+
+import codecs
+import unicodedata
+from typing import BinaryIO
+
+from sdmmon.dumps.limits import check_limit
+
+# The typographic minus becomes a hyphen; stray byte-order marks, zero-width spaces and Ctrl-Z go.
+_ODD_CHARACTERS = str.maketrans("\u2212", "-", "\ufeff\u200b\x1a")
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(data: bytes) -> str:
+    """Only the numbers matter, so code pages do not."""
+    return unicodedata.normalize("NFKC", data.decode(_encoding(data), "replace")).translate(_ODD_CHARACTERS)
+
+
+def read_lines(stream: BinaryIO) -> list[str]:
+    """The file's lines, whatever their endings."""
+    check_limit("bytes of text", stream.seek(0, 2))
+    stream.seek(0)
+    return decode(stream.read()).splitlines()
+
+
+def _encoding(data: bytes) -> str:
+    for mark, name in _BOMS:
+        if data.startswith(mark):
+            return name
+    if data[:8].count(0) >= 3:  # UTF-16 pads each plain letter or digit with a zero byte
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return "utf-8"

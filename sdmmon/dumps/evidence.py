@@ -1,0 +1,55 @@
+"""What an equalizer's values say about the meaning of an axis. Each function judges the last one.
+
+Taps crowd around one delay. A response is about level across the signal's band. Snapshots of one link have
+about the same power, and are much like their neighbours.
+"""
+
+import numpy as np
+
+from sdmmon.arrays import Array, power, total_power
+
+MIN_LENGTH = 16  # a shorter axis has no shape to judge
+_ALIKE = 0.9  # the correlation above which two matrices are the same equalizer, a little later
+
+
+def profile(values: Array) -> Array:
+    """The power along the last axis, at an arbitrary scale. Values that are not finite count as zero."""
+    return total_power(_tamed(values))
+
+
+def concentration(values: Array) -> float:
+    """1 for power at one delay; 0 for power spread evenly, or in evenly spaced humps.
+
+    It is the length of the mean phasor when the axis is wound around a circle, so a shift does not matter.
+    """
+    powers = profile(values)
+    phasors = np.exp(2j * np.pi * np.arange(len(powers)) / len(powers))
+    return float(abs(powers @ phasors) / powers.sum()) if powers.any() else 0.0
+
+
+def steadiness(values: Array) -> float:
+    """1 for even power, and less the more it varies. What is empty or diverged is left out."""
+    powers = profile(values)
+    return fill(powers[powers > 0]) if powers.any() else 1.0
+
+
+def is_history(values: Array) -> bool:
+    """Whether the equalizer stays much the same from the middle of the axis to its end."""
+    count = values.shape[-1]
+    middle, last = (_tamed(values[..., index]).ravel() for index in ((count - 1) // 2, count - 1))
+    return bool(abs(np.vdot(middle, last)) > _ALIKE * max(power(middle).sum(), power(last).sum()))
+
+
+def fill(powers: Array) -> float:
+    """The share of its axis that a profile fills, from 0 to 1: exactly that share for a flat top."""
+    return float(np.sqrt(powers).mean() ** 2 / powers.mean())
+
+
+def _tamed(values: Array) -> Array:
+    """As doubles of size 1 at most, whose squares cannot overflow."""
+    values = np.asarray(values, np.result_type(values.dtype, float))
+    largest = np.abs(values).max()
+    if not np.isfinite(largest):
+        values = np.where(np.isfinite(values), values, 0)
+        largest = np.abs(values).max()
+    return values / largest if largest > np.finfo(float).tiny else np.zeros_like(values)

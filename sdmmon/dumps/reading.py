@@ -1,0 +1,148 @@
+"""One way to read a whole source, and the Dump that it makes of each snapshot."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdmmon.arrays import Array, power
+from sdmmon.dumps import settings
+from sdmmon.dumps.dump import Dump
+from sdmmon.dumps.equalizer import Equalizer
+from sdmmon.dumps.names import Catalogue
+from sdmmon.dumps.options import ReadOptions
+from sdmmon.dumps.shortlist import mixes_modes
+from sdmmon.dumps.signals import Signals
+from sdmmon.errors import DumpError, UsageError
+from sdmmon.theory.qam import modulation_name
+
+_NUMBERS = ("sps", "rolloff", "symbol_rate_hz", "in_line_share", "transmitter_snr_db")
+_BANKS_SPS = 2.0  # whatever rate the file states for each bank
+_MOVED_SHARE = 0.01  # of the taps' power: a change of 10% in amplitude
+# An input whose Q is g times its I has a conjugate share of (g − 1)²/(2g² + 2), and the linear part is left
+# with a false gain of (1 + 1/g)/2 on it. At this share g is 1.7 dB, and the false gain 0.8 dB.
+_CONJUGATE_SHARE = 0.01
+
+
+class Reading(NamedTuple):
+    """A source's snapshots, and the choices that led to them."""
+
+    dumps: list[Dump]
+    equalizer: Equalizer
+    signals: Signals
+
+    @property
+    def options(self) -> dict[str, str | None]:
+        """The options that ask for just this reading."""
+        iq_order = self.signals.iq_order or self.equalizer.iq_order
+        return self.equalizer.options | self.signals.keys | {"iq_order": iq_order}
+
+    @property
+    def selections(self) -> dict[str, tuple[str, ...]]:
+        """The names of the variables that hold each array, by its role."""
+        signals = {role: array.selection.names for role, array in self.signals.arrays.items()}
+        return {"taps": self.equalizer.selection.names} | signals
+
+    @property
+    def sources_text(self) -> str:
+        """For a message: the variables that go by other names than the manual's. Empty if none does."""
+        keys = {role: ",".join(names) for role, names in self.selections.items()}
+        return "; ".join(
+            f"{role} read from {key}" for role, key in keys.items() if key not in (role, "W", "")
+        )
+
+
+class Choice(NamedTuple):
+    """The reading that was taken, why, and what became of its rivals."""
+
+    reading: Reading
+    reason: str
+    rejected: tuple[str, ...] = ()
+
+
+def read_numbers(catalogue: Catalogue, options: ReadOptions) -> dict[str, Any]:
+    """The settings that hold for all snapshots, by their field in Dump."""
+    given = {role: getattr(options, role) for role in _NUMBERS}
+    return {
+        role: settings.read_number(catalogue, role) if value is None else value
+        for role, value in given.items()
+    }
+
+
+def assemble(
+    catalogue: Catalogue,
+    options: ReadOptions,
+    numbers: dict[str, Any],
+    equalizer: Equalizer,
+    signals: Signals,
+) -> Reading:
+    """Raises Misfit if the file's other series are not as long as the equalizer's."""
+    count, snapshots = equalizer.count, equalizer.snapshots(options.bin_order)
+    symbols = None if signals.symbols is None else signals.symbols.values[:, options.skip_symbols :]
+    reference = None if signals.reference is None else signals.reference.values
+    sinrs = _given_sinrs(catalogue, options, equalizer) if symbols is None else None
+    shares_sinr = any(values is not None and len(values) < count for values in (symbols, sinrs))
+    modulation = _modulation(catalogue, options, blind=symbols is not None and reference is None)
+    times = settings.read_times(catalogue, count)
+    links = settings.read_links(catalogue, count) if options.link is None else [str(options.link)] * count
+    if equalizer.has_banks:
+        numbers = numbers | {"sps": options.sps or _BANKS_SPS}
+    dumps = [
+        Dump(
+            equalizer=snapshots[index],
+            in_frequency=equalizer.in_frequency,
+            bin_order="fft" if equalizer.has_banks else options.bin_order,
+            symbols=_of_snapshot(symbols, index),
+            reference=_of_snapshot(reference, index),
+            sinr_db=_of_snapshot(sinrs, index),
+            modulation=modulation,
+            timestamp=times[index],
+            link=links[index],
+            snapshot=index if equalizer.is_series else None,
+            warnings=_warnings(equalizer, index, shares_sinr),
+            **numbers,
+        )
+        for index in range(count)
+    ]
+    return Reading(dumps, equalizer, signals)
+
+
+def _of_snapshot(values: Array | None, index: int) -> Array | None:
+    """From values that have one entry for each snapshot, or one for all."""
+    return None if values is None else np.asarray(values[index if len(values) > 1 else 0])
+
+
+def _given_sinrs(catalogue: Catalogue, options: ReadOptions, equalizer: Equalizer) -> Array | None:
+    if options.sinr_db is not None:
+        return np.full((1, 1), options.sinr_db, float)
+    return settings.read_sinrs(catalogue, equalizer.modes, equalizer.count)
+
+
+def _modulation(catalogue: Catalogue, options: ReadOptions, *, blind: bool) -> str | None:
+    if options.modulation is not None:
+        return modulation_name(options.modulation)
+    text = settings.read_label(catalogue, "modulation")
+    if not text:
+        return None
+    try:
+        return modulation_name(f"{text}qam" if text.isdigit() else text)
+    except UsageError as error:
+        if blind:  # with a reference any format will do
+            raise DumpError(f"without a reference, {error} Give --reference.") from error
+        return None
+
+
+def _warnings(equalizer: Equalizer, index: int, shares_sinr: bool) -> tuple[str, ...]:
+    taps, warnings = equalizer.banks[index], []
+    if shares_sinr and _has_moved(taps, equalizer.banks[-1]):  # one SINR is taken to be the last snapshot's
+        warnings.append("sinr-shared")
+    if not np.iscomplexobj(taps) and equalizer.modes % 2 == 0 and mixes_modes(taps):
+        warnings.append("real-taps")
+    if equalizer.conjugate_share is not None and equalizer.conjugate_share[index] > _CONJUGATE_SHARE:
+        warnings.append("conjugate-part")
+    return tuple(warnings)
+
+
+def _has_moved(taps: Array, last: Array) -> bool:
+    last = last.astype(complex)  # integers would overflow
+    with np.errstate(all="ignore"):
+        return bool(power(taps - last).sum() > _MOVED_SHARE * power(last).sum())
