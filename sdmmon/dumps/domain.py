@@ -1,80 +1,91 @@
-"""Telling time-domain taps from a frequency response."""
+"""Telling time-domain taps from a frequency response, and FFT order from centered bins.
+
+In the right reading the response is level across the signal's band, and mixes no modes outside it.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import Array, to_db, total_power
-from sdmmon.dumps.evidence import MIN_LENGTH, fill
+from sdmmon.arrays import Array, power
 
 TIME, FREQUENCY = "time", "frequency"
 
+_MIN_LENGTH = 16  # a shorter axis has no shape to judge
 _ROWS = 2  # the outputs that are looked at; more tell little more
-_FLAT_BAND = 0.8  # in symbol rates: the part of the band that is level for any roll-off up to 0.2
-_MIN_BAND_LEVEL = 0.1  # a band this far below the mean power is only a floor of noise
-# The ratios and levels below were set on simulated links of 2 to 6 modes, with 16 to 256 taps.
-_CLEAR_FILL_RATIO = 0.45
-_SLIGHT_FILL_RATIO = 0.8
-_LEVEL_DB = 3.0  # the most ripple that a response shows
-_RIPPLE_RATIO = 2.0
+_INSIDE, _OUTSIDE = 0.4, 0.75  # in symbol rates: between these lies the roll-off, which is not judged
+_SPIKE_WEIGHT = 0.05  # outside the band an output's main filter may keep its starting spike
+# These were set on simulated links of 2 to 6 modes, with 16 to 256 taps and up to 8 dB of MDG.
+_LEAST_ERROR = 0.02  # sound responses differ by this much among themselves
+_SOUND_ERROR = 0.3
+_WORSE, _CLEARLY_WORSE, _FAR_WORSE = 1.5, 3.0, 20.0
 
 
-class _Look(NamedTuple):
-    """How much an array looks like a response."""
+class View(NamedTuple):
+    """What an equalizer's last axis holds."""
 
-    fill: float
-    ripple_db: float
-
-
-class DomainEvidence:
-    """Of an array and its transform, the response is the one that fills its band and is level across it."""
-
-    def __init__(self, equalizer: Array, sps: float) -> None:
-        """`equalizer` is [output, input, tap or bin]."""
-        self._sps = sps
-        self._profiles: dict[str, Array] = {}  # the response's power if the array is in that domain
-        rows = equalizer[:_ROWS]
-        largest = float(np.abs(rows).max())
-        if rows.shape[-1] >= MIN_LENGTH and np.finfo(np.float32).tiny < largest < math.inf:
-            rows = rows * (1 / largest)
-            self._profiles = {FREQUENCY: total_power(rows), TIME: total_power(np.fft.fft(rows))}
-
-    def contradicts(self, domain: str) -> bool:
-        """Whether the array is clearly not in this domain."""
-        if not self._profiles:
-            return False
-        own_fill, other_fill = self._fills(domain)
-        if own_fill < _CLEAR_FILL_RATIO * other_fill and own_fill < _FLAT_BAND / self._sps:
-            return True
-        return self._is_less_level(domain)
-
-    def leans_against(self, domain: str) -> bool:
-        """Whether the array looks somewhat more like the other domain."""
-        if not self._profiles or self.contradicts(other_domain(domain)):
-            return False
-        own_fill, other_fill = self._fills(domain)
-        return own_fill < _SLIGHT_FILL_RATIO * other_fill
-
-    def _fills(self, domain: str) -> tuple[float, float]:
-        return fill(self._profiles[domain]), fill(self._profiles[other_domain(domain)])
-
-    def _is_less_level(self, domain: str) -> bool:
-        own_db = self._ripple_db(domain)
-        if own_db < _LEVEL_DB:
-            return False
-        other_db = self._ripple_db(other_domain(domain))
-        return other_db < _LEVEL_DB and own_db > _RIPPLE_RATIO * other_db
-
-    def _ripple_db(self, domain: str) -> float:
-        """The spread of the response's power over the flat band. Saved bins may have it in the middle."""
-        powers = self._profiles[domain]
-        inside = np.abs(np.fft.fftfreq(len(powers))) * self._sps <= _FLAT_BAND / 2
-        bands = [powers[inside]] if domain == TIME else [powers[inside], powers[np.fft.fftshift(inside)]]
-        loud = [band for band in bands if band.all() and band.mean() > _MIN_BAND_LEVEL * powers.mean()]
-        return min((float(to_db(band).std()) for band in loud), default=math.inf)
+    domain: str
+    bin_order: str | None = None
 
 
-def other_domain(domain: str) -> str:
-    """Frequency for time, and time for frequency."""
-    return TIME if domain == FREQUENCY else FREQUENCY
+TAPS, FFT_BINS, CENTERED_BINS = View(TIME), View(FREQUENCY), View(FREQUENCY, "centered")
+
+
+def band_errors(equalizer: Array, sps: float) -> dict[View, float]:
+    """How far [output, input, tap or bin] is from a sound response in each view. Empty if it cannot tell."""
+    rows = equalizer[:_ROWS]
+    largest = float(np.abs(rows).max())
+    if rows.shape[-1] < _MIN_LENGTH or not np.finfo(np.float32).tiny < largest < math.inf:
+        return {}
+    rows = rows * (1 / largest)
+    frequencies = np.abs(np.fft.fftfreq(rows.shape[-1], 1 / sps))
+    inside, outside = frequencies <= _INSIDE, frequencies >= _OUTSIDE
+    powers = power(rows)
+    errors = {
+        TAPS: _band_error(power(np.fft.fft(rows)), inside, outside),
+        FFT_BINS: _band_error(powers, inside, outside),
+    }
+    middle = np.fft.fftshift(inside)
+    if _mixing(powers[..., middle]) > _WORSE * _mixing(powers[..., inside]):
+        errors[CENTERED_BINS] = _band_error(powers, middle, np.fft.fftshift(outside))
+    return errors
+
+
+def plausible_views(errors: dict[View, float], expected: View, *, is_firm: bool) -> list[View]:
+    """The expected view, unless others fit better; then the best first. A firm one yields only to proof."""
+    if not errors:
+        return [expected]
+    ranked = sorted(errors, key=errors.__getitem__)
+    least, own = errors[ranked[0]], errors.get(expected, math.inf)
+    if least < _SOUND_ERROR:
+        tolerance = _CLEARLY_WORSE if is_firm else _WORSE
+    else:  # no view is sound, as where the samples per symbol are not those assumed
+        tolerance = _FAR_WORSE if is_firm else _CLEARLY_WORSE
+    if own <= tolerance * least:
+        return [expected]
+    return [view for view in ranked if errors[view] <= _CLEARLY_WORSE * least]
+
+
+def sound_in_time(equalizers: list[Array], sps: float) -> list[bool]:
+    """For each of several unpackings of one array, whether it is about as sound as the best."""
+    errors = [band_errors(each, sps).get(TAPS) for each in equalizers]
+    least = min((error for error in errors if error is not None), default=0.0)
+    return [error is None or error <= _CLEARLY_WORSE * least for error in errors]
+
+
+def _band_error(powers: Array, inside: Array, outside: Array) -> float:
+    """The power by which a response [output, input, bin] departs from a level band, over that band's."""
+    amplitudes = np.sqrt(powers[..., inside].sum(axis=(0, 1), dtype=float))
+    level = float(amplitudes.mean()) ** 2 * len(amplitudes)
+    ripple = float(amplitudes.var()) * len(amplitudes)
+    beyond = powers[..., outside]
+    modes = powers.shape[1]
+    leak = _mixing(beyond) * modes / (modes - 1) + _SPIKE_WEIGHT * float(beyond.sum())
+    return (ripple + leak) / level + _LEAST_ERROR if level > 0 else math.inf
+
+
+def _mixing(powers: Array) -> float:
+    """The power in all filters but each output's strongest."""
+    by_filter = powers.sum(axis=2, dtype=float)
+    return float(by_filter.sum() - by_filter.max(axis=1).sum())

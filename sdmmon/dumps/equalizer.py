@@ -6,27 +6,27 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.dumps.domain import FREQUENCY, TIME
+from sdmmon.dumps.domain import CENTERED_BINS, FREQUENCY, TAPS, View
 from sdmmon.dumps.layouts import Arrangement
 from sdmmon.dumps.selection import Selection
 
 
 class Doubt(NamedTuple):
-    """Why a reading may not be taken as it stands, and the option by which the user confirms it."""
+    """Why a reading may not be taken as it stands, and the options by which the user confirms it."""
 
     cause: str
-    option: str
+    options: tuple[str, ...]
     data_can_lift: bool = False  # True: symbols or eigenvalues that bear it out will do as well
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Equalizer:
     """The file's snapshots of the equalizer, and how they were read."""
 
     selection: Selection
     arrangement: Arrangement
     banks: Array  # [snapshot, output, input, tap or bin, bank]
-    domain: str = TIME
+    view: View = TAPS
     iq_order: str | None = None  # for a real-valued 2D×2D equalizer
     conjugate_share: Array | None = None  # likewise; one per snapshot
     customary: bool = False  # people save in this order, and in no other that the shape allows
@@ -46,6 +46,10 @@ class Equalizer:
         return "snapshot" in self.arrangement.axes
 
     @property
+    def in_frequency(self) -> bool:
+        return self.view.domain == FREQUENCY
+
+    @property
     def has_banks(self) -> bool:
         return "bank" in self.arrangement.axes
 
@@ -55,22 +59,19 @@ class Equalizer:
         return {
             "taps_key": self.selection.key,
             "layout": self.arrangement.option,
-            "domain": self.domain,
+            "domain": self.view.domain,
+            "bin_order": self.view.bin_order,
             "iq_order": self.iq_order,
         }
 
-    def snapshots(self, bin_order: str | None) -> Array:
+    def snapshots(self) -> Array:
         """[snapshot, output, input, tap or bin]. Banks are interleaved, and their bins put in FFT order."""
         if not self.has_banks:
             return self.banks[..., 0]
-        if self.domain == TIME:
+        if not self.in_frequency:
             return _interleaved(self.banks)
-        responses = np.fft.ifftshift(self.banks, axes=3) if bin_order == "centered" else self.banks
+        responses = np.fft.ifftshift(self.banks, axes=3) if self.view == CENTERED_BINS else self.banks
         return np.fft.fft(_interleaved(np.fft.ifft(responses, axis=3)))
-
-    @property
-    def in_frequency(self) -> bool:
-        return self.domain == FREQUENCY
 
 
 def _interleaved(banks: Array) -> Array:

@@ -1,14 +1,12 @@
 """What an equalizer's values say about the meaning of an axis. Each function judges the last one.
 
-Taps crowd around one delay. A response is about level across the signal's band. Snapshots of one link have
-about the same power, and are much like their neighbours.
+Taps crowd around one delay. Snapshots of one link have about the same power, and are much like each other.
 """
 
 import numpy as np
 
 from sdmmon.arrays import Array, power, total_power
 
-MIN_LENGTH = 16  # a shorter axis has no shape to judge
 _ALIKE = 0.9  # the correlation above which two matrices are the same equalizer, a little later
 
 
@@ -28,9 +26,10 @@ def concentration(values: Array) -> float:
 
 
 def steadiness(values: Array) -> float:
-    """1 for even power, and less the more it varies. What is empty or diverged is left out."""
+    """The mean amplitude, squared, over the mean power: 1 if that is even. Empty entries are left out."""
     powers = profile(values)
-    return fill(powers[powers > 0]) if powers.any() else 1.0
+    used = powers[powers > 0]
+    return float(np.sqrt(used).mean() ** 2 / used.mean()) if used.size else 1.0
 
 
 def is_history(values: Array) -> bool:
@@ -38,11 +37,6 @@ def is_history(values: Array) -> bool:
     count = values.shape[-1]
     middle, last = (_tamed(values[..., index]).ravel() for index in ((count - 1) // 2, count - 1))
     return bool(abs(np.vdot(middle, last)) > _ALIKE * max(power(middle).sum(), power(last).sum()))
-
-
-def fill(powers: Array) -> float:
-    """The share of its axis that a profile fills, from 0 to 1: exactly that share for a flat top."""
-    return float(np.sqrt(powers).mean() ** 2 / powers.mean())
 
 
 def _tamed(values: Array) -> Array:

@@ -110,7 +110,7 @@ class _Search:
         )
         if leaf(name).lower() not in ("h", "hiter") or equalizer.selection.outer or is_vouched_for:
             return equalizer
-        return replace(equalizer, doubt=Doubt(f"{name} could be the channel or the equalizer", "taps_key"))
+        return replace(equalizer, doubt=Doubt(f"{name} could be the channel or the equalizer", ("taps_key",)))
 
 
 def _check_format(catalogue: Catalogue) -> None:

@@ -76,7 +76,7 @@ def assemble(
     signals: Signals,
 ) -> Reading:
     """Raises Misfit if the file's other series are not as long as the equalizer's."""
-    count, snapshots = equalizer.count, equalizer.snapshots(options.bin_order)
+    count, snapshots = equalizer.count, equalizer.snapshots()
     symbols = None if signals.symbols is None else signals.symbols.values[:, options.skip_symbols :]
     reference = None if signals.reference is None else signals.reference.values
     sinrs = _given_sinrs(catalogue, options, equalizer) if symbols is None else None
@@ -90,7 +90,7 @@ def assemble(
         Dump(
             equalizer=snapshots[index],
             in_frequency=equalizer.in_frequency,
-            bin_order="fft" if equalizer.has_banks else options.bin_order,
+            bin_order="fft" if equalizer.has_banks else equalizer.view.bin_order or options.bin_order,
             symbols=_of_snapshot(symbols, index),
             reference=_of_snapshot(reference, index),
             sinr_db=_of_snapshot(sinrs, index),

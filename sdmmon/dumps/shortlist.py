@@ -1,12 +1,14 @@
 """Thinning out rival readings of one array by what its own values show."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from sdmmon.arrays import Array
 from sdmmon.dumps import evidence
 from sdmmon.dumps.axis_orders import Shape, is_customary
+from sdmmon.dumps.domain import sound_in_time
 from sdmmon.dumps.equalizer import Doubt, Equalizer
 from sdmmon.dumps.real_valued import IQ_ORDERS, linear_part
 
@@ -15,6 +17,7 @@ _UNSTEADY, _STEADY = 0.8, 0.9
 _MIN_CONCENTRATION = 0.2  # even a hump that is 80% as wide as the filter has more
 # A wrong packing at least doubles the humps' width, which makes 1 − concentration up to 4 times as large.
 _SPREAD_RATIO = 2.0
+_ROUNDING = 1e-9
 # Real filters that are unrelated have a conjugate share of 1/2. A skew of a quarter symbol gives 0.05.
 _PLAIN_CONJUGATE_SHARE, _ROUGH_CONJUGATE_SHARE = 0.1, 0.35
 
@@ -22,6 +25,14 @@ _PLAIN_CONJUGATE_SHARE, _ROUGH_CONJUGATE_SHARE = 0.1, 0.35
 def could_be_series(equalizer: Equalizer) -> bool:
     """Whether the power is about as even over its snapshots as that of one link is."""
     return equalizer.count == 1 or _steadiness(equalizer) >= _UNSTEADY
+
+
+def has_history_for_taps(equalizer: Equalizer) -> bool:
+    """Whether its taps are all alike and its snapshots are not, so that the two axes must be swapped."""
+    has_several_taps = equalizer.banks.shape[3] > 1
+    if has_like_snapshots(equalizer) or not has_several_taps:
+        return False
+    return evidence.is_history(equalizer.banks[..., 0])
 
 
 def steady(equalizers: list[Equalizer]) -> list[Equalizer]:
@@ -39,14 +50,28 @@ def with_custom(equalizers: list[Equalizer], shape: Shape) -> list[Equalizer]:
     return [replace(customary[0], customary=True), *(each for each in equalizers if each is not customary[0])]
 
 
-def well_unpacked(equalizers: list[Equalizer], *, in_time: bool) -> list[Equalizer]:
-    """Of packed readings, those whose snapshots are alike and whose taps make one narrow hump."""
-    equalizers = [each for each in equalizers if each.count == 1 or evidence.is_history(_by_snapshot(each))]
-    if in_time and equalizers:
-        concentrations = [evidence.concentration(each.banks[..., 0]) for each in equalizers]
-        least = max(_MIN_CONCENTRATION, 1 - _SPREAD_RATIO * (1 - max(concentrations)))
-        equalizers = [each for each, value in zip(equalizers, concentrations, strict=True) if value >= least]
-    return [each if in_time and _shows_its_packing(each) else _unproven(each) for each in equalizers]
+def has_like_snapshots(equalizer: Equalizer) -> bool:
+    """Whether it is one equalizer, or the history of one."""
+    return equalizer.count == 1 or evidence.is_history(_by_snapshot(equalizer))
+
+
+def well_unpacked(equalizers: list[Equalizer], sps: float) -> list[Equalizer]:
+    """Of packed readings, those whose taps keep to the signal's band and make one narrow hump."""
+    sound = sound_in_time([each.banks[-1, ..., 0] for each in equalizers], sps)
+    equalizers = list(compress(equalizers, sound))
+    concentrations = [evidence.concentration(each.banks[..., 0]) for each in equalizers]
+    widest = _SPREAD_RATIO * (1 - max(concentrations, default=0.0))
+    return [
+        each if concentration > _MIN_CONCENTRATION and _shows_its_packing(each) else unproven(each)
+        for each, concentration in zip(equalizers, concentrations, strict=True)
+        if 1 - concentration <= widest + _ROUNDING
+    ]
+
+
+def unproven(equalizer: Equalizer) -> Equalizer:
+    """A packed reading that the symbols, the eigenvalues or the user must bear out."""
+    cause = f"nothing in {equalizer.selection.label} shows in what order it holds the filters"
+    return replace(equalizer, doubt=Doubt(cause, ("layout",), data_can_lift=True))
 
 
 def plainly_linear(real: list[Equalizer], iq_order: str | None) -> list[Equalizer]:
@@ -94,11 +119,6 @@ def _shows_its_packing(equalizer: Equalizer) -> bool:
     axes = equalizer.arrangement.axes
     is_real_valued = equalizer.iq_order is not None
     return is_real_valued or "input+tap" in axes or ("filter" in axes and equalizer.modes > 2)
-
-
-def _unproven(equalizer: Equalizer) -> Equalizer:
-    cause = f"nothing in {equalizer.selection.label} shows in what order it holds the filters"
-    return replace(equalizer, doubt=Doubt(cause, "layout", data_can_lift=True))
 
 
 def _steadiness(equalizer: Equalizer) -> float:

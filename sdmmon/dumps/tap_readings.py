@@ -1,24 +1,22 @@
 """The ways to read one array as an equalizer, likeliest first."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from sdmmon.arrays import Array
 from sdmmon.dumps import axis_orders, shortlist
 from sdmmon.dumps.containers.variable import Variable, without_ones
-from sdmmon.dumps.domain import FREQUENCY, TIME, DomainEvidence, other_domain
-from sdmmon.dumps.equalizer import Doubt, Equalizer
-from sdmmon.dumps.evidence import is_history
+from sdmmon.dumps.domain import FREQUENCY
+from sdmmon.dumps.equalizer import Equalizer
 from sdmmon.dumps.layouts import Arrangement, Axes, check_sizes, layout_patterns
 from sdmmon.dumps.misfit import Misfit
 from sdmmon.dumps.names import leaf, shape_text
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.selection import Selection
 from sdmmon.dumps.tap_variables import are_banks
+from sdmmon.dumps.views import in_each_view
 from sdmmon.errors import DumpError
 
 _USUAL_SPS = 2.0
-_DOMAIN_WORDS = {TIME: "time-domain taps", FREQUENCY: "a frequency response"}
 
 
 class TapReader:
@@ -62,10 +60,9 @@ class TapReader:
         bins_first = self._is_named_response()
         equalizers = self._arranged(axis_orders.documented(self.shape, bins_first=bins_first))
         if not bins_first:
-            equalizers = [each for each in equalizers if shortlist.could_be_series(each)]
+            equalizers = list(filter(shortlist.could_be_series, self._with_varying_taps(equalizers)))
         readings = [reading for each in equalizers for reading in self._in_each_domain(each)]
-        as_named = FREQUENCY if bins_first else TIME
-        return readings if all(each.domain == as_named for each in readings) else []
+        return readings if all(each.in_frequency == bins_first for each in readings) else []
 
     def _by_patterns(self, patterns: list[Axes], toolkit: str | None) -> Iterator[list[Equalizer]]:
         plain = self.shape.fitting(patterns, toolkit)
@@ -83,7 +80,10 @@ class TapReader:
         if not self.variable.is_complex:
             paired = self._arranged(axis_orders.packed(self.shape, parts=True))
             equalizers = paired + shortlist.plainly_linear(equalizers, self.options.iq_order)
-        return self._judged(shortlist.well_unpacked(equalizers, in_time=not self._is_named_response()))
+        equalizers = [each for each in equalizers if shortlist.has_like_snapshots(each)]
+        if self._is_named_response():
+            return self._judged([shortlist.unproven(each) for each in equalizers])
+        return self._judged(shortlist.well_unpacked(equalizers, self.sps))
 
     def _arranged(self, arrangements: list[Arrangement]) -> list[Equalizer]:
         """The array under each arrangement that stays within the limits."""
@@ -110,47 +110,24 @@ class TapReader:
 
     def _judged(self, equalizers: list[Equalizer]) -> list[Equalizer]:
         """Those that the values allow, each with its domain."""
-        equalizers = shortlist.with_custom(shortlist.steady(equalizers), self.shape)
+        equalizers = shortlist.steady(self._with_varying_taps(equalizers) or equalizers)
+        equalizers = shortlist.with_custom(equalizers, self.shape)
         readings = [reading for each in equalizers for reading in self._in_each_domain(each)]
         undisputed = [each for each in readings if each.doubt is None or each.doubt.data_can_lift]
         return undisputed or readings
 
+    def _with_varying_taps(self, equalizers: list[Equalizer]) -> list[Equalizer]:
+        """A response may be flat, but taps are never all alike."""
+        if self._is_named_response():
+            return equalizers
+        return [each for each in equalizers if not shortlist.has_history_for_taps(each)]
+
     def _in_each_domain(self, equalizer: Equalizer) -> list[Equalizer]:
-        """In the domain that its name suggests, or in the other, or in both, as the values say."""
-        expected = self._expected_domain(equalizer.arrangement)
-        as_expected = replace(equalizer, domain=expected)
-        if self.options.domain:
-            return [as_expected]
-        last = equalizer.banks[-1, ..., 0]
-        evidence = DomainEvidence(last, self.sps)
+        """In the domain that its name suggests, or in those that its values do."""
         is_firm = self._name_is_firm(equalizer.arrangement)
-        otherwise = replace(equalizer, domain=other_domain(expected))
-        if not evidence.contradicts(expected):
-            if is_firm or not evidence.leans_against(expected):
-                return [as_expected]
-            return [replace(each, customary=False) for each in (otherwise, as_expected)]
-        if is_firm:
-            named, seen = _DOMAIN_WORDS[expected], _DOMAIN_WORDS[otherwise.domain]
-            cause = f"{self.selection.label} is named as {named} but looks like {seen}"
-            otherwise = replace(otherwise, doubt=Doubt(cause, "domain"))
-        if expected == TIME and not equalizer.is_series and is_history(last):
-            return [self._as_history(equalizer), replace(otherwise, customary=False)]
-        return [otherwise]
-
-    def _as_history(self, equalizer: Equalizer) -> Equalizer:
-        """What was taken for the taps, as snapshots of a single one."""
-        axes = tuple("snapshot" if axis == "tap" else axis for axis in equalizer.arrangement.axes)
-        cause = f"{self.selection.label} hardly changes along its long axis, like the history of a single tap"
-        doubt = Doubt(cause, "layout") if self._name_is_firm(equalizer.arrangement) else None
-        banks = equalizer.banks.swapaxes(0, 3)
-        return replace(equalizer, arrangement=Arrangement(axes), banks=banks, customary=False, doubt=doubt)
-
-    def _expected_domain(self, arrangement: Arrangement) -> str:
-        if self.options.domain:
-            return self.options.domain
-        if not self.name:
-            return FREQUENCY if _has_taps_first(arrangement) else TIME
-        return FREQUENCY if self._is_named_response() else TIME
+        is_nameless_response = not self.name and _has_taps_first(equalizer.arrangement)
+        is_response = self._is_named_response() or is_nameless_response
+        return in_each_view(equalizer, self.options, self.sps, is_response=is_response, is_firm=is_firm)
 
     def _is_named_response(self) -> bool:
         if self.options.domain:

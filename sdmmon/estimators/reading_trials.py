@@ -2,15 +2,13 @@
 
 import math
 import re
-import shlex
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from sdmmon.arrays import DB_PER_NEPER
 from sdmmon.dumps.dump import Dump
-from sdmmon.dumps.names import flag
+from sdmmon.dumps.equalizer import Equalizer
 from sdmmon.dumps.reading import Reading
 from sdmmon.errors import DumpError
 from sdmmon.estimators.estimate import Estimate
@@ -45,17 +43,15 @@ class Trial:
         """Whether the noise in symbols with a known reference bears out the taps."""
         return self.reading.signals.reference is not None and not self.signs
 
-    @property
-    def log_chance(self) -> float:
-        """The logarithm of the chance that a wrongly reshaped array has eigenvalues this close together.
+    def log_chance(self, typical_db: float) -> float:
+        """ln of the chance that a random matrix whose σ_mmse is typically so much has one as small as this.
 
-        Such an array is about a matrix of Gaussian entries. For 2×2, the eigenvalues' difference over their
-        sum, tanh(σ / 4.34 dB), is distributed as the radius of a point in a ball of D² − 1 = 3 dimensions,
-        so the chance is at most (σ / 4.34 dB)³. More modes spread further. Each independent bin is a draw.
+        The eigenvalues are equal at one point of a space of D² − 1 dimensions, and σ_mmse is the distance
+        from it, so the chance falls with that power of σ_mmse. Each independent bin is another draw.
         """
         dimensions = (self.reading.equalizer.modes**2 - 1) * (self.estimate.independent_bins or 1.0)
-        radius = min(max(self.sigma_mmse_db, _SAME_DB) / DB_PER_NEPER, 1.0)
-        return dimensions * math.log(radius)
+        ratio = max(self.sigma_mmse_db, _SAME_DB) / max(typical_db, _SAME_DB)
+        return dimensions * math.log(min(ratio, 1.0))
 
     def agrees_with(self, other: "Trial") -> bool:
         """Whether a user would get the same answer from either."""
@@ -103,12 +99,17 @@ def try_reading(reading: Reading, estimate: Callable[[Dump], Estimate]) -> Trial
         return Failure(reading, error)
 
 
-def options_text(reading: Reading, rivals: Iterable[Reading]) -> str:
-    """The options, as they are typed, that tell a reading from its rivals and lift any doubt about it."""
-    own, doubt = reading.options, reading.equalizer.doubt
-    needed = {name for rival in rivals for name, value in own.items() if rival.options.get(name) != value}
-    if doubt is not None:
-        needed.add(doubt.option)
-    return " ".join(
-        f"{flag(name)} {shlex.quote(value)}" for name, value in own.items() if name in needed and value
-    )
+def equalizers_of(readings: list[Reading]) -> set[Equalizer]:
+    """The distinct readings of the taps."""
+    return {reading.equalizer for reading in readings}
+
+
+def are_reshapes(readings: list[Reading]) -> bool:
+    """Whether all take their taps from the same variables."""
+    return len({reading.equalizer.selection for reading in readings}) == 1
+
+
+def have_same_tap_axis(first: Trial, second: Trial) -> bool:
+    """Only then does a wrong reading scramble the matrices, and not merely take other ones."""
+    one, other = first.reading.equalizer, second.reading.equalizer
+    return (one.view, one.count) == (other.view, other.count)

@@ -1,0 +1,55 @@
+"""What to tell a user whose file can be read in several ways. Only readings that were tried are offered."""
+
+import shlex
+
+from sdmmon.dumps.names import flag
+from sdmmon.dumps.reading import Reading
+from sdmmon.errors import DumpError
+from sdmmon.estimators.reading_trials import Failure, Trial, are_reshapes, equalizers_of, have_same_tap_axis
+
+
+def refusal(left: list[Trial], failures: list[Failure], readings: list[Reading]) -> DumpError:
+    """Names the options for each trial that is left, the likeliest first."""
+    if are_reshapes(readings) and all(have_same_tap_axis(left[0], each) for each in left):
+        left = sorted(left, key=lambda each: each.sigma_mmse_db)
+    offers = " or ".join(f"{options_text(each.reading, readings)} ({each.outcome})" for each in left)
+    if (doubt := left[0].reading.equalizer.doubt) is not None:
+        return DumpError(f"{doubt.cause}. If you know how it was saved, give {offers}.")
+    names = " and ".join(_contested(readings))
+    if len(left) > 1:
+        return DumpError(f"{names} can be read in ways whose answers differ. Say which: {offers}.")
+    failure = f" In one, {failures[0].outcome}." if failures else ""
+    return DumpError(
+        f"{names} can be read in several ways.{failure} If you know it to be right, give {offers}."
+    )
+
+
+def no_estimate(failure: Failure) -> DumpError:
+    """For a file whose every reading fails, with the likeliest one's error."""
+    equalizer = failure.reading.equalizer
+    axes = ", ".join(equalizer.arrangement.axes)
+    return DumpError(
+        f"no reading of {equalizer.selection.label} gives an estimate. As [{axes}], {failure.error}"
+    )
+
+
+def options_text(reading: Reading, rivals: list[Reading]) -> str:
+    """The options, as they are typed, that tell a reading from its rivals and lift any doubt about it."""
+    own, equalizer = reading.options, reading.equalizer
+    needed = {name for rival in rivals for name in own if rival.options.get(name) != own[name]}
+    if equalizer.doubt is not None:
+        needed.update(equalizer.doubt.options)
+    if equalizer.arrangement.is_packed:
+        needed.add("layout")
+    return " ".join(
+        f"{flag(name)} {shlex.quote(value)}" for name, value in own.items() if name in needed and value
+    )
+
+
+def _contested(readings: list[Reading]) -> list[str]:
+    """The variables that the readings differ about."""
+    if len(equalizers_of(readings)) > 1:
+        selections = [reading.equalizer.selection for reading in readings]
+    else:
+        selections = [array.selection for reading in readings for array in reading.signals.arrays.values()]
+    return list(dict.fromkeys(selection.label for selection in selections))
