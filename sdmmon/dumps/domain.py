@@ -52,13 +52,18 @@ def band_errors(equalizer: Array, sps: float) -> dict[View, float]:
     return errors
 
 
+def is_sound(errors: dict[View, float], view: View) -> bool:
+    """Whether the array is known to make a sound response in this view."""
+    return errors.get(view, math.inf) < _SOUND_ERROR
+
+
 def plausible_views(errors: dict[View, float], expected: View, *, is_firm: bool) -> list[View]:
     """The expected view, unless others fit better; then the best first. A firm one yields only to proof."""
     if not errors:
         return [expected]
     ranked = sorted(errors, key=errors.__getitem__)
     least, own = errors[ranked[0]], errors.get(expected, math.inf)
-    if least < _SOUND_ERROR:
+    if is_sound(errors, ranked[0]):
         tolerance = _CLEARLY_WORSE if is_firm else _WORSE
     else:  # no view is sound, as where the samples per symbol are not those assumed
         tolerance = _FAR_WORSE if is_firm else _CLEARLY_WORSE

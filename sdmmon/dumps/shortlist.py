@@ -14,7 +14,6 @@ from sdmmon.dumps.real_valued import IQ_ORDERS, linear_part
 
 # Snapshots whose power varies by 3 dB rms have a steadiness of 0.89. Taps that fade by their ends have less.
 _UNSTEADY, _STEADY = 0.8, 0.9
-_MIN_CONCENTRATION = 0.2  # even a hump that is 80% as wide as the filter has more
 # A wrong packing at least doubles the humps' width, which makes 1 − concentration up to 4 times as large.
 _SPREAD_RATIO = 2.0
 _ROUNDING = 1e-9
@@ -62,7 +61,7 @@ def well_unpacked(equalizers: list[Equalizer], sps: float) -> list[Equalizer]:
     concentrations = [evidence.concentration(each.banks[..., 0]) for each in equalizers]
     widest = _SPREAD_RATIO * (1 - max(concentrations, default=0.0))
     return [
-        each if concentration > _MIN_CONCENTRATION and _shows_its_packing(each) else unproven(each)
+        each if _shows_its_packing(each) else unproven(each)
         for each, concentration in zip(equalizers, concentrations, strict=True)
         if 1 - concentration <= widest + _ROUNDING
     ]
@@ -117,8 +116,9 @@ def _typical(shares: Array) -> float:
 def _shows_its_packing(equalizer: Equalizer) -> bool:
     """Humps that line up are proof. Interleaved taps, or four rows, could as well be only some filters."""
     axes = equalizer.arrangement.axes
-    is_real_valued = equalizer.iq_order is not None
-    return is_real_valued or "input+tap" in axes or ("filter" in axes and equalizer.modes > 2)
+    if "input+tap" in axes:
+        return evidence.has_hump_per_input(equalizer.banks[..., 0])
+    return equalizer.iq_order is not None or ("filter" in axes and equalizer.modes > 2)
 
 
 def _steadiness(equalizer: Equalizer) -> float:

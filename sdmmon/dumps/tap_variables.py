@@ -10,8 +10,6 @@ from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.selection import Key, Selection, listed_names, matches, resolve_key, singles
 
 _FILTER_STEMS = {plain(name) for name in aliases("taps")} | {"h", "tap", "filter", "filters", "fir", "coef"}
-# Joined rows have a hump for each input, which spreads their power much as evenly as can be.
-_JOINED_GAIN = 0.3
 
 
 def tap_selections(catalogue: Catalogue, options: ReadOptions) -> Iterator[list[Selection]]:
@@ -88,11 +86,8 @@ def _are_joined_rows(catalogue: Catalogue, rows: Selection) -> bool:
     count = len(rows.names)
     if len(variable.shape) != 2 or variable.shape[1] % count:
         return False
-    values = variable.read()
-    split = values.reshape(count, count, -1)
-    return (
-        split.shape[-1] > 1 and evidence.concentration(split) > evidence.concentration(values) + _JOINED_GAIN
-    )
+    split = variable.read().reshape(count, count, -1)
+    return split.shape[-1] > 1 and evidence.has_hump_per_input(split)
 
 
 def _banks(catalogue: Catalogue) -> list[Selection]:

@@ -2,12 +2,22 @@
 
 from dataclasses import replace
 
-from sdmmon.dumps.domain import CENTERED_BINS, FFT_BINS, TAPS, TIME, View, band_errors, plausible_views
+from sdmmon.dumps.domain import (
+    CENTERED_BINS,
+    FFT_BINS,
+    TAPS,
+    TIME,
+    View,
+    band_errors,
+    is_sound,
+    plausible_views,
+)
 from sdmmon.dumps.equalizer import Doubt, Equalizer
 from sdmmon.dumps.evidence import is_history
 from sdmmon.dumps.layouts import Arrangement
 from sdmmon.dumps.options import ReadOptions
 
+_MIN_HISTORY = 8  # fewer equal matrices may be taps that average
 _WORDS = {
     TAPS: "time-domain taps",
     FFT_BINS: "a frequency response",
@@ -27,12 +37,15 @@ def in_each_view(
     errors = {view: error for view, error in band_errors(last, sps).items() if view in allowed}
     is_stated = options.bin_order is not None and is_response
     views = plausible_views(errors, expected, is_firm=is_firm or is_stated)
+    is_one_taps_history = expected == TAPS and not is_sound(errors, TAPS) and _could_be_history(equalizer)
+    if is_one_taps_history:
+        views = [view for view in allowed if view != TAPS][:1]  # a flat response looks the same
     if views == [expected]:
         return [replace(equalizer, view=expected)]
 
     readings = [replace(equalizer, view=view, customary=False) for view in views]
     cause = f"{equalizer.selection.label} looks like {_WORDS[views[0]]}"
-    if expected == TAPS and TAPS not in views and _could_be_history(equalizer):
+    if is_one_taps_history:
         readings.insert(0, _as_history(equalizer))
         cause = f"{equalizer.selection.label} hardly changes along its long axis, like one tap's history"
     has_shifted_bins = options.bin_order is None and CENTERED_BINS in views
@@ -61,7 +74,8 @@ def _confirming(equalizer: Equalizer, expected: View) -> tuple[str, ...]:
 
 def _could_be_history(equalizer: Equalizer) -> bool:
     is_plain = not (equalizer.is_series or equalizer.has_banks or equalizer.arrangement.is_packed)
-    return is_plain and equalizer.iq_order is None and is_history(equalizer.banks[-1, ..., 0])
+    last = equalizer.banks[-1, ..., 0]
+    return is_plain and equalizer.iq_order is None and last.shape[-1] >= _MIN_HISTORY and is_history(last)
 
 
 def _as_history(equalizer: Equalizer) -> Equalizer:

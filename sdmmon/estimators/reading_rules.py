@@ -14,7 +14,7 @@ _SCRAMBLED_DB = DB_PER_NEPER
 _LOG_DECISIVE_ODDS = math.log(0.01)
 _LOG_TROUBLING_ODDS = math.log(0.1)
 _SPREAD_RATIO = 1.5  # a scrambling widens σ_mmse by more than this, unless the MDG is extreme
-_CLEANER_DB = 0.02  # ten times what chance gives one pairing of I and Q over another on 2,000 symbols
+_CLEANER_DB = 0.01  # five times what chance gives one pairing of I and Q over another on 2,000 symbols
 _MUCH_CLEANER_DB = 1.0
 
 SAME_ANSWER = "all its readings give the same answer"
@@ -37,6 +37,7 @@ def among_signals(trials: list[Trial]) -> Verdict:
         if first.reading.signals.customary and first.mean_mode_sinr_db > cleanest_db - _CLEANER_DB:
             return Verdict([first], "I and Q are paired as is customary, and no other pairing is cleaner")
         trials = [each for each in trials if each.mean_mode_sinr_db > cleanest_db - _MUCH_CLEANER_DB]
+        trials.sort(key=lambda each: each.mean_mode_sinr_db, reverse=True)
     return Verdict(trials, "the symbols fit in no other reading" if len(trials) == 1 else SAME_ANSWER)
 
 

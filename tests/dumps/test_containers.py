@@ -7,31 +7,13 @@ import zlib
 import h5py
 import numpy as np
 import pytest
-import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sdmmon
 from sdmmon.dumps.containers.registry import open_source
+from tests.dumps.writers import hdf5_bytes, mat_bytes
 from tests.support import DATA, SAMPLES, answer, npz_bytes, same_as
-
-
-def mat_bytes(arrays, compress=False):
-    stream = io.BytesIO()
-    scipy.io.savemat(stream, arrays, do_compression=compress)
-    return stream.getvalue()
-
-
-def hdf5_bytes(arrays):
-    stream = io.BytesIO()
-    with h5py.File(stream, "w") as file:
-        for name, value in arrays.items():
-            if np.ndim(value):
-                file[f"capture/{name}"] = value
-            else:
-                file.attrs[name] = np.asarray(value).item()
-    return stream.getvalue()
-
 
 WRITERS = {
     "npz": npz_bytes,

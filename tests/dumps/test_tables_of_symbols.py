@@ -25,6 +25,10 @@ def read(source, **options):
         ("", "0.5 + 1.5i   -2 - 0.25i\r\n-1E-03 + 3i   4 - 5i\r\n"),
         ("", "(0.5,1.5) (-2,-0.25)\n(-0.001,3) (4,-5)\n"),
         ("Messung für Kanal 3\n\nx;y\n", "0,5+1,5i;-2-0,25i\n;\n-0,001+3i;4-5i\n"),
+        ("", "0.5 + 1.5im\t-2.0 - 0.25im\n-0.001 + 3.0im\t4.0 - 5.0im\n"),
+        ("", "0.5f0 + 1.5f0im,-2.0f0 - 0.25f0im\n-1.0f-3 + 3.0f0im,4.0f0 - 5.0f0im\n"),
+        ("", "0.5 + 1.5 i,-2 - 0.25 i\n-1.0E-3 + 3.0E+0 i,4 - 5 i\n"),
+        ("01.03.2026\t12:00:00\nsps\t2\n", "0,5 +1,5 i\t-2 -0,25 i\n-0,001 +3 i\t4 -5 i\n"),
         ("0,1\n", '"0.5+1.5j","-2-0.25j",\n"-0.001+3j","4-5j",\n'),
         ("", "0,5\t1,5\t-2\t-0,25\r-0,001\t3\t4\t-5\r"),
         ("XI,YI,XQ,YQ\n", "0.5, -2, 1.5, -0.25\n-0.001, 4, 3, -5\n"),
@@ -52,6 +56,14 @@ def test_remarks_beside_the_table_are_left_out():
 def test_a_bad_cell_in_the_first_row_is_not_taken_for_a_header(cell):
     with pytest.raises(sdmmon.DumpError, match="line 1"):
         read((f"{cell},1,2,3\n" + "4,5,6,7\n" * ROWS).encode())
+
+
+@pytest.mark.parametrize(
+    "bad", ["1.0+2.0k,3.0+4.0k\n" * 30, "oops,1+2i\n", "1+2i,oops\n", "1+2i\n", "n/a,n/a\n", "1i,2i,3i\n"]
+)
+def test_a_bad_first_row_is_blamed_itself(bad):
+    with pytest.raises(sdmmon.DumpError, match=r"line 2\b"):
+        read(("x,y\n" + bad + "1+2i,3+4i\n" * 100).encode())
 
 
 def test_a_remark_on_the_first_row_is_left_out_too():

@@ -1,0 +1,227 @@
+"""Choosing among the readings that a file's names and shapes allow."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import sdmmon
+from sdmmon.estimators import pipeline
+from tests.dumps.links import SETTINGS, advice, last_record, link, link_answer, parts, real_valued, with_sinr
+from tests.dumps.writers import hdf5_bytes, mat_bytes
+from tests.support import noise, npz_bytes
+
+TWO, FOUR = link(2), link(4)
+(XX, XY), (YX, YY) = TWO.taps
+FILTERS = {"xx": XX, "xy": XY, "yx": YX, "yy": YY}
+RNG = np.random.default_rng(0)
+SPIKE = np.eye(2)[..., None] * (np.arange(48) == 24) + 0j
+HISTORY = FOUR.taps + 1e-3 * noise((20, 4, 4, 48), RNG)
+
+
+def test_a_documented_dump_costs_one_estimate(monkeypatch):
+    calls, measure = [], pipeline.measure
+    monkeypatch.setattr(pipeline, "measure", lambda dump: calls.append(dump) or measure(dump))
+    arrays = {"taps": TWO.taps, "symbols": TWO.symbols, "reference": TWO.reference, "w": SPIKE}
+    assert link_answer(SETTINGS | arrays) == TWO.truth
+    assert len(calls) == 1
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"taps": 48, "w": TWO.taps},
+        {"param": {"taps": 48}, "rx": {"taps": TWO.taps}},
+        {"w": np.linspace(-np.pi, np.pi, 64), "eq_taps": TWO.taps},
+        {"w": np.array([[0.6, 0.8], [-0.8, 0.6]]), "coeffs": TWO.taps},
+        {"w": "hamming", "weights": TWO.taps, "symbols": 2048, "os": "posix"},
+        {"taps": 48, "taps_re": TWO.taps.real, "taps_im": TWO.taps.imag},
+        {"w": TWO.taps, "H": noise((2, 2, 64), RNG)} | {f"R{key}": noise(64, RNG) for key in FILTERS},
+        {"taps": TWO.taps, "symbols": np.array([1, 1j, -1, -1j])},
+        {"taps": TWO.taps, "log": {"sinr_db": np.ones(50), "timestamp": np.arange(50), "sps": np.arange(50)}},
+        {"w": TWO.taps, "eq_taps": 3 * TWO.taps},
+        {"W": TWO.taps},
+        {"taps": TWO.taps[None, :, :, None]},
+    ],
+)
+def test_what_merely_shares_a_name_is_passed_over(arrays):
+    assert link_answer(with_sinr(TWO, arrays)) == TWO.truth
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {f"w{key}": value for key, value in FILTERS.items()},
+        {f"cma_{key.upper()}_final": value[:, None] for key, value in FILTERS.items()},
+        {"taps": FILTERS},
+        {"h11": XX, "h12": XY, "h21": YX, "h22": YY, "taps": 48},
+        {"hhh": XX, "hhv": XY, "hvh": YX, "hvv": YY},
+        {f"h{key}": parts(value, -1) for key, value in FILTERS.items()},
+        {f"h{key}": np.tile(value, (60, 1)) for key, value in FILTERS.items()},
+        {"wx": TWO.taps[0].T, "wy": TWO.taps[1].T},
+        {"w1": np.hstack([XX, XY]), "w2": np.hstack([YX, YY])},
+        {"taps": TWO.taps.reshape(2, -1)},
+        {"taps": TWO.taps.reshape(2, -1).T},
+        {"taps": TWO.taps.swapaxes(1, 2).reshape(2, -1)},
+        {"taps": np.stack([XX, XY, YY, YX])},
+    ],
+)
+def test_two_mode_habits(arrays):
+    assert link_answer(with_sinr(TWO, arrays)) == TWO.truth
+
+
+@pytest.mark.parametrize(
+    ("found", "arrays", "key"),
+    [
+        (TWO, dict(zip("abcd", FILTERS.values(), strict=True)), "a,b,c,d"),
+        (TWO, {"upper": TWO.taps[0], "lower": TWO.taps[1]}, ["upper", "lower"]),
+        (TWO, {"mine": FILTERS, "w": SPIKE}, "mine"),
+        (TWO, {f"h{key}": value for key, value in FILTERS.items()}, "hxx, hyy, hxy, hyx"),
+        (FOUR, dict(zip("abcd", FOUR.taps.reshape(4, -1), strict=True)), "a,b,c,d"),
+    ],
+)
+def test_the_taps_key_takes_a_list_or_a_struct(found, arrays, key):
+    assert link_answer(with_sinr(found, arrays), taps_key=key) == found.truth
+
+
+X, Y = TWO.symbols.T
+SENT_X, SENT_Y = TWO.reference.T
+
+
+@pytest.mark.parametrize(
+    ("arrays", "options"),
+    [
+        ({"x_out": X, "y_out": Y, "x_ref": SENT_X, "y_ref": SENT_Y}, {}),
+        ({"x_eq": X, "y_eq": Y, "txX": SENT_X, "txY": SENT_Y}, {}),
+        ({"symbols": {"x": X, "y": Y}, "ref1": parts(SENT_X, 0), "ref2": parts(SENT_Y, 0)}, {}),
+        ({"a": X, "b": Y, "c": SENT_X, "d": SENT_Y}, {"symbols_key": "a,b", "reference_key": ("c", "d")}),
+        ({"reference": TWO.reference}, {"symbols": {"x": X, "y": Y}}),
+        ({"symbols": parts(TWO.symbols, 0), "reference": TWO.reference}, {}),
+        ({"symbols": parts(TWO.symbols.T, 1), "reference": parts(TWO.reference, 2)}, {}),
+        ({"symbols": parts(TWO.symbols, 1).reshape(-1, 4), "reference": TWO.reference}, {}),
+        ({"rx_symbols": noise((2048, 2), RNG), "y_eq": TWO.symbols, "reference": TWO.reference}, {}),
+        ({"symbols": TWO.symbols, "ref": TWO.reference[::-1], "sent": TWO.reference}, {}),
+    ],
+)
+def test_symbols_and_references_in_pieces(arrays, options):
+    record = last_record(SETTINGS | {"taps": TWO.taps} | arrays, **options)
+    plain = last_record(SETTINGS | {"taps": TWO.taps, "symbols": TWO.symbols, "reference": TWO.reference})
+    assert (record.snr_db, record.sigma_mdg_db) == TWO.truth
+    assert record.sinr_per_mode_db == pytest.approx(plain.sinr_per_mode_db)
+
+
+def test_waveforms_named_like_a_reference_leave_a_blind_estimate():
+    arrays = {"taps": TWO.taps, "symbols": TWO.symbols, "tx_x": noise(4096, RNG), "tx_y": noise(4096, RNG)}
+    assert link_answer(SETTINGS | arrays) == TWO.truth
+
+
+def test_an_error_names_the_variables_that_were_read():
+    arrays = {"w": TWO.taps, "x_out": X, "y_out": Y, "ref": TWO.reference[::-1]}
+    assert "symbols read from x_out,y_out; reference read from ref" in last_record(SETTINGS | arrays).error
+
+
+@pytest.mark.parametrize(
+    ("found", "arrays", "first", "never"),
+    [
+        (FOUR, {"W": FOUR.taps.transpose(2, 0, 1)}, {"domain": "time"}, "--bin-order"),
+        (FOUR, {"taps": np.fft.fft(FOUR.taps, 256)}, {"domain": "frequency"}, "--domain time"),
+        (FOUR, {"W": np.fft.fftshift(np.fft.fft(FOUR.taps, 256), -1).T}, {"bin_order": "centered"}, "fft ("),
+        (FOUR, {"H": FOUR.taps}, {"taps_key": "H"}, "--layout"),
+        (TWO, {"w": TWO.taps, "coeffs": SPIKE}, {"taps_key": "w"}, "--layout"),
+        (TWO, {"a": {"taps": TWO.taps}, "b": {"taps": SPIKE}}, {"taps_key": "a.taps"}, "--layout"),
+    ],
+)
+def test_the_advice_of_a_refusal_gives_the_links_answer(found, arrays, first, never):
+    error = last_record(with_sinr(found, arrays)).error
+    assert (advice(error)[0], never in error) == (first, False)
+    assert link_answer(with_sinr(found, arrays), **first) == found.truth
+
+
+def test_the_history_of_one_tap_is_not_offered_as_taps():
+    error = last_record(with_sinr(FOUR, {"taps": HISTORY[..., 24].transpose(1, 2, 0)})).error
+    assert advice(error)[0]["layout"] == "output,input,snapshot"
+
+
+@pytest.mark.parametrize("order", [(1, 2, 0, 3), (1, 2, 3, 0), (3, 1, 2, 0), (0, 3, 1, 2)])
+def test_a_history_is_told_from_the_taps_on_any_axis(order):
+    records = list(sdmmon.estimate_batch(with_sinr(FOUR, {"taps": HISTORY.transpose(order)})))
+    assert (len(records), (records[-1].snr_db, records[-1].sigma_mdg_db)) == (20, FOUR.truth)
+
+
+def test_a_singular_equalizer_does_not_make_a_wrong_reshape_right():
+    locked = np.stack([TWO.taps[0], 1j * TWO.taps[0] + 0.01 * TWO.taps[1]])
+    assert last_record(with_sinr(TWO, {"taps": parts(locked, 2)})).status == "error"
+
+
+def test_a_diverged_equalizer_does_not_give_way_to_its_starting_taps():
+    assert last_record(with_sinr(TWO, {"w": TWO.taps * np.nan, "coeffs": SPIKE})).status == "error"
+
+
+def test_two_of_the_four_filters_are_no_equalizer():
+    assert last_record(with_sinr(TWO, {"taps": np.stack([XX, YY])})).status == "error"
+
+
+def test_a_file_of_many_captures_asks_for_one():
+    captures = {f"run{number}": with_sinr(TWO, {"taps": TWO.taps}) for number in range(30)}
+    assert "--taps-key" in last_record(captures).error
+    assert link_answer(captures, taps_key="run7/taps") == TWO.truth
+
+
+def test_inspect_says_what_was_chosen_and_why():
+    inspection = sdmmon.inspect(with_sinr(TWO, {"taps": 48, "w": parts(TWO.taps, 2)}))
+    rows = dict(inspection.reading)
+    set_aside = [text for label, text in inspection.reading if label == "Set aside"]
+    assert (rows["Axes"], "eigenvalues" in rows["Chosen because"]) == ("output, input, part, tap", True)
+    assert [text.partition(":")[0] for text in set_aside] == [
+        "taps",
+        "--layout output,part,input,tap",
+        "--layout part,output,input,tap",
+    ]
+    assert {entry.name: entry.role for entry in inspection.variables}["w"] == "taps"
+
+
+def per_filter(name, taps):
+    return {f"{name}{row + 1}{column + 1}": taps[row, column] for row, column in np.ndindex(taps.shape[:2])}
+
+
+TAP_FORMS = [
+    lambda name, taps: {name: taps},
+    lambda name, taps: {name: taps.transpose(2, 0, 1)},
+    lambda name, taps: {name: taps.transpose(0, 2, 1)},
+    lambda name, taps: {name: np.fft.fft(taps, 128).transpose(2, 0, 1)},
+    lambda name, taps: {name: np.stack([taps] * 2, -1)},
+    lambda name, taps: {name: taps.reshape(len(taps), -1)},
+    lambda name, taps: {name: taps.swapaxes(1, 2).reshape(len(taps), -1)},
+    lambda name, taps: {name: taps.reshape(-1, taps.shape[-1])},
+    lambda name, taps: {name: real_valued(taps, "blocks")},
+    lambda name, taps: {name: real_valued(taps, "interleaved")},
+    lambda name, taps: {f"{name}{row}": taps[row] for row in range(len(taps))},
+    per_filter,
+    *(lambda name, taps, axis=axis: {name: parts(taps, axis)} for axis in range(4)),
+]
+SIGNAL_FORMS = [
+    lambda found: {"sinr_db": found.sinr_db},
+    lambda found: {"sinr_db": found.sinr_db, "symbols": 2048},
+    lambda found: {"symbols": found.symbols.T, "reference": found.reference},
+    lambda found: {"y_eq": parts(found.symbols, 0), "ref": found.reference},
+]
+
+
+@settings(max_examples=80)
+@given(
+    found=st.builds(link, st.sampled_from([2, 3, 4]), st.integers(0, 1)),
+    name=st.sampled_from(["taps", "w", "W", "eq_taps"]),
+    tap_form=st.sampled_from(TAP_FORMS),
+    signal_form=st.sampled_from(SIGNAL_FORMS),
+    write=st.sampled_from([npz_bytes, mat_bytes, hdf5_bytes]),
+    scale=st.sampled_from([1e-3, 1, 2**14]),
+)
+def test_any_form_of_a_link_gives_its_answer_or_advice_that_does(
+    found, name, tap_form, signal_form, write, scale
+):
+    file = write(SETTINGS | tap_form(name, scale * found.taps) | signal_form(found))
+    record = last_record(file)
+    if record.error is None:
+        assert (record.snr_db, record.sigma_mdg_db) == found.truth
+    else:
+        assert any(link_answer(file, **options) == found.truth for options in advice(record.error))
