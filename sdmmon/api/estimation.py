@@ -4,17 +4,19 @@ import os
 from collections.abc import Generator, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
 from sdmmon.api.options import Options, make_recipe
-from sdmmon.dumps.inspection import Inspection, inspect_source
 from sdmmon.dumps.source import Source, naming, source_name
 from sdmmon.errors import SdmmonError, UsageError, require_range
 from sdmmon.estimators.estimate import Estimate
 from sdmmon.estimators.pipeline import Recipe, Task, choose, estimate_snapshot, read_source, run_task
 from sdmmon.monitor.sources import expand
+
+if TYPE_CHECKING:
+    from sdmmon.dumps.inspection import Inspection
 
 MAX_JOBS = 1024
 
@@ -62,8 +64,10 @@ def estimate_batch(
     return _on_workers(tasks, recipe, jobs or 1, scheduler)
 
 
-def inspect(source: Source, **options: Unpack[Options]) -> Inspection:
+def inspect(source: Source, **options: Unpack[Options]) -> "Inspection":
     """What a file holds and how it would be read; or, in `error`, why it gives no estimate."""
+    from sdmmon.dumps.inspection import inspect_source
+
     recipe = make_recipe(options)
     inspection, reading = inspect_source(source, recipe.read, partial(choose, recipe=recipe))
     if reading is not None:

@@ -72,11 +72,10 @@ def plausible_views(errors: dict[View, float], expected: View, *, is_firm: bool)
     return [view for view in ranked if errors[view] <= _CLEARLY_WORSE * least]
 
 
-def sound_in_time(equalizers: list[Array], sps: float) -> list[bool]:
-    """For each of several unpackings of one array, whether it is about as sound as the best."""
-    errors = [band_errors(each, sps).get(TAPS) for each in equalizers]
-    least = min((error for error in errors if error is not None), default=0.0)
-    return [error is None or error <= _CLEARLY_WORSE * least for error in errors]
+def about_as_sound(errors: list[dict[View, float]], view: View) -> list[bool]:
+    """For each of several arrays, whether in this view it is not clearly worse than the best."""
+    least = min((each[view] for each in errors if each), default=0.0)
+    return [not each or each[view] <= _CLEARLY_WORSE * least for each in errors]
 
 
 def _band_error(powers: Array, inside: Array, outside: Array) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdmmon.arrays import Array, power, total_power
 
-_PLAIN_HUMP = 0.2  # the concentration of a flat top that is 83% as wide as the filter
+PLAIN_HUMP = 0.2  # the concentration of a flat top that is 83% as wide as the filter
 _ALIKE = 0.9  # the correlation above which two matrices are the same equalizer, a little later
 
 
@@ -29,7 +29,7 @@ def concentration(values: Array) -> float:
 def has_hump_per_input(taps: Array) -> bool:
     """Whether [..., input, tap] crowds more around one delay than its filters do when laid end to end."""
     end_to_end = taps.reshape(*taps.shape[:-2], -1)
-    return concentration(taps) > concentration(end_to_end) + _PLAIN_HUMP
+    return concentration(taps) > concentration(end_to_end) + PLAIN_HUMP
 
 
 def steadiness(values: Array) -> float:

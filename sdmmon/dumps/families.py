@@ -20,7 +20,7 @@ _LABELS: dict[str, Sequence[str]] = {
     "1": _FROM_ONE,
 }
 _FIRST_OUTPUT = re.compile(r"[xXhH]|(?<!\d)[01](?!\d)")
-_FIRST_FILTER = re.compile(r"(?=([xXhH01])(_?)\1)")  # looks ahead, since `hhh` holds `hh` twice
+_FIRST_FILTER = re.compile(r"(?=([xXhH]|(?<!\d)[01])(_?)\1(?!\d))")  # looks ahead, as `hhh` has `hh` twice
 _FILLER = re.compile(r"pol|mode|ch(?=$)")
 
 
@@ -38,8 +38,11 @@ def filter_families(catalogue: Catalogue) -> Iterator[Family]:
             first, separator = match.groups()
             before, after = name[: match.start()], name[match.start() + len(first + separator + first) :]
             labels = _labels_in_use(catalogue, first, before + first + separator, after)
+            is_running_number = not separator and "9" in labels  # h11 among h1 to h40 is the eleventh
+            if len(labels) < 2 or is_running_number:
+                continue
             names = tuple(before + separator.join(pair) + after for pair in product(labels, repeat=2))
-            if len(labels) > 1 and all(each in catalogue.variables for each in names):
+            if all(each in catalogue.variables for each in names):
                 yield Family(_stem(before, after), Selection(names, (len(labels), len(labels))))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from sdmmon.arrays import Array
 from sdmmon.dumps import evidence
 from sdmmon.dumps.axis_orders import Shape, is_customary
-from sdmmon.dumps.domain import sound_in_time
+from sdmmon.dumps.domain import TAPS, about_as_sound, band_errors, is_sound
 from sdmmon.dumps.equalizer import Doubt, Equalizer
 from sdmmon.dumps.real_valued import IQ_ORDERS, linear_part
 
@@ -56,15 +56,15 @@ def has_like_snapshots(equalizer: Equalizer) -> bool:
 
 def well_unpacked(equalizers: list[Equalizer], sps: float) -> list[Equalizer]:
     """Of packed readings, those whose taps keep to the signal's band and make one narrow hump."""
-    sound = sound_in_time([each.banks[-1, ..., 0] for each in equalizers], sps)
-    equalizers = list(compress(equalizers, sound))
-    concentrations = [evidence.concentration(each.banks[..., 0]) for each in equalizers]
-    widest = _SPREAD_RATIO * (1 - max(concentrations, default=0.0))
-    return [
-        each if _shows_its_packing(each) else unproven(each)
-        for each, concentration in zip(equalizers, concentrations, strict=True)
-        if 1 - concentration <= widest + _ROUNDING
-    ]
+    errors = [band_errors(each.banks[-1, ..., 0], sps) for each in equalizers]
+    concentrations = {}
+    for equalizer, error in compress(zip(equalizers, errors, strict=True), about_as_sound(errors, TAPS)):
+        concentration = evidence.concentration(equalizer.banks[..., 0])
+        if is_sound(error, TAPS) or concentration > evidence.PLAIN_HUMP:  # symbols and noise are neither
+            concentrations[equalizer] = concentration
+    widest = _SPREAD_RATIO * (1 - max(concentrations.values(), default=0.0)) + _ROUNDING
+    narrow = [each for each, concentration in concentrations.items() if 1 - concentration <= widest]
+    return [each if _shows_its_packing(each) else unproven(each) for each in narrow]
 
 
 def unproven(equalizer: Equalizer) -> Equalizer:

@@ -109,20 +109,20 @@ def _paired(
 
 
 def _misfit(selection: Selection, variable: Variable, role: str, equalizer: Equalizer) -> Misfit:
-    shape, modes = without_ones(variable.shape), equalizer.modes
-    subject = f"{selection.label}, of shape {shape_text(variable.shape)}"
+    shape, modes, taps = without_ones(variable.shape), equalizer.modes, equalizer.selection.label
+    subject = f"{selection.label} of shape {shape_text(variable.shape)}"
+    columns = min(shape) if len(shape) == 2 else 1
     if len(shape) > 2:
         return Misfit(
-            f"the {role} ({subject}) and {equalizer.count} snapshots of {modes} modes do not fit together. "
-            "Save [symbol, mode], or [snapshot, symbol, mode]."
+            f"{subject} does not fit {taps}, with {equalizer.count} snapshots of {modes} modes. "
+            f"Save the {role} as [symbol, mode], or [snapshot, symbol, mode]."
         )
-    columns = min(shape) if len(shape) == 2 else 1
     if variable.is_complex:
         return Misfit(
-            f"the taps ({equalizer.selection.label}) have {modes} modes, but the {role} {columns} "
-            f"({subject}). Save every output of that equalizer, or list their variables with --{role}-key."
+            f"{taps} has {modes} modes, but the {role} {columns} ({subject}). "
+            f"Save every output of that equalizer, or list their variables with --{role}-key."
         )
     return Misfit(
-        f"{columns} real columns in the {role} ({subject}), where I and Q of {modes} modes make {2 * modes}. "
-        "Save complex points, not indices, and all the filters of a real-valued 2D×2D equalizer."
+        f"{subject} has {columns} real columns, where I and Q of {modes} modes make {2 * modes}. Save the "
+        f"{role} as complex points, not indices, and all the filters of a real-valued 2D×2D equalizer."
     )

@@ -71,6 +71,10 @@ def _arrays_named(catalogue: Catalogue, alias: str, optional: bool) -> list[str]
 
 
 def _families(catalogue: Catalogue, role: str) -> list[Selection]:
+    arrays = {name for name, variable in catalogue.variables.items() if variable.size > 1}
+    if len(arrays - {"taps", "W", "symbols", "reference"}) < 2:  # the usual dump is spared the search
+        return []
+
     from sdmmon.dumps.families import output_families
 
     stems = {plain(alias) for alias in aliases(role)} | set(_STEMS[role].split())

@@ -101,6 +101,14 @@ def test_hdf5_never_reads_another_file(tmp_path):
         sdmmon.estimate(tmp_path / "link.h5")
 
 
+def test_hdf5_never_reads_external_storage(tmp_path):
+    SMALL["taps"].tofile(tmp_path / "raw")
+    with h5py.File(tmp_path / "dump.h5", "w") as file:
+        file.create_dataset("taps", SMALL["taps"].shape, "c8", external=str(tmp_path / "raw"))
+    with pytest.raises(sdmmon.DumpError, match="taps is stored outside"):
+        sdmmon.estimate(tmp_path / "dump.h5")
+
+
 @settings(max_examples=300)
 @given(
     st.sampled_from(WHOLE_FILES),

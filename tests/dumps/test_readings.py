@@ -40,6 +40,7 @@ def test_a_documented_dump_costs_one_estimate(monkeypatch):
         {"taps": TWO.taps, "symbols": np.array([1, 1j, -1, -1j])},
         {"taps": TWO.taps, "log": {"sinr_db": np.ones(50), "timestamp": np.arange(50), "sps": np.arange(50)}},
         {"w": TWO.taps, "eq_taps": 3 * TWO.taps},
+        {"w": TWO.taps} | {f"h{number}": noise(8, RNG) for number in range(1, 120)},
         {"W": TWO.taps},
         {"taps": TWO.taps[None, :, :, None]},
     ],
@@ -159,6 +160,10 @@ def test_a_diverged_equalizer_does_not_give_way_to_its_starting_taps():
 
 def test_two_of_the_four_filters_are_no_equalizer():
     assert last_record(with_sinr(TWO, {"taps": np.stack([XX, YY])})).status == "error"
+
+
+def test_symbols_given_as_a_dump_are_not_offered_as_taps():
+    assert "makes no D×D filters" in last_record(FOUR.symbols).error
 
 
 def test_a_file_of_many_captures_asks_for_one():

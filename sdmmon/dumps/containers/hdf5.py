@@ -10,7 +10,7 @@ import numpy as np
 from sdmmon.arrays import Array
 from sdmmon.dumps.containers.budget import Budget
 from sdmmon.dumps.containers.conventions import decoded
-from sdmmon.dumps.containers.hdf5_arrays import attribute_variable, dataset_variable, numpy_type
+from sdmmon.dumps.containers.hdf5_arrays import attribute_variable, dataset_variable
 from sdmmon.dumps.containers.variable import Cell, Node, Variable, stack, without_ones
 from sdmmon.dumps.limits import LIMITS, check_limit
 from sdmmon.errors import DumpError
@@ -82,12 +82,11 @@ class _Walker:
             return Variable.of(np.empty((0, 0)))
         if "MATLAB_object_decode" in attributes:
             return Variable.unreadable("a MATLAB object")
-        if _holds_references(item):
+        is_matlabs = "MATLAB_class" in attributes
+        variable = dataset_variable(item, self.stream, reverse=is_matlabs)
+        if h5py.check_ref_dtype(variable.dtype) is h5py.Reference:
             return self.cell(item, depth)
-        if "MATLAB_class" not in attributes:
-            return dataset_variable(item, self.stream)
-        variable = dataset_variable(item, self.stream, reverse=True)
-        is_text = attributes["MATLAB_class"].read().item() in (b"char", "char")
+        is_text = is_matlabs and attributes["MATLAB_class"].read().item() in (b"char", "char")
         return _text_of(variable) if is_text else variable
 
     def group(self, group: Any, depth: int) -> Node:
@@ -100,8 +99,6 @@ class _Walker:
     def cell(self, dataset: Any, depth: int) -> Node:
         """A MATLAB cell array, or one field of a struct array: a dataset of references to its items."""
         references, shape = dataset_variable(dataset, self.stream), dataset.shape[::-1]
-        if references.problem:
-            return references
 
         def item(reference: Any) -> Node:
             if not reference:
@@ -153,16 +150,11 @@ def _is_stored_in(group: Any, raw_name: bytes) -> bool:
 
 
 def _open(group: Any, raw_name: bytes) -> Any:
-    """As `group[name]`, which takes three times as long for a dataset."""
+    """As `group[name]`, which for each dataset also opens the file anew to learn its mode."""
     identifier = h5py.h5o.open(group.id, raw_name)
     if isinstance(identifier, h5py.h5d.DatasetID):
         return h5py.Dataset(identifier, readonly=True)
     return group[raw_name]
-
-
-def _holds_references(dataset: Any) -> bool:
-    dtype = numpy_type(dataset)
-    return dtype is not None and dataset.shape is not None and h5py.check_ref_dtype(dtype) is h5py.Reference
 
 
 def _is_bare_dimension(attributes: dict[str, Variable]) -> bool:

@@ -30,8 +30,6 @@ _FILTER_NAMES = {
 
 def dataset_variable(dataset: Any, stream: BinaryIO, *, reverse: bool = False) -> Variable:
     """`reverse` is for writers that store their axes in reverse."""
-    if dataset.is_virtual or dataset.external:
-        return Variable.unreadable("data that is stored outside the file")
     return _variable(dataset, partial(_fetch, dataset), stream, reverse)
 
 
@@ -40,7 +38,7 @@ def attribute_variable(attributes: Any, name: str, stream: BinaryIO) -> Variable
     return _variable(attributes.get_id(name), partial(attributes.get, name), stream, reverse=False)
 
 
-def numpy_type(header: Any) -> np.dtype[Any] | None:
+def _numpy_type(header: Any) -> np.dtype[Any] | None:
     """The type of a dataset or an attribute. None for one that NumPy lacks, such as HDF5's own time."""
     try:
         dtype: np.dtype[Any] = header.dtype
@@ -50,7 +48,7 @@ def numpy_type(header: Any) -> np.dtype[Any] | None:
 
 
 def _variable(header: Any, fetch: Callable[[], Any], stream: BinaryIO, reverse: bool) -> Variable:
-    stored_type = numpy_type(header)
+    stored_type = _numpy_type(header)
     if stored_type is None:
         return Variable.unreadable("an HDF5 type that NumPy lacks")
     dtype = stored_type.base  # an array type, such as two floats, adds its axes to the shape
@@ -73,6 +71,11 @@ def _varying_texts(fetch: Callable[[], Any], stream: BinaryIO) -> Array:
 
 
 def _fetch(dataset: Any) -> Any:
+    name = dataset.name.lstrip("/")
+    if dataset.is_virtual or dataset.external:
+        raise DumpError(
+            f"{name} is stored outside the file, where sdmmon does not look. Save a copy of it inside."
+        )
     if _missing_filter(dataset) and find_spec("hdf5plugin"):
         import_module("hdf5plugin")  # which registers its filters
     try:
@@ -81,7 +84,7 @@ def _fetch(dataset: Any) -> Any:
         if (missing := _missing_filter(dataset)) is None:
             raise
         raise DumpError(
-            f"{dataset.name.lstrip('/')} is compressed with the HDF5 filter {missing}, which is not "
+            f"{name} is compressed with the HDF5 filter {missing}, which is not "
             "installed. Run pip install hdf5plugin, which has the common ones, or save it with gzip."
         ) from error
 
