@@ -4,6 +4,7 @@ In the right reading the response is level across the signal's band, and mixes n
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from sdmmon.arrays import Array, power
 TIME, FREQUENCY = "time", "frequency"
 
 _MIN_LENGTH = 16  # a shorter axis has no shape to judge
+_SMALLEST = float(np.finfo(np.float32).tiny)
+USUAL_SPS = 2.0
+_LIKELY_SPS = (USUAL_SPS, 1.0, 4.0)  # where none is stated; each also covers the rates near it
 _ROWS = 2  # the outputs that are looked at; more tell little more
 _INSIDE, _OUTSIDE = 0.4, 0.75  # in symbol rates: between these lies the roll-off, which is not judged
 _SPIKE_WEIGHT = 0.05  # outside the band an output's main filter may keep its starting spike
@@ -32,23 +36,30 @@ class View(NamedTuple):
 TAPS, FFT_BINS, CENTERED_BINS = View(TIME), View(FREQUENCY), View(FREQUENCY, "centered")
 
 
-def band_errors(equalizer: Array, sps: float) -> dict[View, float]:
+class _Zones(NamedTuple):
+    """Which bins lie in the signal's flat band, and which outside the signal."""
+
+    inside: Array
+    outside: Array
+
+
+def band_errors(equalizer: Array, sps: float | None, bin_order: str | None = None) -> dict[View, float]:
     """How far [output, input, tap or bin] is from a sound response in each view. Empty if it cannot tell."""
     rows = equalizer[:_ROWS]
-    largest = float(np.abs(rows).max())
-    if rows.shape[-1] < _MIN_LENGTH or not np.finfo(np.float32).tiny < largest < math.inf:
+    bins, largest = rows.shape[-1], float(np.abs(rows).max())
+    if bins < _MIN_LENGTH or not _SMALLEST < largest < math.inf:
         return {}
     rows = rows * (1 / largest)
-    frequencies = np.abs(np.fft.fftfreq(rows.shape[-1], 1 / sps))
-    inside, outside = frequencies <= _INSIDE, frequencies >= _OUTSIDE
-    powers = power(rows)
+    powers, spectrum = power(rows), power(np.fft.fft(rows))
+    at_ends, in_middle = _zones(bins, sps or USUAL_SPS)
+    rates = _LIKELY_SPS if sps is None else (sps,)
     errors = {
-        TAPS: _band_error(power(np.fft.fft(rows)), inside, outside),
-        FFT_BINS: _band_error(powers, inside, outside),
+        TAPS: min(_band_error(spectrum, _zones(bins, rate)[0]) for rate in rates),
+        FFT_BINS: _band_error(powers, at_ends),
     }
-    middle = np.fft.fftshift(inside)
-    if _mixing(powers[..., middle]) > _WORSE * _mixing(powers[..., inside]):
-        errors[CENTERED_BINS] = _band_error(powers, middle, np.fft.fftshift(outside))
+    mixes_in_middle = _mixing(powers @ in_middle.inside) > _WORSE * _mixing(powers @ at_ends.inside)
+    if mixes_in_middle or bin_order == "centered":  # a loud starting spike in the middle is level too
+        errors[CENTERED_BINS] = _band_error(powers, in_middle)
     return errors
 
 
@@ -59,8 +70,10 @@ def is_sound(errors: dict[View, float], view: View) -> bool:
 
 def plausible_views(errors: dict[View, float], expected: View, *, is_firm: bool) -> list[View]:
     """The expected view, unless others fit better; then the best first. A firm one yields only to proof."""
-    if not errors:
+    if not errors or (is_firm and is_sound(errors, expected)):
         return [expected]
+    if is_sound(errors, expected):  # the hump of sound taps may look like a band in the middle bins
+        errors = {view: error for view, error in errors.items() if view in (expected, TAPS, FFT_BINS)}
     ranked = sorted(errors, key=errors.__getitem__)
     least, own = errors[ranked[0]], errors.get(expected, math.inf)
     if is_sound(errors, ranked[0]):
@@ -78,18 +91,26 @@ def about_as_sound(errors: list[dict[View, float]], view: View) -> list[bool]:
     return [not each or each[view] <= _CLEARLY_WORSE * least for each in errors]
 
 
-def _band_error(powers: Array, inside: Array, outside: Array) -> float:
+@lru_cache(maxsize=16)  # the dumps of a batch have the same few lengths
+def _zones(bins: int, sps: float) -> tuple[_Zones, _Zones]:
+    """For FFT order, and for centered bins."""
+    frequencies = np.abs(np.fft.fftfreq(bins, 1 / sps))
+    centered = np.fft.fftshift(frequencies)
+    return _Zones(frequencies <= _INSIDE, frequencies >= _OUTSIDE), _Zones(
+        centered <= _INSIDE, centered >= _OUTSIDE
+    )
+
+
+def _band_error(powers: Array, zones: _Zones) -> float:
     """The power by which a response [output, input, bin] departs from a level band, over that band's."""
-    amplitudes = np.sqrt(powers[..., inside].sum(axis=(0, 1), dtype=float))
-    level = float(amplitudes.mean()) ** 2 * len(amplitudes)
-    ripple = float(amplitudes.var()) * len(amplitudes)
-    beyond = powers[..., outside]
-    modes = powers.shape[1]
-    leak = _mixing(beyond) * modes / (modes - 1) + _SPIKE_WEIGHT * float(beyond.sum())
+    inside = powers.sum(axis=(0, 1))[zones.inside]
+    level = float(np.sqrt(inside).sum()) ** 2 / len(inside)
+    ripple = float(inside.sum()) - level
+    outside, modes = powers @ zones.outside, powers.shape[1]
+    leak = _mixing(outside) * modes / (modes - 1) + _SPIKE_WEIGHT * float(outside.sum())
     return (ripple + leak) / level + _LEAST_ERROR if level > 0 else math.inf
 
 
-def _mixing(powers: Array) -> float:
-    """The power in all filters but each output's strongest."""
-    by_filter = powers.sum(axis=2, dtype=float)
-    return float(by_filter.sum() - by_filter.max(axis=1).sum())
+def _mixing(filter_powers: Array) -> float:
+    """The power in all filters [output, input] but each output's strongest."""
+    return float(filter_powers.sum() - filter_powers.max(axis=1).sum())

@@ -181,8 +181,9 @@ def _time_coordinate(catalogue: Catalogue, snapshots: int) -> str | None:
     """A variable `time` is mostly a time axis in seconds. It counts where its units make dates of it."""
     for name in catalogue.named("time"):
         has_units = f"{name}.units" in catalogue.variables
-        if has_units and catalogue.is_near_taps(name) and catalogue.variables[name].size == snapshots:
-            with suppress(DumpError):
+        is_per_snapshot = catalogue.is_near_taps(name) and catalogue.variables[name].size == snapshots
+        if has_units and is_per_snapshot:
+            with suppress(Misfit):
                 if _values(catalogue, name, "timestamp").dtype.kind == "M":
                     return name
     return None

@@ -8,7 +8,7 @@ import numpy as np
 from sdmmon.arrays import Array
 from sdmmon.dumps import evidence
 from sdmmon.dumps.axis_orders import Shape, is_customary
-from sdmmon.dumps.domain import TAPS, about_as_sound, band_errors, is_sound
+from sdmmon.dumps.domain import TAPS, USUAL_SPS, about_as_sound, band_errors, is_sound
 from sdmmon.dumps.equalizer import Doubt, Equalizer
 from sdmmon.dumps.real_valued import IQ_ORDERS, linear_part
 
@@ -54,9 +54,9 @@ def has_like_snapshots(equalizer: Equalizer) -> bool:
     return equalizer.count == 1 or evidence.is_history(_by_snapshot(equalizer))
 
 
-def well_unpacked(equalizers: list[Equalizer], sps: float) -> list[Equalizer]:
+def well_unpacked(equalizers: list[Equalizer], sps: float | None) -> list[Equalizer]:
     """Of packed readings, those whose taps keep to the signal's band and make one narrow hump."""
-    errors = [band_errors(each.banks[-1, ..., 0], sps) for each in equalizers]
+    errors = [band_errors(each.banks[-1, ..., 0], sps or USUAL_SPS) for each in equalizers]
     concentrations = {}
     for equalizer, error in compress(zip(equalizers, errors, strict=True), about_as_sound(errors, TAPS)):
         concentration = evidence.concentration(equalizer.banks[..., 0])

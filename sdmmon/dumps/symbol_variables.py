@@ -61,10 +61,11 @@ def _chosen_by_user(catalogue: Catalogue, role: str, key: Key) -> list[Selection
 
 def _arrays_named(catalogue: Catalogue, alias: str, optional: bool) -> list[str]:
     """A single number of such a name is a count or a level. A vector may be a constellation, or indices."""
-    least_axes = 2 if optional else 1
     names = []
     for name in catalogue.named(alias):
         variable = catalogue.variables[name]
+        is_from_a_log = not (variable.is_complex or catalogue.is_near_taps(name))
+        least_axes = 2 if optional or is_from_a_log else 1
         if variable.problem or len(without_ones(variable.shape)) >= least_axes:
             names.append(name)
     return [name for name in names if catalogue.is_with_taps(name)] or names

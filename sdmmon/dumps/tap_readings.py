@@ -16,8 +16,6 @@ from sdmmon.dumps.tap_variables import are_banks
 from sdmmon.dumps.views import in_each_view
 from sdmmon.errors import DumpError
 
-_USUAL_SPS = 2.0
-
 
 class TapReader:
     """Reads one selection of variables in each way that its name, its shape and the options allow."""
@@ -26,7 +24,7 @@ class TapReader:
         self, selection: Selection, variable: Variable, options: ReadOptions, sps: float | None
     ) -> None:
         self.selection, self.variable, self.options = selection, variable, options
-        self.sps = sps or _USUAL_SPS
+        self.sps = sps
         self.name = leaf(selection.names[0])
         self.layout = self._layout()
         is_spelled = "," in self.layout
@@ -97,7 +95,7 @@ class TapReader:
             banks = arrangement.apply(self._values())
             equalizers.append(Equalizer(selection=self.selection, arrangement=arrangement, banks=banks))
         if excess and not equalizers:
-            raise DumpError(f"{self.selection.label}: {excess}")
+            raise Misfit(f"{self.selection.label}: {excess}")
         return equalizers
 
     def _values(self) -> Array:

@@ -26,7 +26,7 @@ _WORDS = {
 
 
 def in_each_view(
-    equalizer: Equalizer, options: ReadOptions, sps: float, *, is_response: bool, is_firm: bool
+    equalizer: Equalizer, options: ReadOptions, sps: float | None, *, is_response: bool, is_firm: bool
 ) -> list[Equalizer]:
     """`is_response` is what the name suggests, and `is_firm` whether that name is a documented one."""
     last = equalizer.banks[-1, ..., 0]
@@ -34,7 +34,10 @@ def in_each_view(
     expected = next((view for view in allowed if (view.domain != TIME) == is_response), allowed[0])
     if len(allowed) == 1:
         return [replace(equalizer, view=expected)]
-    errors = {view: error for view, error in band_errors(last, sps).items() if view in allowed}
+    if equalizer.has_banks:
+        sps = 1.0  # each bank sees every other sample
+    measured = band_errors(last, sps, options.bin_order)
+    errors = {view: error for view, error in measured.items() if view in allowed}
     is_stated = options.bin_order is not None and is_response
     views = plausible_views(errors, expected, is_firm=is_firm or is_stated)
     is_one_taps_history = expected == TAPS and not is_sound(errors, TAPS) and _could_be_history(equalizer)

@@ -39,6 +39,7 @@ def test_a_documented_dump_costs_one_estimate(monkeypatch):
         {"w": TWO.taps, "H": noise((2, 2, 64), RNG)} | {f"R{key}": noise(64, RNG) for key in FILTERS},
         {"taps": TWO.taps, "symbols": np.array([1, 1j, -1, -1j])},
         {"taps": TWO.taps, "log": {"sinr_db": np.ones(50), "timestamp": np.arange(50), "sps": np.arange(50)}},
+        {"w": np.zeros((2, 200_000), "c8"), "eq_taps": TWO.taps},
         {"w": TWO.taps, "eq_taps": 3 * TWO.taps},
         {"w": TWO.taps} | {f"h{number}": noise(8, RNG) for number in range(1, 120)},
         {"W": TWO.taps},
@@ -136,6 +137,19 @@ def test_the_advice_of_a_refusal_gives_the_links_answer(found, arrays, first, ne
     error = last_record(with_sinr(found, arrays)).error
     assert (advice(error)[0], never in error) == (first, False)
     assert link_answer(with_sinr(found, arrays), **first) == found.truth
+
+
+@pytest.mark.parametrize("name", ["taps", "w"])
+def test_taps_at_an_unstated_lower_rate_stay_taps(name):
+    response = np.fft.fft(FOUR.taps, 96)
+    slower = np.fft.ifft(np.concatenate([response[..., :30], response[..., -30:]], -1))[..., :30]
+    assert dict(sdmmon.inspect({name: slower}).reading)["Equalizer"] == "4 modes, 30 time-domain taps"
+
+
+def test_a_stated_bin_order_holds_where_every_bin_is_signal():
+    response = np.fft.fft(FOUR.taps[..., ::2], 64).transpose(2, 0, 1)
+    centered = last_record({"W": np.fft.fftshift(response, 0), "sps": 1}, bin_order="centered")
+    assert centered.sigma_mmse_db == pytest.approx(last_record({"W": response, "sps": 1}).sigma_mmse_db)
 
 
 def test_the_history_of_one_tap_is_not_offered_as_taps():
