@@ -29,35 +29,23 @@ def in_each_view(
     equalizer: Equalizer, options: ReadOptions, sps: float | None, *, is_response: bool, is_firm: bool
 ) -> list[Equalizer]:
     """`is_response` is what the name suggests, and `is_firm` whether that name is a documented one."""
-    last = equalizer.banks[-1, ..., 0]
     allowed = _allowed_views(options)
     expected = next((view for view in allowed if (view.domain != TIME) == is_response), allowed[0])
     if len(allowed) == 1:
         return [replace(equalizer, view=expected)]
-    if equalizer.has_banks:
-        sps = 1.0  # each bank sees every other sample
-    measured = band_errors(last, sps, options.bin_order)
+    rate = 1.0 if equalizer.has_banks else sps  # each bank sees every other sample
+    measured = band_errors(equalizer.banks[-1, ..., 0], rate, options.bin_order)
     errors = {view: error for view, error in measured.items() if view in allowed}
-    is_stated = options.bin_order is not None and is_response
-    views = plausible_views(errors, expected, is_firm=is_firm or is_stated)
-    is_one_taps_history = expected == TAPS and not is_sound(errors, TAPS) and _could_be_history(equalizer)
-    if is_one_taps_history:
-        views = [view for view in allowed if view != TAPS][:1]  # a flat response looks the same
-    if views == [expected]:
-        return [replace(equalizer, view=expected)]
+    if expected == TAPS and not is_sound(errors, TAPS) and _could_be_history(equalizer):
+        return _history_or_flat_response(equalizer, allowed[1], is_firm)
 
-    readings = [replace(equalizer, view=view, customary=False) for view in views]
-    cause = f"{equalizer.selection.label} looks like {_WORDS[views[0]]}"
-    if is_one_taps_history:
-        readings.insert(0, _as_history(equalizer))
-        cause = f"{equalizer.selection.label} hardly changes along its long axis, like one tap's history"
-    has_shifted_bins = options.bin_order is None and CENTERED_BINS in views
-    if not (is_firm or has_shifted_bins):
-        return readings if len(readings) > 1 else [replace(equalizer, view=views[0])]
-    data_can_lift = not is_firm and len(views) > 1
-    return [
-        replace(each, doubt=Doubt(cause, _confirming(each, expected), data_can_lift)) for each in readings
-    ]
+    order_is_stated = options.bin_order is not None
+    views = plausible_views(errors, expected, is_firm=is_firm or (order_is_stated and is_response))
+    seems_shifted = CENTERED_BINS in views and not order_is_stated
+    if views != [expected] and (is_firm or seems_shifted):
+        return _doubted(equalizer, views, expected, data_can_lift=not is_firm and len(views) > 1)
+    is_customary = equalizer.customary and len(views) == 1
+    return [replace(equalizer, view=view, customary=is_customary) for view in views]
 
 
 def _allowed_views(options: ReadOptions) -> list[View]:
@@ -66,13 +54,29 @@ def _allowed_views(options: ReadOptions) -> list[View]:
     return [view for view in views if options.domain in (None, view.domain)]
 
 
-def _confirming(equalizer: Equalizer, expected: View) -> tuple[str, ...]:
-    """The options that ask for this view."""
-    if equalizer.view == expected == TAPS and "tap" not in equalizer.arrangement.axes:
-        return ("layout",)
-    if equalizer.view == CENTERED_BINS and expected.domain != TIME:
-        return ("bin_order",)
-    return ("domain", "bin_order")
+def _doubted(
+    equalizer: Equalizer, views: list[View], expected: View, *, data_can_lift: bool
+) -> list[Equalizer]:
+    """The equalizer in views that its name does not suggest."""
+    cause = f"{equalizer.selection.label} looks like {_WORDS[views[0]]}"
+    readings = []
+    for view in views:
+        is_only_shifted = view == CENTERED_BINS and expected == FFT_BINS
+        doubt = Doubt(cause, ("bin_order",) if is_only_shifted else ("domain", "bin_order"), data_can_lift)
+        readings.append(replace(equalizer, view=view, customary=False, doubt=doubt))
+    return readings
+
+
+def _history_or_flat_response(equalizer: Equalizer, bins: View, is_firm: bool) -> list[Equalizer]:
+    """The two readings of an array that hardly changes along the axis that was taken for the taps."""
+    history, response = _as_history(equalizer), replace(equalizer, view=bins, customary=False)
+    if not is_firm:
+        return [history, response]
+    cause = f"{equalizer.selection.label} hardly changes along its long axis, like one tap's history"
+    return [
+        replace(history, doubt=Doubt(cause, ("layout",))),
+        replace(response, doubt=Doubt(cause, ("domain",))),
+    ]
 
 
 def _could_be_history(equalizer: Equalizer) -> bool:
