@@ -73,7 +73,9 @@ class SignalReader:
         return readings
 
     def _pair(self, symbols: SymbolArray, reference: SymbolArray) -> Signals:
-        as_told = self.options.iq_order is None or (symbols.customary and reference.customary)
+        """--iq-order speaks of the symbols, or of the reference where the symbols leave nothing open."""
+        addressed = symbols if symbols.iq_order else reference
+        as_told = self.options.iq_order is None or addressed.customary
         return Signals(symbols, reference, last_resort=not as_told)
 
     def _symbols_in_dump(self, dump: Catalogue, equalizer: Equalizer) -> list[SymbolArray]:

@@ -32,13 +32,22 @@ def among_signals(trials: list[Trial]) -> Verdict:
     trials = _with_fewest_signs(trials)
     differ_in_pairing = all(each.reading.signals.keys == trials[0].reading.signals.keys for each in trials)
     if len(trials) > 1 and differ_in_pairing:
-        cleanest_db = max(each.mean_mode_sinr_db for each in trials)
-        first = trials[0]
-        if first.reading.signals.customary and first.mean_mode_sinr_db > cleanest_db - _CLEANER_DB:
-            return Verdict([first], "I and Q are paired as is customary, and no other pairing is cleaner")
-        trials = [each for each in trials if each.mean_mode_sinr_db > cleanest_db - _MUCH_CLEANER_DB]
-        trials.sort(key=lambda each: each.mean_mode_sinr_db, reverse=True)
+        trials = _cleanest_pairings(trials)
+        if len(trials) == 1:
+            return Verdict(trials, "no other pairing of I and Q gives cleaner symbols")
     return Verdict(trials, "the symbols fit in no other reading" if len(trials) == 1 else SAME_ANSWER)
+
+
+def _cleanest_pairings(trials: list[Trial]) -> list[Trial]:
+    """The customary pairing wins a tie, and stays in the running unless another is much cleaner."""
+    cleanest_db = max(each.mean_mode_sinr_db for each in trials)
+    cleanest = [each for each in trials if each.mean_mode_sinr_db > cleanest_db - _CLEANER_DB]
+    customary = [
+        each
+        for each in trials
+        if each.reading.signals.customary and each.mean_mode_sinr_db > cleanest_db - _MUCH_CLEANER_DB
+    ]
+    return customary if customary and customary[0] in cleanest else cleanest + customary
 
 
 def among_equalizers(trials: list[Trial], readings: list[Reading]) -> Verdict:
