@@ -1,4 +1,4 @@
-"""SNR and mode-dependent gain of coupled SDM optical links, from a receiver's equalizer.
+"""SNR and mode-dependent gain (MDG, or MDL) of coupled SDM optical links, from a receiver's equalizer.
 
 The names here are the public API; the submodules are not. Each is imported on first use, so that a
 command pays only for what it runs.
@@ -13,18 +13,24 @@ _EXPORTS = {
     "api.estimation": "estimate estimate_batch inspect",
     "api.monitoring": "check watch",
     "api.plotting": "plot",
+    "api.profiles": "profile",
+    "dumps.inspection": "Entry Inspection",
     "errors": "DumpError OutputError SdmmonError TableError UsageError",
     "estimators.estimate": "Estimate",
+    "estimators.profile": "Profile",
     "estimators.table": "Table build_table",
     "estimators.table_file": "load_table save_table",
     "monitor.history": "read_history",
+    "monitor.thresholds": "Verdict",
     "report.formats": "write_records",
+    "report.profile_file": "write_profile",
     "simulate.link": "simulate_link",
     "simulate.series": "save_dumps simulate_series",
     "simulate.settings": "Link",
     "theory.gains": "gain_density",
     "theory.mmse": "eigenvalue_density forward_model jacobian_determinant",
     "theory.prediction": "Prediction predict",
+    "theory.ranked": "mode_eigenvalue_density mode_gain_density",
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 
@@ -35,18 +41,24 @@ if TYPE_CHECKING:
     from sdmmon.api.monitoring import check as check
     from sdmmon.api.monitoring import watch as watch
     from sdmmon.api.plotting import plot as plot
+    from sdmmon.api.profiles import profile as profile
+    from sdmmon.dumps.inspection import Entry as Entry
+    from sdmmon.dumps.inspection import Inspection as Inspection
     from sdmmon.errors import DumpError as DumpError
     from sdmmon.errors import OutputError as OutputError
     from sdmmon.errors import SdmmonError as SdmmonError
     from sdmmon.errors import TableError as TableError
     from sdmmon.errors import UsageError as UsageError
     from sdmmon.estimators.estimate import Estimate as Estimate
+    from sdmmon.estimators.profile import Profile as Profile
     from sdmmon.estimators.table import Table as Table
     from sdmmon.estimators.table import build_table as build_table
     from sdmmon.estimators.table_file import load_table as load_table
     from sdmmon.estimators.table_file import save_table as save_table
     from sdmmon.monitor.history import read_history as read_history
+    from sdmmon.monitor.thresholds import Verdict as Verdict
     from sdmmon.report.formats import write_records as write_records
+    from sdmmon.report.profile_file import write_profile as write_profile
     from sdmmon.simulate.link import simulate_link as simulate_link
     from sdmmon.simulate.series import save_dumps as save_dumps
     from sdmmon.simulate.series import simulate_series as simulate_series
@@ -57,6 +69,8 @@ if TYPE_CHECKING:
     from sdmmon.theory.mmse import jacobian_determinant as jacobian_determinant
     from sdmmon.theory.prediction import Prediction as Prediction
     from sdmmon.theory.prediction import predict as predict
+    from sdmmon.theory.ranked import mode_eigenvalue_density as mode_eigenvalue_density
+    from sdmmon.theory.ranked import mode_gain_density as mode_gain_density
 else:
     __all__ = sorted(_MODULES)
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Generator, Iterable, Mapping
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Unpack
@@ -12,11 +13,21 @@ from sdmmon.api.options import Options, make_recipe
 from sdmmon.dumps.source import Source, naming, source_name
 from sdmmon.errors import SdmmonError, UsageError, require_range
 from sdmmon.estimators.estimate import Estimate
-from sdmmon.estimators.pipeline import Recipe, Task, choose, estimate_snapshot, read_source, run_task
+from sdmmon.estimators.pipeline import (
+    Outcome,
+    Recipe,
+    Task,
+    choose,
+    estimate_dump,
+    naming_variables,
+    read_source,
+    run_task,
+)
 from sdmmon.monitor.sources import expand
 
 if TYPE_CHECKING:
     from sdmmon.dumps.inspection import Inspection
+    from sdmmon.estimators.pooling import Capture
 
 MAX_JOBS = 1024
 
@@ -36,8 +47,8 @@ def estimate(source: Source, **options: Unpack[Options]) -> Estimate:
             raise UsageError(
                 f"{name or 'The dump'} holds {count} snapshots. Use estimate_batch for a series."
             )
-        result, _ = estimate_snapshot(reading, 0, recipe, name)
-        return result
+        with naming_variables(reading):
+            return estimate_dump(reading.dumps[0], recipe, name)
 
 
 def estimate_batch(
@@ -45,23 +56,26 @@ def estimate_batch(
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
+    pool: bool = False,
     **options: Unpack[Options],
 ) -> Generator[Estimate, None, None]:
     """An estimate per snapshot of each source, or of each dump in a folder, lazily and in input order.
 
     A bad dump gives an estimate with status "error". The work runs in this process, in `jobs` worker
     processes (guard your script with `if __name__ == "__main__"`), or on a Dask `scheduler`.
+    With `pool`, the errors come first, and then one estimate for each link.
     """
-    recipe = make_recipe(options)
+    on_workers = jobs is not None or scheduler is not None
+    recipe = replace(make_recipe(options, in_bulk=on_workers), pool=pool)
     if jobs is not None:
         require_range("jobs", jobs, 1, MAX_JOBS)
         if scheduler is not None:
             raise UsageError("Give --jobs or --scheduler, not both: a cluster has its own workers.")
     single = isinstance(sources, str | os.PathLike | bytes | Mapping | np.ndarray)
     tasks = expand([sources] if single else sources)  # type: ignore[list-item, arg-type]
-    if jobs is None and scheduler is None:
-        return (each for task in tasks for each in run_task(task, recipe).estimates)
-    return _on_workers(tasks, recipe, jobs or 1, scheduler)
+    if on_workers:
+        return _estimates(_on_workers(tasks, recipe, jobs or 1, scheduler), recipe)
+    return _estimates((run_task(task, recipe) for task in tasks), recipe)
 
 
 def inspect(source: Source, **options: Unpack[Options]) -> "Inspection":
@@ -72,15 +86,28 @@ def inspect(source: Source, **options: Unpack[Options]) -> "Inspection":
     inspection, reading = inspect_source(source, recipe.read, partial(choose, recipe=recipe))
     if reading is not None:
         try:
-            estimate_snapshot(reading, -1, recipe, None)
+            with naming_variables(reading):
+                estimate_dump(reading.dumps[-1], recipe, None)
         except SdmmonError as error:
             return replace(inspection, error=str(error))
     return inspection
 
 
+def _estimates(outcomes: Generator[Outcome, None, None], recipe: Recipe) -> Generator[Estimate, None, None]:
+    captures: list[Capture] = []
+    with closing(outcomes):
+        for outcome in outcomes:
+            captures += outcome.captures
+            yield from outcome.estimates
+    if captures:
+        from sdmmon.estimators.pooling import pool_by_link
+
+        yield from pool_by_link(captures, recipe.method)
+
+
 def _on_workers(
     tasks: Iterable[Task], recipe: Recipe, jobs: int, scheduler: str | None
-) -> Generator[Estimate, None, None]:
+) -> Generator[Outcome, None, None]:
     from sdmmon.monitor.batch import Runner
     from sdmmon.monitor.executors import dask_cluster, process_pool
 
@@ -88,4 +115,4 @@ def _on_workers(
         partial(process_pool, jobs) if scheduler is None else partial(dask_cluster, scheduler), recipe
     ) as runner:
         for _, outcome in runner.run(tasks):
-            yield from outcome.estimates
+            yield outcome

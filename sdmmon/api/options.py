@@ -6,12 +6,16 @@ from typing import Any, TypedDict
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.selection import Key
 from sdmmon.dumps.source import Source
-from sdmmon.errors import UsageError
-from sdmmon.estimators.estimate import MethodOptions
+from sdmmon.errors import UsageError, require_range
+from sdmmon.estimators.finding import MethodOptions
 from sdmmon.estimators.methods import check_method
 from sdmmon.estimators.pipeline import Recipe
 from sdmmon.estimators.table import Table
 from sdmmon.estimators.table_file import load_table
+
+_COUNTED_IN_BULK = (
+    16_384  # symbols per mode; counting all 200,000 of a paper-size dump would add half to its time
+)
 
 
 class Options(TypedDict, total=False):
@@ -38,10 +42,12 @@ class Options(TypedDict, total=False):
     method: str | None
     lut: Table | str | os.PathLike[str] | None
     snr_db: float | None
+    implementation_snr_db: float | None
+    count_symbols: int | None
 
 
-def make_recipe(options: Options) -> Recipe:
-    """Validate the options, and load any table."""
+def make_recipe(options: Options, *, in_bulk: bool = False) -> Recipe:
+    """Validate the options, and load any table. Work `in_bulk` counts bits on a sample by default."""
     if unknown := options.keys() - Options.__annotations__.keys():
         raise UsageError(f"Unknown option {min(unknown)}. There are: {', '.join(Options.__annotations__)}.")
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
@@ -50,6 +56,11 @@ def make_recipe(options: Options) -> Recipe:
         name=given.pop("method", "lut"),
         table=lut if lut is None or isinstance(lut, Table) else load_table(lut),
         known_snr_db=given.pop("snr_db", None),
+        implementation_snr_db=given.pop("implementation_snr_db", None),
     )
     check_method(method)
-    return Recipe(ReadOptions(**given), method)
+    count_symbols = given.pop("count_symbols", _COUNTED_IN_BULK if in_bulk else None)
+    if count_symbols is not None:
+        require_range("count_symbols", count_symbols, 0)
+        count_symbols = int(count_symbols)
+    return Recipe(ReadOptions(**given), method, count_symbols)

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Unpack
 
 from sdmmon.api.options import Options, make_recipe
-from sdmmon.dumps.source import Source, naming, source_name
-from sdmmon.errors import UsageError
-from sdmmon.estimators.pipeline import estimate_snapshot, read_source
+from sdmmon.api.profiles import analyse_snapshot
+from sdmmon.dumps.source import Source, source_name
+from sdmmon.estimators.profile import make_profile
 from sdmmon.estimators.table_file import default_table
 from sdmmon.extras import require_extra
 
@@ -30,12 +30,6 @@ def plot(
     if name and (Path(name).is_dir() or name.lower().endswith((".parquet", ".pq"))):
         save_figure(history_figure(read_history(name), recipe.read.link), path)
         return
-    with naming(name):
-        reading = read_source(source, recipe)
-        count = len(reading.dumps)
-        if not -count <= snapshot < count:
-            raise UsageError(f"--snapshot must be from 0 to {count - 1}, not {snapshot}.")
-        estimate, measurement = estimate_snapshot(reading, snapshot, recipe, name)
-    save_figure(
-        dump_figure(estimate, measurement, recipe.method.table or default_table(measurement.dump.modes)), path
-    )
+    estimate, measurement, finding = analyse_snapshot(source, snapshot, recipe)
+    table = recipe.method.table or default_table(measurement.dump.modes)
+    save_figure(dump_figure(make_profile(estimate, measurement, finding), measurement, finding, table), path)

@@ -14,6 +14,7 @@ class Dump:
     """Shapes and settings are validated; the values in the arrays are judged when they are measured."""
 
     equalizer: Array  # [output, input, tap], or [output, input, bin] if `in_frequency`
+    has_taps: bool = True  # if not, `equalizer` only stands in, and tells the number of modes
     in_frequency: bool = False
     bin_order: str | None = None  # None: not stated
     symbols: Array | None = None  # [symbol, mode]

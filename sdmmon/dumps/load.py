@@ -7,7 +7,7 @@ import numpy as np
 
 from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.containers.variable import without_ones
-from sdmmon.dumps.dump import FORMAT_KEY, FORMAT_VERSION, Dump
+from sdmmon.dumps.dump import FORMAT_KEY, FORMAT_VERSION
 from sdmmon.dumps.equalizer import Doubt, Equalizer
 from sdmmon.dumps.misfit import Misfit, first_fits
 from sdmmon.dumps.names import Catalogue, aliases, leaf
@@ -26,16 +26,6 @@ def load_readings(source: Source, options: ReadOptions) -> list[Reading]:
     """At least one reading, the likeliest first. Choosing among several takes their estimates."""
     with open_source(source) as (_, variables):
         return find_readings(Catalogue(variables), options)
-
-
-def load_dumps(source: Source, options: ReadOptions) -> list[Dump]:
-    """Every snapshot of a source whose reading is plain without an estimate."""
-    first, *others = load_readings(source, options)
-    rivals = [each for each in others if each.signals.customary and not each.signals.last_resort]
-    if rivals or first.equalizer.doubt:
-        label = first.equalizer.selection.label
-        raise DumpError(f"{label} can be read in more than one way. See which with sdmmon inspect.")
-    return first.dumps
 
 
 def salvage_link(source: Source) -> str | None:

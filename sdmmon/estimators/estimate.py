@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from sdmmon.estimators.finding import MethodOptions as MethodOptions
 from sdmmon.measure.symbols.counting import Counted
 from sdmmon.theory.rates import Rates
 

@@ -1,22 +1,26 @@
-"""The table of methods, and the step from a measurement to an estimate."""
+"""The table of methods."""
 
 from collections.abc import Callable
 
 from sdmmon.errors import UsageError, require_range
 from sdmmon.estimators.aided import aided
-from sdmmon.estimators.direct import direct
 from sdmmon.estimators.earlier_methods import conventional, corrected
-from sdmmon.estimators.estimate import Estimate
 from sdmmon.estimators.finding import Finding, MethodOptions
 from sdmmon.estimators.model_methods import by_iteration, by_table
-from sdmmon.estimators.record import make_estimate
 from sdmmon.measure.measurement import Measurement
 from sdmmon.theory.mmse import SNR_RANGE_DB
+
+
+def _direct(measurement: Measurement, options: MethodOptions) -> Finding:
+    from sdmmon.estimators.direct import direct  # not on every start
+
+    return direct(measurement, options)
+
 
 METHODS: dict[str, Callable[[Measurement, MethodOptions], Finding]] = {
     "lut": by_table,
     "iterative": by_iteration,
-    "direct": direct,
+    "direct": _direct,
     "aided": aided,
     "conventional": conventional,
     "corrected": corrected,
@@ -40,8 +44,3 @@ def check_method(options: MethodOptions) -> None:
 def find(measurement: Measurement, options: MethodOptions) -> Finding:
     """Run the method that the options name."""
     return METHODS[options.name](measurement, options)
-
-
-def apply_method(measurement: Measurement, options: MethodOptions, source: str | None) -> Estimate:
-    """Run the method, and derive what follows from its answer."""
-    return make_estimate(measurement, find(measurement, options), options, source)

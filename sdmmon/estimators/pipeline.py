@@ -1,6 +1,9 @@
 """One source from end to end: file → Dump → Measurement → Estimate."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,9 +13,14 @@ from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.reading import Choice, Reading
 from sdmmon.dumps.source import Source
 from sdmmon.errors import DamagedFileError, DumpError, SdmmonError, is_passing
-from sdmmon.estimators.estimate import Estimate, MethodOptions
-from sdmmon.estimators.methods import apply_method
+from sdmmon.estimators.estimate import Estimate
+from sdmmon.estimators.finding import Finding, MethodOptions
+from sdmmon.estimators.methods import find
+from sdmmon.estimators.record import make_estimate
 from sdmmon.measure.measurement import Measurement, measure
+
+if TYPE_CHECKING:
+    from sdmmon.estimators.pooling import Capture
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,8 @@ class Recipe:
 
     read: ReadOptions
     method: MethodOptions
+    count_symbols: int | None = None  # of each mode, on which bits are counted; None: all
+    pool: bool = False
 
 
 @dataclass(frozen=True)
@@ -38,14 +48,42 @@ class Outcome:
     estimates: list[Estimate]
     damaged: bool = False  # the file may simply not be complete yet
     passing: bool = False  # the machine failed, not the dump, so another try may succeed
+    captures: tuple["Capture", ...] = ()  # in place of the good estimates, if they are to be pooled
 
 
-def estimate_dump(dump: Dump, recipe: Recipe, name: str | None) -> tuple[Estimate, Measurement]:
+class Analysis(NamedTuple):
+    """A snapshot's estimate, and what it came from."""
+
+    estimate: Estimate
+    measurement: Measurement
+    finding: Finding
+
+
+def analyse(dump: Dump, recipe: Recipe, name: str | None) -> Analysis:
     """Raises DumpError where the dump allows no estimate."""
+    if not dump.has_taps:
+        raise DumpError("there are no taps. Save them beside the symbols.")
+    with _finite_arithmetic():
+        measurement = measure(dump, recipe.count_symbols)
+        finding = find(measurement, recipe.method)
+        return Analysis(make_estimate(measurement, finding, recipe.method, name), measurement, finding)
+
+
+def estimate_dump(dump: Dump, recipe: Recipe, name: str | None) -> Estimate:
+    """As `analyse`, but also for a dump without taps."""
+    if dump.has_taps:
+        return analyse(dump, recipe, name).estimate
+    from sdmmon.estimators.symbols_alone import estimate_without_taps
+
+    with _finite_arithmetic():
+        return estimate_without_taps(dump, name, recipe.count_symbols)
+
+
+@contextmanager
+def _finite_arithmetic() -> Iterator[None]:
     try:
         with np.errstate(divide="raise", over="raise", invalid="raise"):
-            measurement = measure(dump)
-            return apply_method(measurement, recipe.method, name), measurement
+            yield
     except (FloatingPointError, np.linalg.LinAlgError) as error:
         raise DumpError(
             f"its values are too extreme or too degenerate to compute with ({error}). "
@@ -55,7 +93,16 @@ def estimate_dump(dump: Dump, recipe: Recipe, name: str | None) -> tuple[Estimat
 
 def read_source(source: Source, recipe: Recipe) -> Reading:
     """The one reading of a source that its data bears out. Raises DumpError if there is none."""
-    return choose(load_readings(source, recipe.read), recipe).reading
+    try:
+        readings = load_readings(source, recipe.read)
+    except DumpError as error:
+        if recipe.method.name != "aided" or isinstance(error, DamagedFileError):
+            raise
+        from sdmmon.dumps.without_taps import load_without_taps
+
+        if not (readings := load_without_taps(source, recipe.read)):
+            raise
+    return choose(readings, recipe).reading
 
 
 def choose(readings: list[Reading], recipe: Recipe) -> Choice:
@@ -66,16 +113,15 @@ def choose(readings: list[Reading], recipe: Recipe) -> Choice:
     from sdmmon.estimators.readings import choose_reading
 
     # The default method checks the taps against the symbols, and keeps the choice apart from --method.
-    trial = replace(recipe, method=MethodOptions())
-    return choose_reading(readings, lambda dump: estimate_dump(dump, trial, None)[0])
+    trial = replace(recipe, method=MethodOptions(), count_symbols=0)
+    return choose_reading(readings, lambda dump: estimate_dump(dump, trial, None))
 
 
-def estimate_snapshot(
-    reading: Reading, index: int, recipe: Recipe, name: str | None
-) -> tuple[Estimate, Measurement]:
-    """As estimate_dump, with errors that name the file's own variables."""
+@contextmanager
+def naming_variables(reading: Reading) -> Iterator[None]:
+    """Add the file's own names for its arrays to the message of any DumpError."""
     try:
-        return estimate_dump(reading.dumps[index], recipe, name)
+        yield
     except DumpError as error:
         if not reading.sources_text:
             raise
@@ -92,8 +138,12 @@ def run_task(task: Task, recipe: Recipe) -> Outcome:
         if record.link is None and isinstance(error, DumpError) and not damaged:
             record = replace(record, link=salvage_link(task.source))
         return Outcome([record], damaged, is_passing(error))
-    results = [_snapshot(reading, index, recipe, task.name) for index in range(len(reading.dumps))]
-    return Outcome([record for record, _ in results], passing=any(passing for _, passing in results))
+    outcomes = [_snapshot(reading, dump, recipe, task.name) for dump in reading.dumps]
+    return Outcome(
+        [estimate for each in outcomes for estimate in each.estimates],
+        passing=any(each.passing for each in outcomes),
+        captures=tuple(capture for each in outcomes for capture in each.captures),
+    )
 
 
 def error_record(name: str | None, recipe: Recipe, cause: str) -> Estimate:
@@ -104,19 +154,21 @@ def error_record(name: str | None, recipe: Recipe, cause: str) -> Estimate:
     )
 
 
-def _snapshot(reading: Reading, index: int, recipe: Recipe, name: str | None) -> tuple[Estimate, bool]:
-    """The snapshot's record, and whether it is an error that may pass."""
+def _snapshot(reading: Reading, dump: Dump, recipe: Recipe, name: str | None) -> Outcome:
     try:
-        record, _ = estimate_snapshot(reading, index, recipe, name)
-        return record, False
+        with naming_variables(reading):
+            if recipe.pool and dump.has_taps:
+                from sdmmon.estimators.pooling import Capture
+
+                return Outcome([], captures=(Capture.of(*analyse(dump, recipe, name)),))
+            return Outcome([estimate_dump(dump, recipe, name)])
     except Exception as error:
-        dump = reading.dumps[index]
         where = "" if dump.snapshot is None else f"snapshot {dump.snapshot}: "
         record = error_record(name, recipe, where + _cause(error))
         record = replace(
             record, snapshot=dump.snapshot, link=dump.link, timestamp=dump.timestamp, modes=dump.modes
         )
-        return record, is_passing(error)
+        return Outcome([record], passing=is_passing(error))
 
 
 def _cause(error: Exception) -> str:

@@ -1,6 +1,6 @@
 """Averaging a link's captures into one estimate, as the paper's Fig. 7 does with ten."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -47,7 +47,7 @@ class Capture:
     symbol_rate_hz: float | None
 
     @classmethod
-    def of(cls, measurement: Measurement, finding: Finding, estimate: Estimate) -> "Capture":
+    def of(cls, estimate: Estimate, measurement: Measurement, finding: Finding) -> "Capture":
         noise = finding.noise and replace(finding.noise, fit=None)
         eigenvalues_db = measurement.spectrum.eigenvalues.values_db
         return cls(
@@ -58,7 +58,15 @@ class Capture:
         )
 
 
-def pool(captures: Sequence[Capture], options: MethodOptions) -> Estimate:
+def pool_by_link(captures: Iterable[Capture], options: MethodOptions) -> Iterator[Estimate]:
+    """A record for each link, in the order of their first captures. Those without a name are one link."""
+    links: dict[tuple[str | None, int | None], list[Capture]] = {}
+    for capture in captures:
+        links.setdefault((capture.estimate.link, capture.estimate.modes), []).append(capture)
+    return (_pool(each, options) for each in links.values())
+
+
+def _pool(captures: Sequence[Capture], options: MethodOptions) -> Estimate:
     """One record for captures of one link. It has the first one's source and the latest time."""
     estimates, findings = [each.estimate for each in captures], [each.finding for each in captures]
     first = estimates[0]

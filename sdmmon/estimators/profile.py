@@ -26,7 +26,7 @@ class Profile:
     symbol_rate_hz: float | None
 
 
-def make_profile(measurement: Measurement, finding: Finding, estimate: Estimate) -> Profile:
+def make_profile(estimate: Estimate, measurement: Measurement, finding: Finding) -> Profile:
     """The curves that go with a method's finding."""
     frequency, gains_db, snr_db = np.empty(0), np.empty((0, measurement.dump.modes)), np.empty(0)
     if finding.gains is not None and finding.link is not None:

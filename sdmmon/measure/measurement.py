@@ -46,7 +46,7 @@ class Measurement:
 def measure(dump: Dump, most_counted: int | None = None) -> Measurement:
     """The taps, then the symbols or the SINR as given, then both together.
 
-    Bits are counted on `most_counted` symbols over all modes; None means all.
+    Bits are counted on `most_counted` symbols of each mode; None means all.
     """
     spectrum = measure_spectrum(dump)
     if dump.symbols is None:

@@ -2,6 +2,8 @@
 
 WARNINGS = {
     "no-sinr": "Taps alone give only σ_mmse. For SNR and σ_mdg, add --symbols or --sinr-db.",
+    "no-taps": "Symbols alone give only the effective σ_mdg. For the SNR and the channel's own σ_mdg, save "
+    "the taps too.",
     "sps-assumed": "The samples per symbol are not stated. 2 is assumed, which is safe for anything up to "
     "2. Give --sps.",
     "outside-table": "No link within reach gives this SINR and σ_mmse. If the pair is right, try --method "
@@ -9,8 +11,8 @@ WARNINGS = {
     "coarse-table": "The table's nodes are too far apart here. Give it more points, or leave out --lut.",
     "blind-unreliable": "The symbols alone do not pin down the SINR, so the SNR may be off too. "
     "Give --reference, more symbols, or the right --modulation.",
-    "unsteady-symbols": "Part of the capture is clearly worse than the rest, as in training or after a phase "
-    "slip, so the SNR reads low. Cut it off, for instance with --skip-symbols.",
+    "unsteady-symbols": "Part of the capture is clearly worse than the rest, as in training, so the SNR "
+    "reads low. Cut it off, for instance with --skip-symbols.",
     "outlier-symbols": "Some symbols are much further from the reference than noise would put them, so "
     "the SINR reads low. Check the reference for missing pilots, and the carrier recovery.",
     "reference-decided": "Too few symbols differ from the reference for this SINR, so it seems to be their "
@@ -21,21 +23,21 @@ WARNINGS = {
     "Correct --transmitter-snr-db, or leave it out.",
     "implementation-snr-low": "The stated transceiver would explain all the noise, so there is no GSNR. "
     "Correct --implementation-snr-db.",
-    "taps-mismatch": "The symbols show another MDG than the taps. Save the final taps of this capture, "
-    "without a gain per output, and check --layout; or use --method aided.",
+    "taps-mismatch": "The taps do not explain the noise in the symbols, so SNR and σ_mdg may be decibels "
+    "off. Save the final taps of this capture, with its outputs neither reordered nor delayed, and check "
+    "--layout. Strong IQ errors in the receiver can do this too.",
     "not-converged": "The equalizer is not at its MMSE solution, or is too short for the channel, so the SNR "
     "may read far too low. Train it longer, give it more taps, or use --method aided.",
     "model-mismatch": "The eigenvalues are not shaped like a strongly coupled link's, so the model may be "
-    "decibels off. Check --sps, or use --method aided.",
+    "decibels off. Check --sps, or use --method direct, or with a reference --method aided.",
     "method-biased": "This method is more than 0.5 dB from the model on this link. Use --method lut.",
     "weak-modes": "The weakest modes lie near the fit's own noise, so σ_mdg may be off. Save more symbols.",
-    "added-noise": "The outputs hold noise that did not come through the taps' flat band, such as "
-    "phase noise or aliasing, so SNR and σ_mdg read low. Train longer or put a matched filter first, "
-    "and compare with --method lut.",
+    "added-noise": "The outputs hold noise that came from outside the signal's band, so the SNR is in "
+    "doubt. Train longer, or put a matched filter first.",
     "sinr-shared": "One SINR serves the whole series, but this snapshot's taps differ from the last one's. "
     "Save symbols or sinr_db per snapshot.",
     "conjugate-part": "The real-valued equalizer also undoes much IQ imbalance or skew, which the model "
     "leaves out, so the result may be off. Correct the receiver's IQ errors ahead of the equalizer.",
-    "real-taps": "The taps are real numbers. If they are a real-valued 2D×2D equalizer, or lost their "
-    "imaginary part, the result is wrong. Save the complex D×D taps.",
+    "real-taps": "The taps are real numbers, without the structure of a real-valued 2D×2D equalizer. If "
+    "they lost their imaginary part, the result is wrong. Save the complex taps.",
 }

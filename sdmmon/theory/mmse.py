@@ -54,7 +54,10 @@ def forward_model(
     [8.613947, 4.813057]
     """
     check_link(snr_db, sigma_mdg_db)
-    return observe_link(snr_db, sigma_mdg_db, modes, Placement.stated(in_line_share, transmitter_snr_db))
+    placement = Placement.stated(in_line_share, transmitter_snr_db)
+    placement.require_possible(float(np.max(np.asarray(snr_db))))
+    sinr_db, sigma_mmse_db = observe_link(snr_db, sigma_mdg_db, modes, placement)
+    return sinr_db, sigma_mmse_db
 
 
 def observe_link(snr_db: ArrayLike, sigma_mdg_db: ArrayLike, modes: float, placement: Placement) -> Observed:

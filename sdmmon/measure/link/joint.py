@@ -22,7 +22,7 @@ _LEAST_GROUPS_PER_DELAY = 4 * math.pi / 3
 _TREND_GROUPS = 24  # for the transceiver's response, where each can have this many symbols per mode:
 _AMPLE_BINS_PER_MODE = 150
 # What the taps may leave unexplained with no MDG at all, from skew, phase noise and tap noise.
-_PLAIN_MISFIT = 0.05
+_PLAIN_MISFIT = 0.03
 _IMAGE_SHARE = 0.25  # of the noise that may be the image of a receiver's IQ errors, which no taps explain
 _MISFIT_SLACK = 2.0  # for links with few independent bins
 _ALL_UPSTREAM = 0.97
@@ -54,7 +54,7 @@ class JointFit:
         """
         share, variance = self.channel.sources.upstream_share, self.channel.variance / DB_PER_NEPER**2
         allowed = _PLAIN_MISFIT + _MISFIT_SLACK * math.expm1(
-            min(max(share * (1 - share), _IMAGE_SHARE**2) * variance, 20)
+            min(max(share * (1 - share), (_IMAGE_SHARE * (1 - share)) ** 2) * variance, 20)
         )
         return self.noise.misfit < allowed and share - self.noise.upstream_deviation < _ALL_UPSTREAM
 

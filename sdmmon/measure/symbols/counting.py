@@ -32,7 +32,7 @@ class Counted:
 
 
 def count_rates(aligned: Alignment, sums: BlockSums, grid: Grid, most_symbols: int) -> Counted:
-    """On about `most_symbols` over all modes, in stretches that are spread over the capture, or on all."""
+    """On about `most_symbols` of each mode, in stretches that are spread over the capture, or on all."""
     whole = sums.whole()
     gains = grid.scales * whole.sent / whole.cross  # these leave each output unbiased
     histogram = _tally(aligned, grid, gains, most_symbols)
@@ -64,8 +64,8 @@ def _cell_centres(grid: Grid) -> Array:
 def _tally(aligned: Alignment, grid: Grid, gains: Array, most_symbols: int) -> Array:
     """Counts [mode, sent level, cell] of the received I and Q."""
     modes, cells = len(gains), len(_cell_centres(grid))
-    rows = min(max(min(_CHUNK, most_symbols) // modes, 1), len(aligned))
-    starts = range(0, len(aligned), rows)[:: -(-aligned.symbols.size // most_symbols)]
+    rows = min(max(_CHUNK // modes, 1), most_symbols, len(aligned))
+    starts = range(0, len(aligned), rows)[:: -(-len(aligned) // most_symbols)]
     # Whole arrays of factors, since NumPy is five times as slow to broadcast over so short an axis.
     factors = np.tile((gains * _CELLS_PER_UNIT).astype(np.complex64), (rows, 1))
     scales = np.tile(grid.scales.astype(np.complex64), (rows, 1))

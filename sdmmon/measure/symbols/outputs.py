@@ -26,7 +26,7 @@ class Outputs:
 
 
 def measure_outputs(symbols: Array, dump: Dump, span_symbols: float, most_counted: int | None) -> Outputs:
-    """`symbols` are the dump's. Bits are counted on `most_counted` of them over all modes; None means all.
+    """`symbols` are the dump's. Bits are counted on `most_counted` of each mode; None means all.
 
     `span_symbols` is the equalizer's reach, within which it can deliver one source twice.
     """
@@ -47,6 +47,6 @@ def measure_outputs(symbols: Array, dump: Dump, span_symbols: float, most_counte
         sums = block_sums(aligned)
     grid = find_grid(aligned, dump.modulation)
     sinr = measure_evm(aligned, sums, grid)
-    most_counted = aligned.symbols.size if most_counted is None else most_counted
+    most_counted = len(aligned) if most_counted is None else most_counted
     counted = count_rates(aligned, sums, grid, most_counted) if grid and most_counted else Counted()
     return Outputs(sinr, aligned, counted, slips)
