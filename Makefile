@@ -1,13 +1,18 @@
 PYTHON ?= python3
+PYTEST_OPTIONS ?= -n 2
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks luts
+.PHONY: demo test test-lowest lint benchmarks soak luts
 
 demo: .venv/.plain
 	$(BIN)/sdmmon estimate sample_data/taps.npz
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q $(PYTEST_OPTIONS)
+
+# Each dependency at the lowest version that pyproject.toml allows, with the newest of all else.
+test-lowest: .venv/lowest/.ready
+	.venv/lowest/bin/pytest -q $(PYTEST_OPTIONS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -20,6 +25,9 @@ benchmarks: .venv/.dev
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.speed
+
+soak: .venv/.dev
+	$(BIN)/python -m benchmarks.soak
 
 luts: .venv/.plain
 	for modes in 2 4 6 8 12 14 20 inf; do \
@@ -35,4 +43,12 @@ $(BIN)/python:
 
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	touch $@
+
+.venv/lowest/.ready: pyproject.toml | $(BIN)/python
+	$(PYTHON) -m venv --clear .venv/lowest
+	sed -nE '/^dev = /q; /^(requires|requires-python) = /d; s/.*"([a-z0-9-]+)>=([0-9.]+).*/\1==\2/p' \
+		pyproject.toml > .venv/lowest/pins.txt
+	.venv/lowest/bin/python -m pip install --quiet --disable-pip-version-check \
+		--constraint .venv/lowest/pins.txt --editable ".[plot,dask]" duckdb hypothesis pytest pytest-xdist
 	touch $@

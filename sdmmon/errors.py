@@ -28,13 +28,16 @@ class OutputError(SdmmonError):
     """A result or a history cannot be written or read back."""
 
 
+class FileBusyError(OutputError):
+    """A file cannot be replaced while another program holds it, as happens on Windows."""
+
+
 def is_passing(error: BaseException | None) -> bool:
     """Whether the error, or one that caused it, is the machine's: lack of memory, or a failed system call."""
     while error is not None:
         # Parsers raise OSError too: without a number, or as EINVAL when damage makes them seek before 0.
-        if isinstance(error, MemoryError) or (
-            isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
-        ):
+        failed_call = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
+        if failed_call or isinstance(error, MemoryError):
             return True
         error = error.__cause__
     return False

@@ -1,15 +1,20 @@
 """sdmmon check"""
 
+import os
+import threading
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
 import sdmmon
-from sdmmon.cli.console import dump_source
+from sdmmon.cli.console import dump_source, report_failure, show_version
+from sdmmon.cli.failures import FAILED
 from sdmmon.cli.options import with_dump_options
-from sdmmon.errors import UsageError
+from sdmmon.errors import UsageError, require_range
 
 EXAMPLES = """\b
 Ranges: 10: alerts below 10, ~:6 above 6, 10 outside 0 to 10, @1:2 from 1 to 2.
@@ -18,7 +23,12 @@ Exit code: 0 OK, 1 WARNING, 2 CRITICAL, 3 UNKNOWN. An estimate with a warning is
 \b
 Examples:
   sdmmon check sample_data/taps.npz --warning snr_db=12: --critical snr_db=10:
-  sdmmon check latest.npz --warning 'sigma_mdg_db=~:5' --critical capacity_loss=0.3"""
+  sdmmon check latest.npz --warning "sigma_mdg_db=~:5" --critical capacity_loss=0.3 --timeout 30"""
+
+
+def _threshold(state: str, *names: str) -> Any:
+    text = f"{state} if this numeric field breaks this range; may be repeated."
+    return Option(*names, metavar="FIELD=RANGE", help=text)
 
 
 @with_dump_options
@@ -26,19 +36,49 @@ def command(
     dump: Annotated[
         str, Argument(metavar="DUMP", help="A file, or -. Of a series, the last snapshot counts.")
     ],
-    warning: Annotated[
-        list[str] | None,
-        Option("--warning", "-w", metavar="FIELD=RANGE", help="Any numeric field; may be repeated."),
+    warning: Annotated[list[str] | None, _threshold("WARNING", "--warning", "-w")] = None,
+    critical: Annotated[list[str] | None, _threshold("CRITICAL", "--critical", "-c")] = None,
+    timeout: Annotated[
+        float | None, Option("--timeout", "-t", metavar="S", help="UNKNOWN if it takes more seconds.")
     ] = None,
-    critical: Annotated[
-        list[str] | None, Option("--critical", "-c", metavar="FIELD=RANGE", help="Likewise.")
-    ] = None,
+    version: Annotated[
+        bool, Option("--version", "-V", callback=show_version, is_eager=True, help="Show the version.")
+    ] = False,
     **options: Any,
 ) -> None:
     """Judge a dump against thresholds, as a Nagios or Icinga plugin."""
-    if Path(dump).is_dir():
-        raise UsageError(f"{dump} is a folder. Name one dump.")
-    latest = deque(sdmmon.estimate_batch(dump_source(dump), **options), maxlen=1)[0]
+    with _time_limit(timeout, dump):
+        source = dump_source(dump)
+        if isinstance(source, str) and Path(source).is_dir():
+            raise UsageError(f"{source} is a folder. Name one dump.")
+        [latest] = deque(sdmmon.estimate_batch(source, **options), maxlen=1)
     verdict = sdmmon.check(latest, warning=warning or (), critical=critical or ())
     print(verdict.line, flush=True)
     raise Exit(verdict.code)
+
+
+@contextmanager
+def _time_limit(seconds: float | None, dump: str) -> Iterator[None]:
+    """End the process with UNKNOWN if the block takes longer.
+
+    A thread does it, since Windows has no alarm signal, and none would get through to a read that hangs.
+    """
+    if seconds is None:
+        yield
+        return
+    require_range("timeout", seconds, 0.001, 86_400)
+
+    def give_up() -> None:
+        message = f"{dump}: timed out after {seconds:g} s. Check that it can be read, or raise --timeout."
+        os._exit(report_failure(message, FAILED, as_plugin=True))
+
+    # Loaded now, so that the timer does not wait for an import that the block is stuck in.
+    import sdmmon.monitor.thresholds  # noqa: F401
+
+    timer = threading.Timer(seconds, give_up)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()  # if it has fired, its line must stay the only one

@@ -1,5 +1,6 @@
-"""Standard streams: messages and progress on stderr, records on stdout, dumps and lists from stdin."""
+"""Standard streams: messages and progress on stderr, records on stdout, dumps from stdin."""
 
+import errno
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -9,7 +10,9 @@ from typing import Any, TextIO
 
 import typer
 
+from sdmmon.cli.wildcards import expand_wildcards
 from sdmmon.errors import UsageError
+from sdmmon.version import __version__
 
 CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
 
@@ -19,6 +22,31 @@ def tell(message: str) -> None:
     from sdmmon.report.schema import printable
 
     _print_or_drop(printable(message), sys.stderr)
+
+
+def show_version(wanted: bool) -> None:
+    """The callback of --version."""
+    if wanted:
+        typer.echo(f"sdmmon {__version__}")
+        raise typer.Exit
+
+
+@contextmanager
+def telling_the_log() -> Iterator[None]:
+    """Show what the monitor logs as lines on stderr."""
+    import logging
+
+    from sdmmon.monitor.messages import log
+
+    class Teller(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            tell(f"Warning: {record.getMessage()}")
+
+    log.addHandler(teller := Teller())
+    try:
+        yield
+    finally:
+        log.removeHandler(teller)
 
 
 def report_failure(message: str, code: int, *, as_plugin: bool) -> int:
@@ -36,7 +64,7 @@ def report_failure(message: str, code: int, *, as_plugin: bool) -> int:
 def _print_or_drop(line: str, stream: TextIO) -> None:
     """A message that cannot be shown must not stop the work, nor change the exit code."""
     try:
-        print(line, file=stream, flush=True)
+        print(f"{line}\n", end="", file=stream, flush=True)  # in one piece, as two threads may speak
     except OSError:
         _silence(stream)
 
@@ -51,7 +79,10 @@ def quiet_on_closed_pipe() -> Iterator[None]:
     """End without a word when the reader, such as `head`, has had enough."""
     try:
         yield
-    except BrokenPipeError:
+    except OSError as error:
+        windows_closed_pipe = sys.platform == "win32" and error.errno == errno.EINVAL
+        if not (isinstance(error, BrokenPipeError) or windows_closed_pipe):
+            raise
         _silence(sys.stdout)
         raise typer.Exit(CLOSED_PIPE) from None
 
@@ -75,7 +106,18 @@ def progress(
 
 
 def dump_source(name: str) -> str | bytes:
-    """The name; or for `-` and for pipes, which a worker could not open, their bytes."""
+    """The one path that an argument names, or the bytes of a pipe."""
+    piped = piped_bytes(name)
+    if piped is not None:
+        return piped
+    first, *others = expand_wildcards(name)
+    if others:
+        raise UsageError(f"{name} matches {1 + len(others)} files, and this command takes one. Name it.")
+    return first
+
+
+def piped_bytes(name: str) -> bytes | None:
+    """The content of `-` or of a pipe, which a worker could not open. None for any other name."""
     from sdmmon.dumps.containers.registry import read_all
 
     if name == "-":
@@ -85,35 +127,7 @@ def dump_source(name: str) -> str | bytes:
     if name.startswith(("/dev/fd/", "/dev/stdin")) and Path(name).exists():
         with Path(name).open("rb") as stream:
             return read_all(stream)
-    return name
-
-
-def listed_names(list_file: str, output: Path | None) -> Iterator[str]:
-    """The names in a file or on stdin, as they arrive: split at NULs if it starts with any, else at lines."""
-    if list_file != "-" and Path(list_file).is_dir():
-        raise UsageError(f"{list_file} is a folder, not a list. Name it without --files-from.")
-    try:
-        descriptor = sys.stdin.fileno() if list_file == "-" else os.open(list_file, os.O_RDONLY)
-    except OSError as error:
-        raise UsageError(f"{list_file}: {error.strerror}. Check --files-from.") from error
-
-    def names() -> Iterator[bytes]:
-        rest, separator = b"", b""
-        # Unbuffered, since a thread that waits on a buffered stdin would block the program's exit.
-        while chunk := os.read(descriptor, 1 << 16):
-            rest += chunk
-            separator = separator or (b"\0" if b"\0" in rest else b"\n" if b"\n" in rest else b"")
-            if separator:
-                *whole, rest = rest.split(separator)
-                yield from (name.removesuffix(b"\r") if separator == b"\n" else name for name in whole)
-        yield rest
-
-    def checked(name: bytes) -> str:
-        text = os.fsdecode(name.removeprefix(b"\xef\xbb\xbf"))
-        refuse_overwriting(output, [text])
-        return text
-
-    return (checked(name) for name in names() if name)
+    return None
 
 
 def refuse_overwriting(output: Path | None, inputs: list[Any]) -> None:

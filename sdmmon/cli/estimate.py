@@ -2,23 +2,26 @@
 
 import os
 import sys
-from collections.abc import Generator, Iterator
-from contextlib import closing
+from collections import Counter
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing, nullcontext
 from itertools import chain
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
 import sdmmon
 from sdmmon.cli.console import (
-    dump_source,
-    listed_names,
+    piped_bytes,
     progress,
     quiet_on_closed_pipe,
     refuse_overwriting,
     tell,
+    telling_the_log,
 )
 from sdmmon.cli.options import Jobs, Output, with_dump_options
+from sdmmon.cli.wildcards import expand_wildcards
 from sdmmon.errors import UsageError
 
 EXAMPLES = """\b
@@ -35,7 +38,7 @@ Exit code: 0 if every dump gave an estimate, 1 if any did not, 2 for wrong usage
 def command(
     dumps: Annotated[
         list[str] | None,
-        Argument(metavar="DUMP", help="Files, folders, or - for one dump on standard input."),
+        Argument(metavar="DUMP", help="Files, folders, wildcards, or - for one dump on standard input."),
     ] = None,
     files_from: Annotated[
         str | None, Option(metavar="FILE|-", help="Read more names from a list, split by newlines or NULs.")
@@ -49,9 +52,8 @@ def command(
     **options: Any,
 ) -> None:
     """Estimate a link's SNR and σ_mdg from receiver dumps."""
-    from sdmmon.estimators.pipeline import Task
-
-    names, output = dumps or [], None if str(output) == "-" else output
+    names = [name for argument in dumps or [] for name in expand_wildcards(argument)]
+    output = None if str(output) == "-" else output
     if not names and files_from is None:
         raise UsageError("Name a dump, or give --files-from. See sdmmon estimate --help.")
     if [*names, files_from].count("-") > 1:
@@ -62,26 +64,46 @@ def command(
         from sdmmon.monitor.executors import available_cores
 
         jobs = available_cores()
-    named: list[Any] = [
-        name if (source := dump_source(name)) is name else Task(name, source) for name in names
-    ]
-    sources = chain(named, listed_names(files_from, output) if files_from else ())
-    failed = False
-
-    def reported(estimates: "Iterator[sdmmon.Estimate]") -> "Generator[sdmmon.Estimate, None, None]":
-        nonlocal failed
-        # Rows on the terminal are progress enough, and a bar would garble them.
-        with progress(
-            "Estimating", None, wanted=several and (output is not None or not sys.stdout.isatty())
-        ) as advance:
-            for estimate in estimates:
-                if estimate.error:
-                    failed = True
-                    tell(f"Error: {estimate.error}")
-                advance(1)
-                yield estimate
-
-    batch = sdmmon.estimate_batch(sources, jobs=jobs, scheduler=scheduler, **options)
-    with quiet_on_closed_pipe(), closing(batch), closing(reported(batch)) as estimates:
+    batch = sdmmon.estimate_batch(
+        _sources(names, files_from, output), jobs=jobs, scheduler=scheduler, **options
+    )
+    # Rows on the terminal are progress enough, and a bar would garble them.
+    with_bar = several and (output is not None or not sys.stdout.isatty())
+    statuses: Counter[str] = Counter()
+    with (
+        telling_the_log() if scheduler else nullcontext(),
+        quiet_on_closed_pipe(),
+        closing(batch),
+        closing(_reported(batch, statuses, with_bar=with_bar)) as estimates,
+    ):
         sdmmon.write_records(estimates, output, format=format)
-    raise Exit(int(failed))
+    raise Exit(1 if statuses["error"] else 0)
+
+
+def _sources(names: list[str], files_from: str | None, output: Path | None) -> Iterable[Any]:
+    """The arguments, then the list's names as they arrive."""
+    from sdmmon.estimators.pipeline import Task
+
+    named = [name if (piped := piped_bytes(name)) is None else Task(name, piped) for name in names]
+    if not files_from:
+        return named
+    from sdmmon.cli.name_lists import listed_names
+
+    def checked(name: str) -> str:
+        refuse_overwriting(output, [name])
+        return name
+
+    return chain(named, map(checked, listed_names(files_from)))
+
+
+def _reported(
+    estimates: "Iterator[sdmmon.Estimate]", statuses: Counter[str], *, with_bar: bool
+) -> "Generator[sdmmon.Estimate, None, None]":
+    """Pass the estimates on, counting them in `statuses`, with errors and progress on stderr."""
+    with progress("Estimating", None, wanted=with_bar) as advance:
+        for estimate in estimates:
+            statuses[estimate.status] += 1
+            if estimate.error:
+                tell(f"Error: {estimate.error}")
+            advance(1)
+            yield estimate

@@ -1,23 +1,23 @@
-"""The `sdmmon` program: picks the command, and turns what goes wrong into a message and an exit code."""
+"""The `sdmmon` program: sets the process up, picks the command, and exits with its code."""
 
 import gc
 import inspect
+import io
 import os
-import re
 import signal
 import sys
 from importlib import import_module
-from types import ModuleType
-from typing import TYPE_CHECKING, Annotated
-
-from sdmmon.errors import SdmmonError, TableError, UsageError
-from sdmmon.version import __version__
+from types import FrameType, ModuleType
+from typing import TYPE_CHECKING, Annotated, Any
 
 if TYPE_CHECKING:
     import typer
 
 COMMANDS = ("estimate", "inspect", "predict", "simulate", "build-lut", "watch", "check", "plot")
 
+_SIGNALLED = 128  # a shell reports a program that a signal ended as this plus the signal's number
+_HEAP_PADDING_BYTES = 1 << 26  # more than the arrays of a usual dump take
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # more than the imports make
 _EXAMPLES = """\b
 Examples:
   sdmmon estimate sample_data/taps.npz
@@ -29,19 +29,11 @@ Each command has its own --help."""
 
 def main() -> None:
     """Run the command line, and exit."""
-    # The matrices are small: more threads only cost start-up time, and take cores from the workers.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Workers reuse their memory from dump to dump, rather than have the kernel clear it anew (glibc).
-    os.environ.setdefault("MALLOC_TOP_PAD_", str(1 << 26))
-    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):  # end as tidily as on Ctrl-C
-        if signal.getsignal(number) == signal.SIG_DFL:  # which it is not under nohup
-            signal.signal(number, lambda received, _: sys.exit(128 + received))
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    gc.set_threshold(100_000)  # importing makes many objects and no garbage
+    _tune_for_speed()
+    _end_tidily_on_signals()
+    _make_streams_lenient()
     code = run(sys.argv[1:])
-    gc.freeze()  # nor is any worth collecting on the way out
+    gc.freeze()  # nothing is worth collecting on the way out
     sys.exit(code)
 
 
@@ -51,50 +43,69 @@ def run(arguments: list[str]) -> int:
     try:
         return int(_app(command)(arguments or ["--help"], prog_name="sdmmon", standalone_mode=False) or 0)
     except KeyboardInterrupt:
-        return 128 + signal.SIGINT
+        return _SIGNALLED + signal.SIGINT
     except Exception as error:
         from sdmmon.cli.console import report_failure
+        from sdmmon.cli.failures import describe
 
-        if hasattr(error, "format_message"):  # the parser's own complaint
-            message, code = (
-                f"{error.format_message()} See sdmmon {command + ' ' if command else ''}--help.",
-                2,
-            )
-        elif isinstance(error, SdmmonError):
-            message, code = (
-                _in_option_names(error, command),
-                2 if isinstance(error, UsageError | TableError) else 1,
-            )
-        elif isinstance(error, OSError | MemoryError):
-            message, code = str(error) or "Out of memory.", 1
+        failure = describe(error, command, _parameters(command))
+        return report_failure(failure.message, failure.code, as_plugin=command == "check")
+
+
+def _tune_for_speed() -> None:
+    # The matrices are small: more threads only cost start-up time, and take cores from the workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Workers reuse their memory from dump to dump, rather than have the kernel clear it anew (glibc).
+    os.environ.setdefault("MALLOC_TOP_PAD_", str(_HEAP_PADDING_BYTES))
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)  # importing makes many objects and no garbage
+
+
+def _end_tidily_on_signals() -> None:
+    """As on Ctrl-C. Windows has SIGBREAK in place of SIGHUP."""
+
+    def end(number: int, _: FrameType | None) -> None:
+        sys.exit(_SIGNALLED + number)
+
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) == signal.SIG_DFL:  # which it is not under nohup
+            signal.signal(number, end)
+
+
+def _make_streams_lenient() -> None:
+    """No text may fail to print: neither a file name that is no Unicode, nor σ under a legacy code page."""
+    for stream in (sys.stdout, sys.stderr):
+        if not isinstance(stream, io.TextIOWrapper):
+            continue
+        if stream.encoding == "utf-8":
+            stream.reconfigure(errors="backslashreplace")
         else:
-            message, code = f"Internal error ({error!r}). This is a fault of sdmmon; please report it.", 1
-        return report_failure(message, code, as_plugin=command == "check")
+            from sdmmon.report.spelling import SPELL_OUT
+
+            stream.reconfigure(errors=SPELL_OUT)
 
 
-def _in_option_names(error: SdmmonError, command: str | None) -> str:
-    """The API's messages say snr_db where the command line has --snr-db."""
-    if not isinstance(error, UsageError) or command in (None, "check"):  # check's are about record fields
-        return str(error)
-    parameters = inspect.signature(_module(str(command)).command).parameters
-    names = "|".join(name for name in parameters if "_" in name)
-    return re.sub(
-        rf"(?<!\S)({names})(?=[,.]?(\s|$))", lambda match: "--" + match[1].replace("_", "-"), str(error)
-    )
+def _module_name(command: str) -> str:
+    return f"sdmmon.cli.{command.replace('-', '_')}"
 
 
-def _module(command: str) -> ModuleType:
-    return import_module(f"sdmmon.cli.{command.replace('-', '_')}")
+def _parameters(command: str | None) -> list[str]:
+    """Empty if the command did not even load."""
+    module: ModuleType | None = sys.modules.get(_module_name(command)) if command else None
+    return list(inspect.signature(module.command).parameters) if module else []
 
 
 def _app(command: str | None) -> "typer.Typer":
     """Only the command that runs is loaded. Typer is imported here since workers import this module too."""
     import typer
+    from typer.core import TyperCommand
 
-    def show_version(wanted: bool) -> None:
-        if wanted:
-            typer.echo(f"sdmmon {__version__}")
-            raise typer.Exit
+    from sdmmon.cli.console import show_version
+
+    class Command(TyperCommand):
+        def collect_usage_pieces(self, ctx: Any) -> list[str]:
+            """Typer puts a required argument in braces, which elsewhere mean a choice."""
+            return [piece.strip("{}") for piece in super().collect_usage_pieces(ctx)]
 
     def root(
         version: Annotated[
@@ -107,6 +118,6 @@ def _app(command: str | None) -> "typer.Typer":
     app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings=settings)
     app.callback(epilog=_EXAMPLES)(root)
     for name in [command] if command else COMMANDS:
-        module = _module(name)
-        app.command(name, epilog=module.EXAMPLES)(module.command)
+        module = import_module(_module_name(name))
+        app.command(name, cls=Command, epilog=module.EXAMPLES)(module.command)
     return app

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import sdmmon
-from sdmmon.cli.console import tell
+from sdmmon.cli.console import tell, telling_the_log
 from sdmmon.cli.options import Jobs, with_dump_options
 
 EXAMPLES = """\b
@@ -25,7 +25,7 @@ def command(
         Path | None, Option(metavar="FILE", help="Keep this textfile of metrics current.")
     ] = None,
     settle_s: Annotated[
-        float, Option(metavar="S", help="How long a file must rest to count as written.")
+        float, Option(metavar="S", help="How long a file written in place must rest, in seconds.")
     ] = 1.0,
     poll: Annotated[bool, Option("--poll", help="Poll for changes, as network shares need.")] = False,
     once: Annotated[bool, Option("--once", help="Catch up, then exit.")] = False,
@@ -37,19 +37,21 @@ def command(
 
     jobs = available_cores() if jobs is None else jobs
     failed = False
-    arrivals = sdmmon.watch(
+    estimates = sdmmon.watch(
         folder, output, prometheus=prometheus, settle_s=settle_s, poll=poll, once=once, jobs=jobs, **options
     )
-    with closing(arrivals):
-        for estimate in arrivals:
-            if estimate.error:
-                failed = True
-                tell(f"Error: {estimate.error}")
-            else:
-                answer = (
-                    "no SNR"
-                    if estimate.snr_db is None
-                    else f"SNR {estimate.snr_db:.2f} dB, σ_mdg {estimate.sigma_mdg_db:.2f} dB"
-                )
-                tell(", ".join([f"{estimate.source}: {answer}", *estimate.warnings]))
-    raise Exit(int(failed))
+    with telling_the_log(), closing(estimates):
+        for estimate in estimates:
+            failed = failed or estimate.status == "error"
+            tell(_summary(estimate))
+    raise Exit(1 if failed else 0)
+
+
+def _summary(estimate: "sdmmon.Estimate") -> str:
+    if estimate.error:
+        return f"Error: {estimate.error}"
+    if estimate.snr_db is None:
+        answer = "no SNR"
+    else:
+        answer = f"SNR {estimate.snr_db:.2f} dB, σ_mdg {estimate.sigma_mdg_db:.2f} dB"
+    return ", ".join([f"{estimate.source}: {answer}", *estimate.warnings])

@@ -1,31 +1,21 @@
-"""Noticing new files in a folder, and deciding when they are fully written."""
+"""What the watched folder yields: dumps that have arrived, and notes of those that were missed."""
 
-import math
-import os
+import hashlib
 import signal
 import sys
-import time
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-import watchfiles
-
-from sdmmon.errors import DumpError
-from sdmmon.monitor.sources import visible_files
-
-_TICK_MS = 200
-_RESCAN_S = 60.0
-_RETRY_S = 1.0
+PATIENCE = 10  # in settling times: how long a file that seems unfinished may stay so
 
 
-@dataclass(frozen=True)
-class Stamp:
-    """What changes while a file is being written."""
+class Stamp(NamedTuple):
+    """What changes when a file is written to, or replaced."""
 
     size: int
     modified_ns: int
+    inode: int
 
     @classmethod
     def of(cls, path: Path) -> "Stamp | None":
@@ -34,43 +24,62 @@ class Stamp:
             status = path.stat()
         except OSError:
             return None
-        return cls(status.st_size, status.st_mtime_ns)
+        return cls(status.st_size, status.st_mtime_ns, status.st_ino)
+
+    def may_continue(self, earlier: "Stamp") -> bool:
+        """Whether this can be the same file, written further."""
+        return self.inode == earlier.inode and self.size >= earlier.size
 
 
-def changed_files(folder: Path, *, poll: bool) -> Iterator[set[Path]]:
-    """The files that may have changed, several times a second, for as long as the folder exists.
+@dataclass(frozen=True, kw_only=True)
+class Arrival:
+    """One state of a file, taken for a dump. Its times are on the monotonic clock."""
 
-    The watcher is only a hint. If it fails, as on a name that is no UTF-8, or the folder is swapped for
-    another, a scan of all files stands in for it and it starts anew.
-    """
-    while True:
-        with suppress(OSError, RuntimeError):
-            yield from _watched(folder, poll)
-        time.sleep(_RETRY_S)
-        if not folder.is_dir():
-            raise DumpError(f"{folder}: the folder is gone. Restore it, and start sdmmon watch again.")
-        yield set(visible_files(folder))
+    path: Path
+    stamp: Stamp
+    content: bytes | None  # None: it must be read from the path
+    seen_at: float
+    unwatched_s: float  # for how long before that other dumps could have had its name, uncounted
+    renamed: bool  # so its writer had finished
+
+    @property
+    def held_bytes(self) -> int:
+        return len(self.content or b"")
+
+    def sha256(self) -> str:
+        """Empty if the file cannot be read."""
+        if self.content is not None:
+            return hashlib.sha256(self.content).hexdigest()
+        try:
+            with self.path.open("rb") as stream:
+                return hashlib.file_digest(stream, "sha256").hexdigest()
+        except OSError:
+            return ""
 
 
-def _watched(folder: Path, poll: bool) -> Iterator[set[Path]]:
-    """All files come first, once the watcher runs, and again now and then in case it lost an event."""
-    root, identity, scanned = folder.resolve(), folder.stat(), -math.inf
-    for changes in watchfiles.watch(
-        root,
-        watch_filter=None,
-        debounce=_TICK_MS,
-        rust_timeout=_TICK_MS,
-        yield_on_timeout=True,
-        force_polling=poll or None,
-        ignore_permission_denied=True,
-    ):
-        parts = [Path(name).relative_to(root).parts for _, name in changes]
-        if not os.path.samestat(identity, folder.stat()) or (watchfiles.Change.deleted, str(root)) in changes:
-            return
-        paths = {folder.joinpath(*each) for each in parts if not any(part.startswith(".") for part in each)}
-        if time.monotonic() - scanned > _RESCAN_S:
-            paths, scanned = {folder}, time.monotonic()
-        yield {file for path in paths for file in (visible_files(path) if path.is_dir() else [path])}
+class Miss(NamedTuple):
+    """Dumps that had this name, up to the one modified at `until_ns`, and will never be estimated."""
+
+    name: str
+    dumps: int | None  # None: a gap, which held any number of them, or none
+    until_ns: int | None  # None: until the file was removed
+
+    def message(self, folder: Path) -> str:
+        """For the log."""
+        if self.dumps is None:
+            return (
+                f"{folder / self.name}: it changed while sdmmon was not looking, so dumps before the "
+                "present one may have been missed. Give each dump a name of its own."
+            )
+        return (
+            f"{folder / self.name}: missed {self.dumps} {'dump' if self.dumps == 1 else 'dumps'}, replaced "
+            "or removed too soon to be read whole. Give each dump a name of its own, and keep it longer."
+        )
+
+
+def dump_name(path: Path, folder: Path) -> str:
+    """What the history calls a file of the watched folder, on any system."""
+    return path.relative_to(folder).as_posix()
 
 
 def open_for_writing(path: Path) -> bool:
@@ -84,6 +93,8 @@ def open_for_writing(path: Path) -> bool:
             # A read lease is refused while there is a writer. Should one come now, its signal must not kill.
             fcntl.fcntl(stream, fcntl.F_SETSIG, signal.SIGURG)
             fcntl.fcntl(stream, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+            # A worker that is starting shares the descriptor for a moment, and would keep the lease alive.
+            fcntl.fcntl(stream, fcntl.F_SETLEASE, fcntl.F_UNLCK)
     except OSError as error:
         return isinstance(error, BlockingIOError)
     return False

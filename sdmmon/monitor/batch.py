@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import Self
+from typing import NamedTuple, Self
 
 from sdmmon.dumps.source import Source, source_name
 from sdmmon.errors import SdmmonError
@@ -17,22 +17,26 @@ from sdmmon.monitor.executors import Workers
 
 OpenExecutor = Callable[[], AbstractContextManager[Workers]]
 
-Group = tuple[list[Task], Future[list[Outcome]]]
+_Event = Task | BaseException | None
+"""A new task, what ended the tasks, or None when a group is done."""
 
-_GROUPS_PER_WORKER = 3
-_LARGEST_GROUP = 12
+# Handing over a task costs a third as much as a small dump, so long batches go in groups.
+_LARGEST_GROUP = 12  # which makes that cost 3%
+_TASKS_PER_GROWTH = 16  # per worker, before groups grow by one: an uneven end costs a sixteenth at most
+_GROUPS_PER_WORKER = 3  # one running, one waiting, and one done out of order
+_CLUSTER_CHECK_S = 1.0
+
+
+class _Group(NamedTuple):
+    tasks: list[Task]
+    future: Future[list[Outcome]]
 
 
 class Runner:
     """Keeps an executor open, and opens a new one when a dump has broken it."""
 
     def __init__(self, open_executor: OpenExecutor, recipe: Recipe) -> None:
-        read = recipe.read
-        files = replace(read, symbols=read.symbols if read.symbols is None else _absolute(read.symbols))
-        files = replace(
-            files, reference=read.reference if read.reference is None else _absolute(read.reference)
-        )
-        self._open_executor, self._recipe = open_executor, replace(recipe, read=files)
+        self._open_executor, self._recipe = open_executor, _with_absolute_paths(recipe)
         self._resources = ExitStack()
 
     def __enter__(self) -> Self:
@@ -44,11 +48,11 @@ class Runner:
 
     def run(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Outcome]]:
         """Each task's outcome as soon as it and all before it are done, even while `tasks` is blocked."""
-        events: SimpleQueue[Task | BaseException | None] = SimpleQueue()
+        events: SimpleQueue[_Event] = SimpleQueue()
         slots = threading.Semaphore(_GROUPS_PER_WORKER * _LARGEST_GROUP * self._workers.count)
         threading.Thread(target=_feed, args=(tasks, events, slots), daemon=True).start()
         waiting: deque[Task] = deque()
-        pending: deque[Group] = deque()
+        pending: deque[_Group] = deque()
         end: BaseException | None = None
         finished = 0
         while waiting or pending or end is None:
@@ -57,79 +61,87 @@ class Runner:
                 waiting.append(event)
             elif event is not None:
                 end = event
-            while pending and pending[0][1].done():
-                if _broke(pending[0][1]):
-                    pending = self._retry_one_by_one(pending)
-                group, future = pending.popleft()
-                yield from zip(group, self._outcomes(group, future), strict=True)
-                finished += len(group)
-                slots.release(len(group))
+            for result in self._pop_done(pending):
+                yield result
+                finished += 1
+                slots.release()
             while waiting and len(pending) < _GROUPS_PER_WORKER * self._workers.count:
-                # Handing over a task costs a third as much as a small dump, so long batches go in groups.
-                size = min(len(waiting), _LARGEST_GROUP, 1 + finished // (16 * self._workers.count))
-                group = [waiting.popleft() for _ in range(size)]
-                pending.append((group, self._submit(group)))
-                pending[-1][1].add_done_callback(lambda _: events.put(None))
+                group = self._submit(self._pop_group(waiting, finished))
+                group.future.add_done_callback(lambda _: events.put(None))
+                pending.append(group)
         if not isinstance(end, StopIteration):
             raise end
 
-    def _next_event(self, events: SimpleQueue[Task | BaseException | None]) -> Task | BaseException | None:
-        """A cluster that goes away leaves its futures open for ever, so it is asked after."""
+    def _next_event(self, events: SimpleQueue[_Event]) -> _Event:
+        """A cluster that goes away, or has no workers, leaves its futures open, so it is asked after."""
         while self._workers.reachable():
             with suppress(Empty):
-                return events.get(timeout=1)
+                return events.get(timeout=_CLUSTER_CHECK_S)
+            self._workers.explain_wait()
         raise SdmmonError("The cluster went away during the batch. Restart it, and run the batch again.")
+
+    def _pop_group(self, waiting: deque[Task], finished: int) -> list[Task]:
+        size = min(len(waiting), _LARGEST_GROUP, 1 + finished // (_TASKS_PER_GROWTH * self._workers.count))
+        return [waiting.popleft() for _ in range(size)]
+
+    def _pop_done(self, pending: deque[_Group]) -> Iterator[tuple[Task, Outcome]]:
+        while pending and pending[0].future.done():
+            if _broke(pending[0].future):
+                self._retry_one_by_one(pending)
+            group = pending.popleft()
+            yield from zip(group.tasks, self._outcomes(group), strict=True)
 
     def _restart(self) -> None:
         self._resources.close()
         self._workers = self._resources.enter_context(self._open_executor())
 
-    def _submit(self, group: list[Task]) -> Future[list[Outcome]]:
-        portable = [replace(task, source=_absolute(task.source)) for task in group]
+    def _submit(self, tasks: list[Task]) -> _Group:
+        portable = [replace(task, source=_absolute(task.source)) for task in tasks]
         try:
-            return self._workers.executor.submit(_run_group, portable, self._recipe)
-        except BrokenExecutor as error:
+            return _Group(tasks, self._workers.executor.submit(_run_group, portable, self._recipe))
+        except (BrokenExecutor, OSError) as error:  # the latter if no process can be started now
             failed: Future[list[Outcome]] = Future()
-            failed.set_exception(error)
-            return failed
+            failed.set_exception(BrokenExecutor(error))
+            return _Group(tasks, failed)
 
-    def _retry_one_by_one(self, pending: Iterable[Group]) -> deque[Group]:
+    def _retry_one_by_one(self, pending: deque[_Group]) -> None:
         """One death fails every task in flight. Run alone, only the guilty one fails again."""
         self._restart()
-        settled: deque[Group] = deque()
-        for group, future in pending:
-            if future.done() and not _broke(future):
-                settled.append((group, future))
-                continue
-            for task in group:
-                alone = self._submit([task])
-                if _broke(alone):
-                    self._restart()
-                    alone = Future()
-                    alone.set_result([self._failure(task, "its worker process died")])
-                settled.append(([task], alone))
-        return settled
+        groups = list(pending)
+        pending.clear()
+        for group in groups:
+            if group.future.done() and not _broke(group.future):
+                pending.append(group)
+            else:
+                pending.extend(map(self._run_alone, group.tasks))
 
-    def _outcomes(self, group: list[Task], future: Future[list[Outcome]]) -> list[Outcome]:
+    def _run_alone(self, task: Task) -> _Group:
+        group = self._submit([task])
+        if not _broke(group.future):
+            return group
+        self._restart()
+        failure: Future[list[Outcome]] = Future()
+        failure.set_result([self._failure(task, "its worker process died")])
+        return _Group([task], failure)
+
+    def _outcomes(self, group: _Group) -> list[Outcome]:
         try:
-            return future.result()
+            return group.future.result()
         except Exception as error:  # a cluster reports dead workers and lost connections in its own ways
-            if len(group) == 1:
-                return [self._failure(group[0], f"its worker failed ({type(error).__name__})")]
-        return [outcome for task in group for outcome in self._outcomes([task], self._submit([task]))]
+            if len(group.tasks) == 1:
+                return [self._failure(group.tasks[0], f"its worker failed ({type(error).__name__})")]
+        return [outcome for task in group.tasks for outcome in self._outcomes(self._submit([task]))]
 
     def _failure(self, task: Task, cause: str) -> Outcome:
         remedy = "The file may be damaged, or too large for the memory; try it alone, or with fewer --jobs."
-        return Outcome([error_record(task.name, self._recipe, f"{cause}. {remedy}")])
+        return Outcome([error_record(task.name, self._recipe, f"{cause}. {remedy}")], passing=True)
 
 
-def _run_group(group: list[Task], recipe: Recipe) -> list[Outcome]:
-    return [run_task(task, recipe) for task in group]
+def _run_group(tasks: list[Task], recipe: Recipe) -> list[Outcome]:
+    return [run_task(task, recipe) for task in tasks]
 
 
-def _feed(
-    tasks: Iterable[Task], events: SimpleQueue[Task | BaseException | None], slots: threading.Semaphore
-) -> None:
+def _feed(tasks: Iterable[Task], events: SimpleQueue[_Event], slots: threading.Semaphore) -> None:
     """Ends by posting the exception that ended the tasks: StopIteration, if all went well."""
     try:
         remaining = iter(tasks)
@@ -144,7 +156,14 @@ def _broke(future: Future[list[Outcome]]) -> bool:
     return not future.cancelled() and isinstance(future.exception(), BrokenExecutor)
 
 
+def _with_absolute_paths(recipe: Recipe) -> Recipe:
+    read = recipe.read
+    symbols = None if read.symbols is None else _absolute(read.symbols)
+    reference = None if read.reference is None else _absolute(read.reference)
+    return replace(recipe, read=replace(read, symbols=symbols, reference=reference))
+
+
 def _absolute(source: Source) -> Source:
-    """A worker on a cluster has a working folder of its own."""
+    """A worker on a cluster has a working folder of its own, and may not know this system's Path class."""
     name = source_name(source)
-    return Path(name).absolute() if name else source
+    return str(Path(name).absolute()) if name else source

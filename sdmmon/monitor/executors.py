@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
@@ -13,15 +14,20 @@ from typing import Any
 
 from sdmmon.errors import UsageError
 from sdmmon.extras import require_extra
+from sdmmon.monitor.messages import log
+
+_MOST_WINDOWS_WORKERS = 61  # Python waits on 63 handles at most there, and the pool needs two itself
+_CONNECT_TIMEOUT_S = 10
 
 
 @dataclass(frozen=True)
 class Workers:
-    """An executor, how many tasks it runs at once, and a test of whether it can still be reached."""
+    """An executor, how many tasks it runs at once, and how to ask after it when none finishes."""
 
     executor: Executor
     count: int
     reachable: Callable[[], bool] = lambda: True
+    explain_wait: Callable[[], None] = lambda: None
 
 
 def available_cores() -> int:
@@ -32,6 +38,8 @@ def available_cores() -> int:
 @contextmanager
 def process_pool(jobs: int) -> Iterator[Workers]:
     """Local processes. They end when the block does, or the parent, however it dies."""
+    if sys.platform == "win32":
+        jobs = min(jobs, _MOST_WINDOWS_WORKERS)
     context = multiprocessing.get_context("spawn")
     lifeline, parent_end = context.Pipe(duplex=False)
     pool = _QuietPool(jobs, context, _start_worker, (lifeline,))
@@ -50,15 +58,37 @@ def dask_cluster(address: str) -> Iterator[Workers]:
     from distributed import Client
 
     try:
-        client: Any = Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
+        client: Any = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError, RuntimeError) as error:
         raise UsageError(
             f"No Dask scheduler answers at {address} ({error}). Start one, or leave out --scheduler."
         ) from error
     with client:
-        # Not pure: the file behind a path may have changed since the last time.
-        executor, threads = client.get_executor(pure=False), max(1, sum(client.nthreads().values()))
-        yield Workers(executor, threads, lambda: client.status == "running")
+        census = _Census(client, address)
+        census.warn_if_empty()
+        executor = client.get_executor(pure=False)  # the file behind a path may have changed since last time
+        yield Workers(
+            executor, max(1, census.threads), lambda: client.status == "running", census.warn_if_empty
+        )
+
+
+class _Census:
+    """Counts a cluster's threads. One without any is still waited for, since it may scale up on demand."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self.threads = 1
+
+    def warn_if_empty(self) -> None:
+        """Warn once each time that the cluster is left without workers."""
+        had_workers = self.threads > 0
+        with suppress(Exception):  # a cluster that is going away fails in many ways, and is noticed elsewhere
+            self.threads = sum(self._client.nthreads(callback_timeout=_CONNECT_TIMEOUT_S).values())
+        if had_workers and not self.threads:
+            log.warning(
+                f"The Dask cluster at {self._address} has no workers, so sdmmon is waiting. "
+                f"Start one with: dask worker {self._address}"
+            )
 
 
 class _QuietPool(ProcessPoolExecutor):

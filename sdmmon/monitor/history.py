@@ -1,37 +1,36 @@
 """The history: a folder of Parquet files that pandas or DuckDB opens as one dataset.
 
-Appending rewrites the newest part and renames it into place. Each part's metadata lists the dumps that it
-holds, so records and the note that they exist appear in one atomic step, wherever the process is killed.
+Appending rewrites the newest part and renames it into place.
 """
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Self
 
 from filelock import FileLock, Timeout
 
 from sdmmon.errors import OutputError
 from sdmmon.estimators.estimate import Estimate
-from sdmmon.files import PARTIAL_SUFFIX, atomic_write
-from sdmmon.report.parquet_format import read_estimates, write_parquet
+from sdmmon.files import PARTIAL_SUFFIX
+from sdmmon.monitor.arrivals import Miss, Stamp
+from sdmmon.monitor.parts import DumpId, Entry, Part, read_listing, read_part, write_part
+from sdmmon.report.parquet_format import read_estimates, read_header
 
-_ROWS_PER_PART = 2000
-
-
-class DumpId(NamedTuple):
-    """A dump is known by its name and content; size and time only spare hashing it again."""
-
-    name: str
-    size: int
-    modified_ns: int
-    sha256: str
+_ROWS_PER_PART = 2000  # rewriting that many takes about as long as one estimate
 
 
 def read_history(path: str | os.PathLike[str]) -> Iterator[Estimate]:
     """The estimates in a history folder, or in one Parquet file of them, in the order they were added."""
-    for part in _parts(Path(path)) if Path(path).is_dir() else [Path(path)]:
-        yield from read_estimates(part)[0]
+    for part in part_paths(Path(path)) if Path(path).is_dir() else [Path(path)]:
+        estimates, _ = read_estimates(part)
+        yield from estimates
+
+
+def part_paths(folder: Path) -> list[Path]:
+    """Oldest first."""
+    return sorted(folder.glob(f"part-{'[0-9]' * 6}.parquet"))
 
 
 class History:
@@ -41,11 +40,56 @@ class History:
         self._folder, self._lock = folder, FileLock(folder / ".lock", timeout=0)
         self._contents: set[tuple[str, str]] = set()
         self._stamps: set[tuple[str, int, int]] = set()
-        self._number = 0
-        self._rows: list[Estimate] = []
-        self._dumps: list[DumpId] = []
+        self._last_modified_ns: dict[str, int] = {}
+        self._provisional: dict[str, dict[DumpId, Path]] = {}  # by name: each dump, and its part
+        self._newest_path, self._newest = self._part_path(0), Part()
 
     def __enter__(self) -> Self:
+        self._acquire()
+        try:
+            self._remove_leftovers()
+            self._upgrade()
+            self._load()
+        except BaseException:
+            self._lock.release()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+    def parts(self) -> Iterator[Part]:
+        """All that is stored, oldest first."""
+        return map(read_part, part_paths(self._folder))
+
+    def has_stamp(self, name: str, stamp: Stamp) -> bool:
+        """Whether a file of this name, size and time is in the history for good."""
+        return (name, stamp.size, stamp.modified_ns) in self._stamps
+
+    def has_content(self, dump: DumpId) -> bool:
+        """Whether the dump is in the history for good, though it may have been touched or copied since."""
+        return (dump.name, dump.sha256) in self._contents
+
+    def is_provisional(self, dump: DumpId) -> bool:
+        """Whether the history holds records of the dump that another try should replace."""
+        return self._earlier_try(dump) is not None
+
+    def last_modified_ns(self, name: str) -> int | None:
+        """The file time of the last dump that had this name."""
+        return self._last_modified_ns.get(name)
+
+    def store(self, entries: list[Entry], misses: list[Miss]) -> None:
+        """Add dumps and misses. If this is interrupted, each dump is either stored whole or not at all."""
+        new = []
+        for entry in entries:
+            if earlier := self._earlier_try(entry.dump):
+                self._replace(earlier, entry)
+            elif not self.has_content(entry.dump):
+                new.append(entry)
+        if new or misses:
+            self._append(new, misses)
+
+    def _acquire(self) -> None:
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             self._lock.acquire()
@@ -57,53 +101,63 @@ class History:
             raise OutputError(
                 f"{self._folder}: a history must be a writable folder ({error.strerror})."
             ) from error
-        try:
-            for leftover in self._folder.glob(f".part-*{PARTIAL_SUFFIX}"):
+
+    def _remove_leftovers(self) -> None:
+        for leftover in self._folder.glob(f".part-*{PARTIAL_SUFFIX}"):
+            with suppress(OSError):
                 leftover.unlink()
-            parts = _parts(self._folder)
-            for part in parts:
-                rows, header = read_estimates(part, header_only=part != parts[-1])
-                self._rows, self._number = rows, int(part.stem[5:])
-                self._dumps = [DumpId(*each) for each in header.get("dumps", [])]
-                for dump in self._dumps:
-                    self._remember(dump)
-            if not parts:
-                self.append([])  # so that readers find the columns from the start
-        except BaseException:
-            self._lock.release()
-            raise
-        return self
 
-    def __exit__(self, *_: object) -> None:
-        self._lock.release()
+    def _upgrade(self) -> None:
+        """Bring every part to the current format and columns.
 
-    def has_stamp(self, name: str, size: int, modified_ns: int) -> bool:
-        """Whether a file of this name, size and time is in the history."""
-        return (name, size, modified_ns) in self._stamps
+        pandas and DuckDB take the columns from the first file, and DuckDB fails on a later one that lacks
+        any. So the oldest goes last, and until then, or after a kill, both read the history as it was.
+        """
+        outdated = [path for path in part_paths(self._folder) if not read_header(path).is_current]
+        for path in reversed(outdated):
+            write_part(path, read_part(path))
 
-    def has_content(self, dump: DumpId) -> bool:
-        """Whether the dump is in the history, though it may have been touched or copied since."""
-        if known := (dump.name, dump.sha256) in self._contents:
-            self._remember(dump)
-        return known
+    def _load(self) -> None:
+        paths = part_paths(self._folder)
+        for path in paths:
+            self._remember(read_listing(path), path)
+        if paths:
+            self._newest_path, self._newest = paths[-1], read_part(paths[-1])
+        else:
+            self._append([], [])  # so that readers find the columns from the start
 
-    def append(self, entries: list[tuple[DumpId, list[Estimate]]]) -> None:
-        """Add dumps with their estimates: all of them, or, if interrupted, none."""
-        if len(self._rows) >= _ROWS_PER_PART:
-            self._number, self._rows, self._dumps = self._number + 1, [], []
-        rows = self._rows + [estimate for _, estimates in entries for estimate in estimates]
-        dumps = self._dumps + [dump for dump, _ in entries]
-        with atomic_write(self._folder / f"part-{self._number:06d}.parquet") as stream:
-            write_parquet(rows, Estimate, stream, {"dumps": dumps})
-        self._rows, self._dumps = rows, dumps
-        for dump, _ in entries:
-            self._remember(dump)
+    def _append(self, entries: list[Entry], misses: list[Miss]) -> None:
+        path, part = self._newest_path, self._newest
+        if len(part.rows) + len(part.misses) >= _ROWS_PER_PART:
+            path, part = self._part_path(int(path.stem.removeprefix("part-")) + 1), Part()
+        part = part.adding(entries, misses)
+        write_part(path, part)
+        self._newest_path, self._newest = path, part
+        self._remember(Part().adding(entries, []), path)
 
-    def _remember(self, dump: DumpId) -> None:
-        self._contents.add((dump.name, dump.sha256))
-        if dump.sha256:  # without one it could not be read, which may pass
-            self._stamps.add((dump.name, dump.size, dump.modified_ns))
+    def _replace(self, earlier: DumpId, entry: Entry) -> None:
+        """The new records go into the part that held the earlier ones, so that one rename swaps them."""
+        path = self._provisional[earlier.name][earlier]
+        part = self._newest if path == self._newest_path else read_part(path)
+        part = part.without(earlier).adding([entry], [])
+        write_part(path, part)
+        if path == self._newest_path:
+            self._newest = part
+        del self._provisional[earlier.name][earlier]
+        self._remember(Part().adding([entry], []), path)
 
+    def _earlier_try(self, dump: DumpId) -> DumpId | None:
+        return next(filter(dump.matches, self._provisional.get(dump.name, ())), None)
 
-def _parts(folder: Path) -> list[Path]:
-    return sorted(folder.glob(f"part-{'[0-9]' * 6}.parquet"))
+    def _remember(self, part: Part, path: Path) -> None:
+        provisional = set(part.provisional)
+        for dump in part.dumps:
+            self._last_modified_ns[dump.name] = dump.modified_ns
+            if dump in provisional:
+                self._provisional.setdefault(dump.name, {})[dump] = path
+            elif dump.sha256:
+                self._contents.add((dump.name, dump.sha256))
+                self._stamps.add((dump.name, dump.size, dump.modified_ns))
+
+    def _part_path(self, number: int) -> Path:
+        return self._folder / f"part-{number:06d}.parquet"

@@ -1,6 +1,8 @@
 """From what a user names, files and folders, to one task per dump."""
 
 import os
+import stat
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -8,6 +10,8 @@ from sdmmon.dumps.containers.registry import holds_named_arrays
 from sdmmon.dumps.source import Source, source_name
 from sdmmon.estimators.pipeline import Task
 from sdmmon.files import DUMP_SUFFIXES
+
+OnError = Callable[[OSError], None] | None
 
 _UNFINISHED_SUFFIXES = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", "~")
 
@@ -18,23 +22,55 @@ def expand(sources: Iterable[Source | Task]) -> Iterator[Task]:
         if isinstance(source, Task):
             yield source
         elif (name := source_name(source)) and os.path.isdir(name):  # noqa: PTH112 - Path's version may raise
-            unreadable: list[OSError] = []
-            paths = [path for path in visible_files(Path(name), unreadable.append) if is_dump(path)]
-            paths += [Path(error.filename) for error in unreadable]  # each gets its error record
-            yield from (Task(str(path), path) for path in paths or [Path(name)])
+            yield from (Task(str(path), path) for path in _dumps_in(Path(name)))
         else:
             yield Task(name, source)
 
 
-def visible_files(folder: Path, on_error: Callable[[OSError], None] | None = None) -> Iterator[Path]:
+def visible_files(folder: Path, on_error: OnError = None) -> Iterator[Path]:
     """The files in and below a folder, by name, without hidden ones and those behind linked folders."""
-    for parent, folders, names in os.walk(folder, onerror=on_error):
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
+    for parent, names in _walk(folder, on_error):
         yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+
+
+def visible_folders(folder: Path) -> Iterator[Path]:
+    """The folder, and those below it that `visible_files` searches."""
+    return (Path(parent) for parent, _ in _walk(folder, None))
+
+
+def is_named_as_dump(path: Path) -> bool:
+    """Whether the suffix is one of a dump's."""
+    return path.suffix.lower() in DUMP_SUFFIXES
 
 
 def is_dump(path: Path) -> bool:
     """Whether a file found in a folder is meant as a dump, by its name or else by its first bytes."""
     if path.name.lower().endswith(_UNFINISHED_SUFFIXES) or not os.path.isfile(path):  # noqa: PTH113
         return False
-    return path.suffix.lower() in DUMP_SUFFIXES or holds_named_arrays(path)
+    return is_named_as_dump(path) or holds_named_arrays(path)
+
+
+def _dumps_in(folder: Path) -> list[Path]:
+    """A subfolder that cannot be read, or a folder without dumps, is listed too, to get its error record."""
+    unreadable: list[OSError] = []
+    paths = [path for path in visible_files(folder, unreadable.append) if is_dump(path)]
+    paths += [Path(error.filename) for error in unreadable]
+    return paths or [folder]
+
+
+def _walk(folder: Path, on_error: OnError) -> Iterator[tuple[str, list[str]]]:
+    for parent, folders, names in os.walk(folder, onerror=on_error):
+        folders[:] = sorted(name for name in folders if not _is_hidden_folder(Path(parent, name)))
+        yield parent, names
+
+
+def _is_hidden_folder(path: Path) -> bool:
+    """Windows hides by an attribute, which each drive's recycle bin and system folder have."""
+    if path.name.startswith("."):
+        return True
+    if sys.platform != "win32":
+        return False
+    try:
+        return bool(getattr(path.lstat(), "st_file_attributes", 0) & stat.FILE_ATTRIBUTE_HIDDEN)
+    except OSError:
+        return False

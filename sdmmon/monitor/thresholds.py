@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from sdmmon.report.schema import field_types, printable
 OK, WARNING, CRITICAL, UNKNOWN = range(4)
 
 _NAMES = ("OK", "WARNING", "CRITICAL", "UNKNOWN")
+_BY_SEVERITY = (OK, WARNING, UNKNOWN, CRITICAL)
 _ALWAYS_REPORTED = ("snr_db", "sigma_mdg_db", "sinr_db", "sigma_mmse_db", "capacity_loss")
+_MOST_DECIMALS = 20  # or a BER of 1e-300 would fill the line with zeros
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _RANGE = re.compile(rf"(?P<inside>@)?(?:(?P<low>~|{_NUMBER})?:)?(?P<high>{_NUMBER})?")
 
@@ -36,11 +39,18 @@ class Range:
     inside: bool
 
     def alerts(self, value: float) -> bool:
-        return (self.low <= value <= self.high) == self.inside
+        within = self.low <= value <= self.high
+        return within if self.inside else not within
 
     def __str__(self) -> str:
         low = "~" if self.low == -math.inf else _decimal(self.low)
-        return f"{'@' * self.inside}{low}:{'' if self.high == math.inf else _decimal(self.high)}"
+        high = "" if self.high == math.inf else _decimal(self.high)
+        return f"@{low}:{high}" if self.inside else f"{low}:{high}"
+
+
+class _Concern(NamedTuple):
+    code: int
+    text: str
 
 
 def parse_thresholds(texts: Iterable[str]) -> dict[str, Range]:
@@ -55,16 +65,7 @@ def parse_thresholds(texts: Iterable[str]) -> dict[str, Range]:
             )
         if field in thresholds:
             raise UsageError(f"{field} has two ranges of one severity. Join them as low:high.")
-        match = _RANGE.fullmatch(span)
-        if not match or not (match["low"] or match["high"]):
-            raise UsageError(
-                f"{text!r} has no valid range. 10: alerts below 10, ~:6 above 6, @1:2 from 1 to 2."
-            )
-        low = -math.inf if match["low"] == "~" else float(match["low"] or 0)
-        high = float(match["high"] or math.inf)
-        if low > high:
-            raise UsageError(f"The range in {text!r} ends before it starts. Write low:high.")
-        thresholds[field] = Range(low, high, bool(match["inside"]))
+        thresholds[field] = _parse_range(span, text)
     return thresholds
 
 
@@ -72,30 +73,14 @@ def judge(estimate: Estimate, warning: dict[str, Range], critical: dict[str, Ran
     """CRITICAL beats UNKNOWN, which beats WARNING. An estimate that carries a warning is never OK."""
     if estimate.error:
         return unknown(estimate.error)
-    values = {field: getattr(estimate, field) for field in (*_ALWAYS_REPORTED, *critical, *warning)}
-    code, notes = OK, []
-    for field in critical | warning:
-        if values[field] is None:
-            code = max(code, UNKNOWN, key=_severity)
-            notes.append(f"{field} is unknown")
-            continue
-        for level, thresholds in ((CRITICAL, critical), (WARNING, warning)):
-            if field in thresholds and thresholds[field].alerts(values[field]):
-                code = max(code, level, key=_severity)
-                notes.append(f"{field} {_decimal(values[field], 4)} breaks {thresholds[field]}")
-                break
-    if estimate.warnings:
-        code = max(code, WARNING, key=_severity)
-        notes.append("in doubt: " + ", ".join(estimate.warnings))
+    concerns = list(_concerns(estimate, warning, critical))
+    code = max((concern.code for concern in concerns), key=_BY_SEVERITY.index, default=OK)
+    notes = [concern.text for concern in concerns]
     if estimate.snr_db is not None:
         notes.append(f"SNR {estimate.snr_db:.2f} dB, sigma_mdg {estimate.sigma_mdg_db:.2f} dB")
-    perfdata = " ".join(
-        f"'{field}'={_decimal(value)};{warning.get(field, '')};{critical.get(field, '')}"
-        for field, value in values.items()
-        if value is not None
-    )
     link = f"{estimate.link}: " if estimate.link else ""
-    return Verdict(code, f"{_status_text(code, link + ', '.join(notes))} | {perfdata}")
+    status = _status_text(code, link + ", ".join(notes))
+    return Verdict(code, f"{status} | {_perfdata(estimate, warning, critical)}")
 
 
 def unknown(message: str) -> Verdict:
@@ -103,8 +88,41 @@ def unknown(message: str) -> Verdict:
     return Verdict(UNKNOWN, _status_text(UNKNOWN, message))
 
 
-def _severity(code: int) -> int:
-    return (OK, WARNING, UNKNOWN, CRITICAL).index(code)
+def _parse_range(span: str, argument: str) -> Range:
+    match = _RANGE.fullmatch(span)
+    if not match or not (match["low"] or match["high"]):
+        raise UsageError(
+            f"{argument!r} has no valid range. 10: alerts below 10, ~:6 above 6, @1:2 from 1 to 2."
+        )
+    low = -math.inf if match["low"] == "~" else float(match["low"] or 0)
+    high = float(match["high"] or math.inf)
+    if low > high:
+        raise UsageError(f"The range in {argument!r} ends before it starts. Write low:high.")
+    return Range(low, high, bool(match["inside"]))
+
+
+def _concerns(
+    estimate: Estimate, warning: dict[str, Range], critical: dict[str, Range]
+) -> Iterator[_Concern]:
+    for field in critical | warning:
+        value = getattr(estimate, field)
+        if value is None:
+            yield _Concern(UNKNOWN, f"{field} is unknown")
+        elif field in critical and critical[field].alerts(value):
+            yield _Concern(CRITICAL, f"{field} {_decimal(value, 4)} breaks {critical[field]}")
+        elif field in warning and warning[field].alerts(value):
+            yield _Concern(WARNING, f"{field} {_decimal(value, 4)} breaks {warning[field]}")
+    if estimate.warnings:
+        yield _Concern(WARNING, "in doubt: " + ", ".join(estimate.warnings))
+
+
+def _perfdata(estimate: Estimate, warning: dict[str, Range], critical: dict[str, Range]) -> str:
+    values = {field: getattr(estimate, field) for field in (*_ALWAYS_REPORTED, *critical, *warning)}
+    return " ".join(
+        f"'{field}'={_decimal(value)};{warning.get(field, '')};{critical.get(field, '')}"
+        for field, value in values.items()
+        if value is not None
+    )
 
 
 def _status_text(code: int, text: str) -> str:
@@ -113,4 +131,4 @@ def _status_text(code: int, text: str) -> str:
 
 def _decimal(value: float, digits: int = 6) -> str:
     """Perfdata allows no exponents."""
-    return np.format_float_positional(round(float(value), 20), digits, fractional=False, trim="-")
+    return np.format_float_positional(round(float(value), _MOST_DECIMALS), digits, fractional=False, trim="-")

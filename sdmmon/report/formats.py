@@ -5,19 +5,28 @@ import sys
 from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 from sdmmon.errors import UsageError
 from sdmmon.estimators.estimate import Estimate
 from sdmmon.files import DUMP_SUFFIXES, atomic_write
 from sdmmon.report.schema import Record
 
-# Name: its suffixes, and its writer as module and function, which is imported only when it is used.
+
+class Format(NamedTuple):
+    """The writer is a function in a module of this package, which is imported only when it is used."""
+
+    suffixes: tuple[str, ...]
+    module: str
+    writer: str
+
+
 FORMATS = {
-    "table": ((".txt",), "table_format", "write_table"),
-    "jsonl": ((".jsonl", ".ndjson", ".json"), "text_formats", "write_jsonl"),
-    "csv": ((".csv",), "text_formats", "write_csv"),
-    "parquet": ((".parquet", ".pq"), "parquet_format", "write_parquet"),
-    "prometheus": ((".prom",), "prometheus", "write_prometheus"),
+    "table": Format((".txt",), "table_format", "write_table"),
+    "jsonl": Format((".jsonl", ".ndjson", ".json"), "text_formats", "write_jsonl"),
+    "csv": Format((".csv",), "text_formats", "write_csv"),
+    "parquet": Format((".parquet", ".pq"), "parquet_format", "write_parquet"),
+    "prometheus": Format((".prom",), "prometheus", "write_prometheus"),
 }
 
 
@@ -33,8 +42,8 @@ def write_records(
     The format is the one named, else what the file's suffix says, else the table.
     """
     path = None if output is None or str(output) == "-" else Path(output)
-    _, module, function = FORMATS[_choose(format, path)]
-    writer = getattr(import_module(f"sdmmon.report.{module}"), function)
+    chosen = FORMATS[_choose(format, path)]
+    writer = getattr(import_module(f"sdmmon.report.{chosen.module}"), chosen.writer)
     if path is None:
         sys.stdout.flush()
         writer(records, kind, sys.stdout.buffer)
@@ -55,11 +64,11 @@ def _choose(name: str | None, path: Path | None) -> str:
         raise UsageError(
             f"{path} is named like a dump, which results must not overwrite. Choose another --output."
         )
-    name = name or next(
-        (each for each, (suffixes, *_) in FORMATS.items() if path.suffix.lower() in suffixes), None
-    )
-    if name is None:
-        raise UsageError(
-            f"{path}: the suffix names no format. Give --format, or use .jsonl, .csv or .parquet."
-        )
-    return name
+    return name or _named_by_suffix(path)
+
+
+def _named_by_suffix(path: Path) -> str:
+    for name, format_ in FORMATS.items():
+        if path.suffix.lower() in format_.suffixes:
+            return name
+    raise UsageError(f"{path}: the suffix names no format. Give --format, or use .jsonl, .csv or .parquet.")

@@ -1,11 +1,12 @@
 """Records as Parquet, for results and for the history."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -14,7 +15,7 @@ from sdmmon.errors import OutputError
 from sdmmon.estimators.estimate import Estimate
 from sdmmon.report.schema import Record, as_row, field_types
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _METADATA_KEY = b"sdmmon.records"
 _ROWS_PER_GROUP = 2000
@@ -26,6 +27,13 @@ _ARROW_TYPES = {
     tuple[str, ...]: pa.list_(pa.string()),
     tuple[float, ...]: pa.list_(pa.float64()),
 }
+
+
+class Header(NamedTuple):
+    """What a file of estimates says about itself."""
+
+    notes: dict[str, Any]
+    is_current: bool  # it has today's format, and today's columns in their order
 
 
 def write_parquet(
@@ -41,30 +49,49 @@ def write_parquet(
             writer.write_table(pa.Table.from_pylist(group, schema))
 
 
-def read_estimates(path: Path, *, header_only: bool = False) -> tuple[list[Estimate], dict[str, Any]]:
-    """The estimates in a file that `write_parquet` wrote, and its metadata."""
-    try:
-        with path.open("rb") as stream:
-            file = pq.ParquetFile(stream, page_checksum_verification=True)
-            header = json.loads(file.metadata.metadata[_METADATA_KEY])
-            if header["format_version"] != FORMAT_VERSION:
-                raise OutputError(
-                    f"{path}: it has record format {header['format_version']}, "
-                    f"and this sdmmon reads {FORMAT_VERSION}. Upgrade sdmmon."
-                )
-            if header["kind"] != "estimate":
-                raise OutputError(f"{path}: it holds {header['kind']}s, not estimates. Name a history.")
-            rows = [] if header_only else file.read(use_threads=False).to_pylist()
+def read_header(path: Path) -> Header:
+    """Raises OutputError unless this release can read all that the file holds."""
+    with damage_guard(path), path.open("rb") as stream:
+        return _header(pq.ParquetFile(stream), path)
+
+
+def read_estimates(path: Path) -> tuple[list[Estimate], Header]:
+    """The estimates that this or an earlier release wrote. Fields that it did not have yet are null."""
+    with damage_guard(path), path.open("rb") as stream:
+        file = pq.ParquetFile(stream, page_checksum_verification=True)
+        header = _header(file, path)
+        rows = file.read(use_threads=False).to_pylist()
         return [Estimate(**{name: _own(value) for name, value in row.items()}) for row in rows], header
-    except (OSError, KeyError, TypeError, ValueError, pa.ArrowException) as error:
+
+
+@contextmanager
+def damage_guard(path: Path) -> Iterator[None]:
+    """Turn whatever reading the file or its metadata raises into an OutputError."""
+    try:
+        yield
+    except (OSError, LookupError, TypeError, ValueError, pa.ArrowException) as error:
         raise OutputError(
             f"{path}: damaged, or not sdmmon's estimates ({error!r:.100}). Restore it or move it away."
         ) from error
 
 
+def _header(file: pq.ParquetFile, path: Path) -> Header:
+    notes = json.loads(file.metadata.metadata[_METADATA_KEY])
+    version, columns, fields = notes["format_version"], file.schema_arrow.names, list(field_types(Estimate))
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise OutputError(
+            f"{path}: it has record format {version}, "
+            f"and this sdmmon reads up to {FORMAT_VERSION}. Upgrade sdmmon."
+        )
+    if notes["kind"] != "estimate":
+        raise OutputError(f"{path}: it holds {notes['kind']}s, not estimates. Name a history.")
+    if unknown := [name for name in columns if name not in fields]:
+        raise OutputError(f"{path}: this sdmmon does not know its column {unknown[0]}. Upgrade sdmmon.")
+    return Header(notes, is_current=version == FORMAT_VERSION and columns == fields)
+
+
 def _own(value: Any) -> Any:
-    if isinstance(value, datetime):
-        return datetime.combine(
-            value.date(), value.time(), UTC
-        )  # with pandas installed, Arrow gives its subclass
+    """The value in the type that a record has."""
+    if isinstance(value, datetime):  # with pandas installed, Arrow gives its subclass
+        return datetime.combine(value.date(), value.time(), UTC)
     return tuple(value) if isinstance(value, list) else value

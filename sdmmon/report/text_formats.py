@@ -10,6 +10,8 @@ from typing import Any, BinaryIO
 
 from sdmmon.report.schema import Record, as_row, field_types, iso_time, printable
 
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
 
 def write_jsonl(records: Iterable[Record], kind: type[Record], stream: BinaryIO) -> None:
     """A JSON object per line. JSON has no infinity, so D = ∞ is the text "inf"."""
@@ -35,8 +37,8 @@ def write_csv(records: Iterable[Record], kind: type[Record], stream: BinaryIO) -
 
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
-        # A spreadsheet would run a cell that starts like a formula.
-        return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+        is_formula = value.lstrip().startswith(_FORMULA_STARTS)  # which a spreadsheet would run
+        return f"'{printable(value)}" if is_formula else printable(value)
     if isinstance(value, datetime):
         return iso_time(value)
     return json.dumps(value) if isinstance(value, tuple) else value

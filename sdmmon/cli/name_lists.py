@@ -1,0 +1,106 @@
+"""Reading the list that --files-from names, as it arrives, in the encodings that shells write."""
+
+import codecs
+import locale
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain
+from pathlib import Path
+
+from sdmmon.errors import UsageError
+
+_CHUNK_BYTES = 1 << 16
+# UTF-32 comes first, since its mark starts like that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def listed_names(list_file: str) -> Iterator[str]:
+    """The names in a file or on stdin: split at NULs if it starts with any, else at lines."""
+    descriptor = _open(list_file)
+    return (_as_name(entry, list_file) for entry in _entries(_narrowed(_chunks(descriptor))) if entry)
+
+
+def _open(list_file: str) -> int:
+    if list_file != "-" and Path(list_file).is_dir():
+        raise UsageError(f"{list_file} is a folder, not a list. Name it without --files-from.")
+    try:
+        if list_file == "-":
+            return sys.stdin.fileno()
+        return os.open(list_file, os.O_RDONLY | getattr(os, "O_BINARY", 0))  # Windows would translate it
+    except OSError as error:
+        raise UsageError(f"{list_file}: {error.strerror}. Check --files-from.") from error
+
+
+def _chunks(descriptor: int) -> Iterator[bytes]:
+    """Unbuffered, since a thread that waits on a buffered stdin would block the program's exit."""
+    while chunk := os.read(descriptor, _CHUNK_BYTES):
+        yield chunk
+
+
+def _narrowed(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """The same text, with UTF-16 and UTF-32 turned into UTF-8."""
+    head = b""
+    for chunk in chunks:
+        head += chunk
+        if _separator(head):
+            break
+    encoding = _wide_encoding(head)
+    if encoding is None:
+        yield from chain([head], chunks)
+    else:
+        yield from (text.encode() for text in codecs.iterdecode(chain([head], chunks), encoding, "replace"))
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    # `cmd /u` writes no mark. To pass for UTF-16, a list that is split by NULs would need a name that starts
+    # or ends with a line break, or one-letter names only, with a dot or a slash among them.
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        text = head.decode(encoding, "ignore")
+        is_latin_path = len(text) > 1 and not any(high_bytes) and any(char in text for char in "./\\")
+        if is_latin_path or ("\n" in text and "\0" not in text):
+            return encoding
+    return None
+
+
+def _separator(data: bytes) -> bytes | None:
+    return next((each for each in (b"\0", b"\n") if each in data), None)
+
+
+def _entries(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    rest, separator = b"", None
+    for chunk in chunks:
+        rest += chunk
+        separator = separator or _separator(rest)
+        if separator:
+            *whole, rest = rest.split(separator)
+            yield from (entry.removesuffix(b"\r") if separator == b"\n" else entry for entry in whole)
+    yield rest
+
+
+def _as_name(entry: bytes, list_file: str) -> str:
+    entry = entry.removeprefix(codecs.BOM_UTF8)
+    if entry in (b"/", b"\\"):
+        raise UsageError(
+            f"{list_file}: one entry is {entry.decode()}, the whole disk, so it is hardly a list of dumps. "
+            "Save one name per line, in UTF-8 or UTF-16."
+        )
+    return _windows_name(entry) if sys.platform == "win32" else os.fsdecode(entry)
+
+
+def _windows_name(entry: bytes) -> str:
+    """cmd.exe writes the console's code page, and other programs the system's. The file tells which it is."""
+    for encoding in ("utf-8", locale.getencoding(), "oem"):
+        with suppress(ValueError, LookupError):
+            if os.path.lexists(name := entry.decode(encoding)):
+                return name
+    return entry.decode(errors="replace")
