@@ -1,13 +1,21 @@
 """What a release stored must open in every later one."""
 
+import json
 import shutil
+from pathlib import Path
 
+import duckdb
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import sdmmon
+from sdmmon.monitor.history import History
+from sdmmon.report.schema import field_types
 from tests.support import DATA
 
 FORMAT_1 = DATA / "format-1"
+KEY = b"sdmmon.records"
 
 
 def test_a_version_1_dump_and_table():
@@ -23,3 +31,70 @@ def test_a_version_1_history_is_read_and_continued(tmp_path):
     shutil.copy(folder / "dumps/link.npz", folder / "dumps/new.npz")
     [new] = sdmmon.watch(folder / "dumps", folder / "history", once=True, settle_s=0.02)
     assert list(sdmmon.read_history(folder / "history")) == [old, new]
+    assert_opens_as_one_dataset(folder / "history", rows=2)
+
+
+def assert_opens_as_one_dataset(history, rows):
+    """`pandas.read_parquet` is Arrow's `read_table`."""
+    table, query = pq.read_table(history), duckdb.sql(f"from '{history}/*.parquet'")
+    assert table.column_names == list(query.columns) == list(field_types(sdmmon.Estimate))
+    assert table.num_rows == len(query.select("snr_db").fetchall()) == rows
+
+
+def old_part(path, *, without=(), **notes):
+    """The stored part of format 1, changed."""
+    table = pq.read_table(FORMAT_1 / "history/part-000000.parquet").drop_columns(list(without))
+    header = json.loads(table.schema.metadata[KEY]) | notes
+    pq.write_table(table.replace_schema_metadata({KEY: json.dumps(header)}), path)
+    return table
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_older_parts_get_the_current_columns_and_lose_nothing(tmp_path, version):
+    lacking = ["mode_gains_db", "symbol_count", "modulation", "evm_percent"]
+    old = old_part(tmp_path / "part-000000.parquet", without=lacking, format_version=version)
+    old_part(tmp_path / "part-000001.parquet")
+    before = list(sdmmon.read_history(tmp_path))
+    with History(tmp_path):
+        pass
+    assert_opens_as_one_dataset(tmp_path, rows=2)
+    assert list(sdmmon.read_history(tmp_path)) == before
+    new = pq.read_table(tmp_path / "part-000000.parquet")
+    assert new.select(old.column_names).equals(old)
+    assert [new[name].null_count for name in lacking] == [1] * 4
+    header = json.loads(new.schema.metadata[KEY])
+    assert (header["format_version"], header["dumps"]) == (2, json.loads(old.schema.metadata[KEY])["dumps"])
+    inodes = [path.stat().st_ino for path in tmp_path.glob("*.parquet")]
+    with History(tmp_path):
+        assert [path.stat().st_ino for path in tmp_path.glob("*.parquet")] == inodes
+
+
+def test_an_interrupted_upgrade_leaves_a_readable_history_and_is_resumed(tmp_path, monkeypatch):
+    for number in range(3):
+        old_part(tmp_path / f"part-00000{number}.parquet", without=["evm_percent"])
+    before, real_replace = list(sdmmon.read_history(tmp_path)), Path.replace
+
+    def replace_and_stop(path, target):
+        real_replace(path, target)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Path, "replace", replace_and_stop)
+    for _ in range(3):
+        with pytest.raises(KeyboardInterrupt), History(tmp_path):
+            pass
+        assert len(duckdb.sql(f"select * exclude (timestamp) from '{tmp_path}/*.parquet'").fetchall()) == 3
+        assert (pq.read_table(tmp_path).num_rows, list(sdmmon.read_history(tmp_path))) == (3, before)
+    assert_opens_as_one_dataset(tmp_path, rows=3)
+
+
+@pytest.mark.parametrize("change", ["version", "column"])
+def test_a_history_from_a_later_release_is_refused_and_left_alone(tmp_path, change):
+    later = tmp_path / "part-000000.parquet"
+    table = old_part(later, format_version=3)
+    if change == "column":
+        pq.write_table(table.append_column("novel_db", pa.array([1.0])), later)
+    old_part(tmp_path / "part-000001.parquet")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(sdmmon.OutputError, match="Upgrade sdmmon"), History(tmp_path):
+        pass
+    assert {path: path.read_bytes() for path in before} == before

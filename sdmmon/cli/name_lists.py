@@ -49,7 +49,7 @@ def _narrowed(chunks: Iterator[bytes]) -> Iterator[bytes]:
     head = b""
     for chunk in chunks:
         head += chunk
-        if _separator(head):
+        if _separator(head) and not any(mark.startswith(head) for mark in _BYTE_ORDER_MARKS):
             break
     encoding = _wide_encoding(head)
     if encoding is None:

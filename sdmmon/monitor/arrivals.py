@@ -68,7 +68,7 @@ class Miss(NamedTuple):
         """For the log."""
         if self.dumps is None:
             return (
-                f"{folder / self.name}: it changed while sdmmon was not looking, so dumps before the "
+                f"{folder / self.name}: it changed in a way that could not be followed, so dumps before the "
                 "present one may have been missed. Give each dump a name of its own."
             )
         return (

@@ -7,12 +7,17 @@ has settled, came by a rename, or has given way to another. It is dropped if the
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from sdmmon.monitor.arrivals import PATIENCE, Arrival, Miss, Stamp, open_for_writing
 from sdmmon.monitor.events import Event, Kind
 
-_HDF5_STARTS = (b"\x89HDF", b"MATLAB 7.3")
+_HDF5 = b"\x89HDF"
+_HDF5_STARTS = (_HDF5, b"MATLAB 7.3")
+_MATLAB_HEADER_BYTES = 116
 
 
 class FollowedFile:
@@ -72,15 +77,7 @@ class FollowedFile:
 
     def collect(self, now: float, room_bytes: int) -> list[Arrival | Miss]:
         """What can be handed over, where `now` is from before the look. A copy may take `room_bytes`."""
-        misses: list[Miss] = []
-        settled = now - self._changed_at >= self._settle_s
-        if self._steady and self.stamp is None and settled:
-            misses, self.finished = self._missed(self._announced), True
-        elif self._steady and self.stamp is not None and not open_for_writing(self.path):
-            if not self._copy_is_current:
-                misses = self._take_copy(self.stamp, now, room_bytes)
-            if self._copy_is_current:
-                self._accounted_until, self.finished = now, settled or self._renamed
+        misses = self._advance(now, room_bytes) if self._steady else []
         if self.finished:
             return [*misses, *self._copies()]
         # A copy waits out its settling time even so, in case its file turns up under another name.
@@ -93,9 +90,22 @@ class FollowedFile:
         return now - self.waiting_since >= PATIENCE * self._settle_s
 
     def give_up(self) -> list[Arrival]:
-        """The dumps that have given way to the file as it is now."""
-        self.finished = True
-        return self._superseded
+        """The dumps that have given way to the file as it is now, or to its absence."""
+        return self._superseded if self.stamp else self._copies()
+
+    def _advance(self, now: float, room_bytes: int) -> list[Miss]:
+        """Copy the file, or finish with it, now that it has not changed since the last look."""
+        settled = now - self._changed_at >= self._settle_s
+        if self.stamp is None:
+            self.finished = settled
+            return self._missed(self._announced) if settled else []
+        misses = []
+        if not self._copy_is_current and not open_for_writing(self.path):
+            misses = self._take_copy(self.stamp, now, room_bytes)
+        if self._copy_is_current:
+            self._accounted_until = now
+            self.finished = (settled or self._renamed) and not open_for_writing(self.path)
+        return misses
 
     def _copies(self) -> list[Arrival]:
         return [*self._superseded, self._copy] if self._copy else self._superseded
@@ -108,22 +118,28 @@ class FollowedFile:
         except (OSError, MemoryError):
             if not self.is_overdue(now):  # Windows locks a file while it is written or scanned
                 return []
-        unwatched_s = self._unwatched_s()
-        if self._copy and not self._announced and _continues(self._copy, stamp, content):
-            unwatched_s = self._copy.unwatched_s + self._changed_at - self._copy.seen_at
-        elif self._copy:
-            self._superseded.append(self._copy)
-        self._copy = Arrival(
+        new = Arrival(
             path=self.path,
             stamp=stamp,
             content=content,
             seen_at=self._changed_at,
-            unwatched_s=unwatched_s,
+            unwatched_s=self._unwatched_s(),
             renamed=self._renamed,
         )
-        misses = self._missed(self._announced - 1)
+        misses = self._missed(self._announced - 1) + self._adopt(new)
         self._copy_is_current, self._announced, self._closings = True, 0, 0
         return misses
+
+    def _adopt(self, new: Arrival) -> list[Miss]:
+        """The copy before it is either a dump of its own, or an earlier stage of this one."""
+        old, self._copy = self._copy, new
+        if old is None:
+            return []
+        if self._announced or not _continues(old, new):
+            self._superseded.append(old)
+            return []
+        self._copy = replace(new, unwatched_s=old.unwatched_s)
+        return [Miss(self._name, None, new.stamp.modified_ns)] if _may_be_rewritten(old, new) else []
 
     def _unwatched_s(self) -> float:
         """For how long since the last copy other dumps could have had the name, without being counted."""
@@ -143,13 +159,35 @@ def _read_unchanged(path: Path, stamp: Stamp) -> bytes | None:
     with path.open("rb") as stream:
         content = stream.read(stamp.size)
         status = os.fstat(stream.fileno())
-    return content if (status.st_size, status.st_mtime_ns) == (stamp.size, stamp.modified_ns) else None
+    # On some of Windows' file systems an open file has another number than its path.
+    opened = Stamp(status.st_size, status.st_mtime_ns, stamp.inode if os.name == "nt" else status.st_ino)
+    return content if opened == stamp and len(content) == stamp.size else None
 
 
-def _continues(copy: Arrival, stamp: Stamp, content: bytes | None) -> bool:
-    """Whether the file is the one that was copied, written further, rather than the next dump."""
-    if not stamp.may_continue(copy.stamp):
+def _continues(old: Arrival, new: Arrival) -> bool:
+    """Whether the file is the one that was copied before, written further, rather than the next dump."""
+    if not new.stamp.may_continue(old.stamp):
         return False
-    if copy.content is None or content is None or copy.content.startswith(_HDF5_STARTS):
-        return True  # HDF5 is not written from front to back, so its bytes do not tell
-    return content.startswith(copy.content.rstrip(b"\0"))  # a copying program may set the length first
+    if old.content is None or new.content is None:
+        return True
+    if old.content.startswith(_HDF5_STARTS):
+        # HDF5 is not written from front to back, so only MATLAB's header tells, by its time of creation.
+        return old.content.startswith(_HDF5) or new.content.startswith(old.content[:_MATLAB_HEADER_BYTES])
+    if new.stamp.size == old.stamp.size:
+        return new.content.startswith(old.content.rstrip(b"\0"))  # a copying program may set the length first
+    # A writer leaves zeros where it will come back to fill in a length or a checksum.
+    before = np.frombuffer(old.content, np.uint8)
+    after = np.frombuffer(new.content, np.uint8, count=len(before))
+    return not np.any(before, where=before != after)
+
+
+def _may_be_rewritten(old: Arrival, new: Arrival) -> bool:
+    """Whether a file that passes for a continuation could as well be the next dump.
+
+    That is so if it has not grown and its bytes do not tell: it is HDF5, or there was no room to copy it.
+    """
+    if new.stamp.size > old.stamp.size or new.stamp == old.stamp:
+        return False
+    if old.content is None or new.content is None:
+        return True
+    return old.content.startswith(_HDF5_STARTS) and not new.content.startswith(old.content.rstrip(b"\0"))

@@ -139,12 +139,13 @@ class History:
         """The new records go into the part that held the earlier ones, so that one rename swaps them."""
         path = self._provisional[earlier.name][earlier]
         part = self._newest if path == self._newest_path else read_part(path)
-        part = part.without(earlier).adding([entry], [])
+        entries = [] if self.has_content(entry.dump) else [entry]  # only now, once read, is it recognized
+        part = part.without(earlier).adding(entries, [])
         write_part(path, part)
         if path == self._newest_path:
             self._newest = part
         del self._provisional[earlier.name][earlier]
-        self._remember(Part().adding([entry], []), path)
+        self._remember(Part().adding(entries, []), path)
 
     def _earlier_try(self, dump: DumpId) -> DumpId | None:
         return next(filter(dump.matches, self._provisional.get(dump.name, ())), None)

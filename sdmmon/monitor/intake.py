@@ -81,6 +81,10 @@ class Intake:
             self._queued_bytes -= _held_bytes(taken)
             return taken
 
+    def forget(self, path: Path) -> None:
+        """Let a scan find the file again. One that was taken for lost may only have been out of reach."""
+        self._handed_over.pop(path, None)
+
     def _run(self) -> None:
         try:
             with closing(folder_events(self._folder, poll=self._poll)) as ticks:
@@ -152,36 +156,36 @@ class Intake:
             held = file.held_bytes
             ready = file.collect(now, 0 if path in self._backlog else room)
             room -= file.held_bytes - held
-            if ready and not self._once:
-                file.waiting_since = now
-                self._unsettled.discard(path)
             found += ready
             if file.finished:
                 self._finish(file)
-            elif file.stamp and file.is_overdue(now):
-                found += self._report_unsettled(file)
+            elif (ready or file.stamp is None) and not self._once:
+                file.waiting_since = now  # the name is busy, but nothing is stuck
+                self._unsettled.discard(path)
+            elif file.is_overdue(now):
+                self._report_unsettled(file)
+                if self._once:
+                    found += file.give_up()
+                    self._unfollow(path)
         return found
 
     def _finish(self, file: FollowedFile) -> None:
-        del self._followed[file.path]
-        self._backlog.discard(file.path)
+        self._unfollow(file.path)
         self._unsettled.discard(file.path)
         if file.stamp:
             self._handed_over[file.path] = file.stamp
 
-    def _report_unsettled(self, file: FollowedFile) -> list[Arrival]:
-        if file.path not in self._unsettled:
+    def _unfollow(self, path: Path) -> None:
+        del self._followed[path]
+        self._backlog.discard(path)
+
+    def _report_unsettled(self, file: FollowedFile) -> None:
+        if file.stamp and file.path not in self._unsettled:
             self._unsettled.add(file.path)
             log.warning(
-                f"{file.path}: it does not settle: it keeps changing, or is open for writing, and is "
-                "not estimated until that ends. Write each dump under another name and rename it, "
-                "or lower --settle-s."
+                f"{file.path}: it keeps changing, or is open for writing, and is not estimated until it "
+                "settles. Write each dump under another name and rename it, or lower --settle-s."
             )
-        if not self._once:
-            return []
-        del self._followed[file.path]
-        self._backlog.discard(file.path)
-        return file.give_up()
 
 
 def _turn(item: Arrival | Miss) -> tuple[float, str]:

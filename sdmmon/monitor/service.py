@@ -40,6 +40,7 @@ def serve(settings: WatchSettings, history: History, runner: Runner) -> Iterator
             round_ = watcher.process(intake.take(_FILES_PER_ROUND, _ROUND_WAIT_S))
             for miss in round_.misses:  # first, so that a kill may repeat a line but cannot lose it
                 log.warning(miss.message(folder))
+                intake.forget(folder / miss.name)
             _store(round_, history, insist=not once)
             done = once and intake.idle and watcher.idle
             if metrics:

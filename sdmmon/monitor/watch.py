@@ -1,6 +1,7 @@
 """Estimating each dump that has arrived, exactly once, and noting each that could not be."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,10 +10,11 @@ from sdmmon.estimators.pipeline import Outcome, Task
 from sdmmon.monitor.arrivals import PATIENCE, Arrival, Miss, Stamp, dump_name
 from sdmmon.monitor.batch import Runner
 from sdmmon.monitor.history import History
+from sdmmon.monitor.messages import log
 from sdmmon.monitor.parts import DumpId, Entry
 
 _FIRST_RETRY_S = 1.0
-_LONGEST_RETRY_S = 3600.0
+_MOST_DOUBLINGS = 12  # of that wait, to a little over an hour
 _RETRIES_FROM_COPY = 3  # later ones read the file, so that dumps that keep failing do not fill the memory
 
 
@@ -44,6 +46,7 @@ class Watcher:
         self._folder, self._history, self._runner, self._settle_s = folder, history, runner, settle_s
         self._cut_short: list[tuple[_Job, Outcome]] = []
         self._retries: list[_Job] = []
+        self._has_warned_of_bursts = False
 
     @property
     def idle(self) -> bool:
@@ -54,33 +57,59 @@ class Watcher:
         """Estimate the new dumps and those due for another try. Store the round before the next call."""
         round_ = Round(misses=[item for item in items if isinstance(item, Miss)])
         arrivals = [item for item in items if isinstance(item, Arrival)]
-        jobs = self._due_retries() + self._new_jobs(arrivals, round_)
-        for job, outcome in zip(jobs, self._run(jobs), strict=True):
+        jobs = self._new_jobs(arrivals)
+        jobs = self._due_retries() + jobs
+        results = list(zip(jobs, self._run(jobs), strict=True))
+        round_.misses.extend(self._gaps(results))
+        for job, outcome in results:
             self._judge(job, outcome, round_)
         self._review_cut_short({arrival.path for arrival in arrivals}, round_)
         return round_
+
+    def _new_jobs(self, arrivals: list[Arrival]) -> list[_Job]:
+        jobs: list[_Job] = []
+        for arrival in arrivals:
+            name, stamp = dump_name(arrival.path, self._folder), arrival.stamp
+            dump = DumpId(name, stamp.size, stamp.modified_ns, arrival.sha256())
+            is_stored = self._history.has_content(dump) and not self._history.is_provisional(dump)
+            if not is_stored and not any(dump.matches(job.dump) for job in jobs):
+                self._stop_holding(dump)
+                jobs.append(_Job(arrival, dump))
+        return jobs
+
+    def _stop_holding(self, dump: DumpId) -> None:
+        """A dump that is held back has arrived again, as it does when its file is touched."""
+        self._retries = [job for job in self._retries if not dump.matches(job.dump)]
+        self._cut_short = [(job, outcome) for job, outcome in self._cut_short if not dump.matches(job.dump)]
 
     def _due_retries(self) -> list[_Job]:
         now = time.monotonic()
         due = [job for job in self._retries if job.due <= now]
         self._retries = [job for job in self._retries if job.due > now]
-        return [job for job in due if self._history.is_provisional(job.dump)]
+        return due
 
-    def _new_jobs(self, arrivals: list[Arrival], round_: Round) -> list[_Job]:
-        jobs: list[_Job] = []
+    def _gaps(self, results: list[tuple[_Job, Outcome]]) -> Iterator[Miss]:
         last_modified_ns: dict[str, int] = {}
-        for arrival in arrivals:
-            name, stamp = dump_name(arrival.path, self._folder), arrival.stamp
-            dump = DumpId(name, stamp.size, stamp.modified_ns, arrival.sha256())
-            if self._history.has_content(dump) or any(dump.matches(job.dump) for job in jobs):
-                continue
-            self._retries = [job for job in self._retries if not dump.matches(job.dump)]
+        for job, outcome in results:
+            name, modified_ns = job.dump.name, job.dump.modified_ns
+            if self._history.is_provisional(job.dump):
+                continue  # any gap before it was noted at its first try
             previous_ns = last_modified_ns.get(name, self._history.last_modified_ns(name))
-            if _may_follow_a_gap(arrival, previous_ns) and not self._history.is_provisional(dump):
-                round_.misses.append(Miss(name, None, stamp.modified_ns))
-            last_modified_ns[name] = stamp.modified_ns
-            jobs.append(_Job(arrival, dump))
-        return jobs
+            if previous_ns is not None and job.arrival.unwatched_s > 0:
+                if _may_hide_dumps(job.arrival.unwatched_s, abs(modified_ns - previous_ns) / 1e9):
+                    yield Miss(name, None, modified_ns)
+                else:
+                    self._warn_of_bursts(job.arrival.path)
+            if not outcome.damaged:
+                last_modified_ns[name] = modified_ns
+
+    def _warn_of_bursts(self, path: Path) -> None:
+        if not self._has_warned_of_bursts:
+            self._has_warned_of_bursts = True
+            log.warning(
+                f"{path}: the name is reused, and this system does not tell how often, so of a sudden "
+                "burst of dumps only the last may be noticed. Give each dump a name of its own."
+            )
 
     def _run(self, jobs: list[_Job]) -> list[Outcome]:
         """A new dump that the machine failed on gets a second try at once, with the memory to itself."""
@@ -95,8 +124,10 @@ class Watcher:
 
     def _judge(self, job: _Job, outcome: Outcome, round_: Round) -> None:
         arrival = job.arrival
-        if arrival.content is None and Stamp.of(arrival.path) != arrival.stamp:
-            self._note_loss(job, round_)  # the worker may have read another file
+        if arrival.content is None and (stamp := Stamp.of(arrival.path)) != arrival.stamp:
+            # The worker may have read anything. A file that has grown gets another turn.
+            if not (stamp and stamp.may_continue(arrival.stamp) and stamp.size > arrival.stamp.size):
+                self._note_loss(job, round_)
         elif outcome.passing:
             self._retry_later(job)
             if not job.retries:
@@ -108,7 +139,7 @@ class Watcher:
             round_.entries.append(_entry(job, outcome))
 
     def _retry_later(self, job: _Job) -> None:
-        wait_s = min(_FIRST_RETRY_S * 2 ** min(job.retries, 32), _LONGEST_RETRY_S)
+        wait_s = _FIRST_RETRY_S * 2 ** min(job.retries, _MOST_DOUBLINGS)
         arrival = job.arrival if job.retries < _RETRIES_FROM_COPY else replace(job.arrival, content=None)
         self._retries.append(_Job(arrival, job.dump, job.retries + 1, time.monotonic() + wait_s))
 
@@ -118,30 +149,27 @@ class Watcher:
         self._cut_short = []
         for job, outcome in held:
             path, due = job.arrival.path, now >= job.due
-            if (due or path in arrived) and Stamp.of(path) != job.arrival.stamp:
-                self._note_loss(job, round_)
+            if (due or path in arrived) and (stamp := Stamp.of(path)) != job.arrival.stamp:
+                if not (stamp and stamp.may_continue(job.arrival.stamp)):
+                    self._note_loss(job, round_)
             elif due:
                 round_.entries.append(_entry(job, outcome))
             else:
                 self._cut_short.append((job, outcome))
 
     def _note_loss(self, job: _Job, round_: Round) -> None:
-        """The file has changed. That is a miss, unless it was written further or has its record already."""
-        stamp = Stamp.of(job.arrival.path)
-        grown = stamp is not None and stamp.may_continue(job.arrival.stamp) and stamp.size > job.dump.size
-        if not grown and not self._history.is_provisional(job.dump):
+        """It is no miss if the dump has a record already, or if the whole folder is away for now."""
+        if self._folder.is_dir() and not self._history.is_provisional(job.dump):
             round_.misses.append(Miss(job.dump.name, 1, job.dump.modified_ns))
 
 
-def _may_follow_a_gap(arrival: Arrival, previous_ns: int | None) -> bool:
-    """Whether a receiver with a steady pace could have written more since the name's previous dump.
+def _may_hide_dumps(unwatched_s: float, apart_s: float) -> bool:
+    """Whether a receiver with a steady pace could have written more between two dumps of one name.
 
     If it wrote n dumps unseen, nobody looked for n of its periods, out of the n + 1 between the two that
     were seen. That is at least half of the time.
     """
-    if previous_ns is None or arrival.unwatched_s <= 0:
-        return False
-    return arrival.unwatched_s >= abs(arrival.stamp.modified_ns - previous_ns) / 1e9 / 2
+    return unwatched_s >= apart_s / 2
 
 
 def _entry(job: _Job, outcome: Outcome) -> Entry:
@@ -150,4 +178,4 @@ def _entry(job: _Job, outcome: Outcome) -> Entry:
         dump = dump._replace(sha256=job.arrival.sha256())
     file_time = dump.modified or datetime.now(UTC)
     estimates = [replace(each, timestamp=each.timestamp or file_time) for each in outcome.estimates]
-    return Entry(dump, estimates, provisional=outcome.passing)
+    return Entry(dump, estimates, provisional=outcome.passing or not dump.sha256)

@@ -54,11 +54,13 @@ def test_a_folder_gives_its_dumps_by_name_and_nothing_else(tmp_path):
     assert names == [str(tmp_path / name) for name in ("a.dat", "b.mat", "sub/c.mat")]
 
 
-def local_cluster():
+def local_cluster(workers=2):
     from distributed import LocalCluster
 
     settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
-    return LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **settings)
+    return LocalCluster(
+        n_workers=workers, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **settings
+    )
 
 
 def test_a_dask_cluster_gives_the_records_of_a_serial_run(tmp_path):
@@ -110,6 +112,16 @@ def test_a_cluster_that_goes_away_ends_the_batch():
         assert next(batch).status == "ok"
     with pytest.raises(sdmmon.SdmmonError, match="went away"):
         list(batch)
+
+
+def test_a_cluster_without_workers_says_so_and_is_waited_for():
+    with local_cluster(0) as cluster, start(GOOD, "--scheduler", cluster.scheduler_address) as process:
+        try:
+            assert b"has no workers" in process.stderr.readline()
+            cluster.scale(1)
+            assert process.wait(60) == 0
+        finally:
+            process.kill()
 
 
 def test_output_to_dev_stdout_keeps_what_a_log_held(tmp_path):

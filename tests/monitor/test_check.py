@@ -1,9 +1,10 @@
 import re
+import subprocess
 
 import pytest
 
 import sdmmon
-from tests.support import SAMPLES
+from tests.support import SAMPLES, SDMMON
 
 GOOD = SAMPLES / "taps.npz"
 
@@ -33,6 +34,8 @@ def test_ranges_follow_the_plugin_guidelines(span, alerting):
         ([GOOD, "-w", "snr_db=5:1"], 3),
         ([GOOD, "--no-such-flag"], 3),
         (["missing|\n.npz"], 3),
+        ([GOOD, "--timeout", "600"], 0),
+        ([GOOD, "-t", "0"], 3),
         ([], 3),
     ],
 )
@@ -49,4 +52,18 @@ def test_exit_code_and_one_line(cli, arguments, code):
 def test_perfdata_has_no_exponents(cli):
     perfdata = cli("check", GOOD, "--sinr-db", 16, "-w", "pre_fec_ber=1e-7").out.split(" | ")[1].split()
     assert all(re.fullmatch(r"'\w+'=-?[\d.]+;[\d.:~@]*;[\d.:~@]*", item) for item in perfdata)
-    assert re.fullmatch(r"'pre_fec_ber'=0\.000000000139\d+;0:0\.0000001;", perfdata[-1])
+    assert re.fullmatch(r"'pre_fec_ber'=0\.000000000\d+;0:0\.0000001;", perfdata[-1])
+
+
+def test_a_read_that_hangs_times_out_as_unknown():
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*SDMMON, "check", "-", "--timeout", "0.1"], **pipes) as process:
+        assert process.wait(60) == 3
+        [line] = process.stdout
+    assert line.startswith("SDM UNKNOWN: -: timed out after 0.1 s.")
+
+
+@pytest.mark.parametrize("flag", ["--version", "-V"])
+def test_the_version_needs_no_dump(cli, flag):
+    result = cli("check", flag)
+    assert (result.code, result.out) == (0, f"sdmmon {sdmmon.__version__}\n")

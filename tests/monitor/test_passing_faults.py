@@ -1,0 +1,177 @@
+"""A fault of the machine is tried again, and does not end `watch`."""
+
+import errno
+import os
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pytest
+
+import sdmmon
+from sdmmon import files
+from sdmmon.estimators import pipeline
+from sdmmon.monitor import batch, executors
+from sdmmon.monitor import history as history_module
+from sdmmon.monitor import watch as watch_module
+from sdmmon.monitor.parts import DumpId
+from tests.monitor.watching import catch_up, metrics_in, rename_into, stored, tiny
+
+
+@pytest.fixture
+def workers_in_this_process(monkeypatch):
+    """So that a test's faults reach them."""
+
+    @contextmanager
+    def thread_pool(jobs):
+        with ThreadPoolExecutor(jobs) as pool:
+            yield executors.Workers(pool, jobs)
+
+    monkeypatch.setattr(executors, "process_pool", thread_pool)
+
+
+def failing(function, error, times):
+    calls = iter(range(times))
+
+    def call(*arguments, **keywords):
+        if next(calls, None) is not None:
+            raise error
+        return function(*arguments, **keywords)
+
+    return call
+
+
+class Deadly:
+    """Ends the worker process that receives it."""
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+def lack_memory(patch):
+    patch.setattr(pipeline, "load_dumps", failing(pipeline.load_dumps, MemoryError(), 1000))
+
+
+def fail_to_read(patch):
+    real_open, broken_open = Path.open, failing(Path.open, OSError(errno.EIO, "I/O error"), 1000)
+    patch.setattr(
+        Path, "open", lambda path, *a: (broken_open if path.suffix == ".npz" else real_open)(path, *a)
+    )
+
+
+@pytest.mark.usefixtures("workers_in_this_process")
+@pytest.mark.parametrize("fault", [lack_memory, fail_to_read])
+def test_after_a_restart_an_estimate_takes_the_place_of_the_error(folders, tmp_path, monkeypatch, fault):
+    dumps, history = folders
+    monkeypatch.setattr(history_module, "_ROWS_PER_PART", 1)
+    for sinr_db in (10, 11):
+        (dumps / f"{sinr_db}.npz").write_bytes(tiny(sinr_db, link="east", timestamp=sinr_db))
+        with monkeypatch.context() as patch:
+            fault(patch)
+            catch_up(dumps, history)
+    assert [record.status for record in stored(history)] == ["error", "error"]
+    catch_up(dumps, history, prometheus=tmp_path / "sdmmon.prom")
+    assert [record.sinr_db for record in stored(history)] == [10, 11]
+    assert [name for name in metrics_in(tmp_path / "sdmmon.prom") if "status" in name] == [
+        "sdmmon_status east"
+    ]
+    assert catch_up(dumps, history) == []
+
+
+@pytest.mark.usefixtures("workers_in_this_process")
+def test_a_stored_dump_that_was_touched_and_unreadable_is_not_stored_twice(folders, monkeypatch):
+    dumps, history = folders
+    (dumps / "a.npz").write_bytes(tiny(10))
+    first = catch_up(dumps, history)
+    os.utime(dumps / "a.npz", (1, 1))
+    with monkeypatch.context() as patch:
+        fail_to_read(patch)
+        assert "cannot be opened" in catch_up(dumps, history)[0].error
+    catch_up(dumps, history)
+    assert stored(history) == first
+
+
+def test_a_dump_whose_worker_was_killed_is_tried_again(folders, monkeypatch):
+    dumps, history = folders
+    (dumps / "a.npz").write_bytes(tiny(10))
+    monkeypatch.setattr(watch_module, "_FIRST_RETRY_S", 0.01)
+    with closing(sdmmon.watch(dumps, history, settle_s=0.02)) as records:
+        with monkeypatch.context() as patch:
+            patch.setattr(batch, "_run_group", Deadly())
+            assert "worker process died" in next(records).error
+        assert next(records).sinr_db == 10
+    assert [record.sinr_db for record in stored(history)] == [10]
+
+
+@pytest.mark.usefixtures("workers_in_this_process")
+def test_a_single_fault_leaves_no_error_and_a_bad_dump_is_not_retried(folders, monkeypatch):
+    dumps, history = folders
+    (dumps / "a.npz").write_bytes(tiny(10))
+    (dumps / "b.npz").write_bytes(tiny(10, W=0))
+    monkeypatch.setattr(pipeline, "load_dumps", failing(pipeline.load_dumps, MemoryError(), 1))
+    assert [record.sinr_db for record in catch_up(dumps, history)] == [10, None]
+    assert catch_up(dumps, history) == []
+
+
+def refuse_renames(monkeypatch, times):
+    monkeypatch.setattr(files, "_BUSY_PAUSE_S", 0)
+    refusal = PermissionError(errno.EACCES, "Access is denied")
+    monkeypatch.setattr(Path, "replace", failing(Path.replace, refusal, times))
+
+
+def test_a_refused_rename_is_repeated_for_a_while(tmp_path, monkeypatch):
+    refuse_renames(monkeypatch, 3)
+    sdmmon.write_records([], tmp_path / "out.csv")
+    refuse_renames(monkeypatch, 1)
+    monkeypatch.setattr(files, "_BUSY_PATIENCE_S", -1)
+    with pytest.raises(sdmmon.OutputError, match="Close the program that has it open"):
+        sdmmon.write_records([], tmp_path / "out.csv", format="jsonl")
+    assert [path.read_text()[:7] for path in tmp_path.iterdir()] == ["source,"]
+
+
+@pytest.mark.usefixtures("workers_in_this_process")
+@pytest.mark.parametrize("held", [".parquet", ".prom"])
+def test_watching_outlasts_a_reader_that_holds_a_file(folders, tmp_path, monkeypatch, caplog, held):
+    dumps, history = folders
+    metrics, real_replace = tmp_path / "sdmmon.prom", Path.replace
+    refusing = failing(real_replace, PermissionError(errno.EACCES, "Access is denied"), 1)
+    rename_into(dumps / "0.npz", tiny(0))
+    with closing(sdmmon.watch(dumps, history, prometheus=metrics, settle_s=0.02)) as records:
+        next(records)
+        monkeypatch.setattr(files, "_BUSY_PATIENCE_S", -1)
+        monkeypatch.setattr(
+            Path, "replace", lambda a, b: (refusing if b.suffix == held else real_replace)(a, b)
+        )
+        for sinr_db in (1, 2):
+            rename_into(dumps / f"{sinr_db}.npz", tiny(sinr_db))
+            assert next(records).sinr_db == sinr_db
+    assert (len(stored(history)), metrics_in(metrics)["sdmmon_sinr_db "]) == (3, 2)
+    assert "keeps trying" in caplog.text
+
+
+@pytest.mark.usefixtures("workers_in_this_process")
+def test_an_absurd_file_time_gives_way_to_the_present(folders):
+    dumps, history = folders
+    started = datetime.now(UTC)
+    for seconds in (-(10**9), 10**12):
+        (dumps / f"{seconds}.npz").write_bytes(tiny(10))
+        os.utime(dumps / f"{seconds}.npz", (seconds, seconds))
+        assert DumpId("beyond this file system", 0, seconds * 10**18, "").modified is None
+    assert [started <= record.timestamp <= datetime.now(UTC) for record in catch_up(dumps, history)] == [
+        True
+    ] * 2
+    assert catch_up(dumps, history) == []
+
+
+@pytest.mark.usefixtures("workers_in_this_process")
+def test_a_damaged_file_does_not_outlast_the_good_dumps_after_it(folders, tmp_path):
+    """It waits to be completed, so it is stored last."""
+    dumps, history = folders
+    (dumps / "cut.npz").write_bytes(tiny(10)[:200])
+    os.utime(dumps / "cut.npz", (1e9, 1e9))
+    (dumps / "good.npz").write_bytes(tiny(10, link="east", timestamp="1999-01-01"))
+    for _ in range(2):
+        catch_up(dumps, history, prometheus=tmp_path / "sdmmon.prom")
+        found = metrics_in(tmp_path / "sdmmon.prom")
+        assert ("sdmmon_status " in found, found["sdmmon_estimates_total  error"]) == (False, 1)
