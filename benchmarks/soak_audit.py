@@ -1,6 +1,7 @@
 """The soak's accounts: what the receiver wrote, against the history, the log and the metrics."""
 
 import math
+import re
 from collections import Counter, defaultdict
 
 import duckdb
@@ -9,6 +10,9 @@ from prometheus_client.parser import text_string_to_metric_families
 from benchmarks.soak_faults import FAULT_MARK
 from sdmmon.monitor.history import part_paths
 from sdmmon.monitor.parts import read_part
+
+# Not any traceback: Python prints one of its own if the parent is killed just as it starts a worker.
+CRASH = re.compile(r'^ +File ".*/sdmmon/.*|^Exception in thread.*|.*nternal error.*', re.MULTILINE)
 
 STORED = "Stored once"
 STORED_AS_FAULT = "Stored once as an error, and replaced before another try"
@@ -29,7 +33,7 @@ def audit(written, places):
     problems += _strangers(written, records)
     log = places.log.read_text()
     problems += [f"Not logged: {miss}" for miss in misses if miss.message(places.dumps) not in log]
-    problems += [line for line in log.splitlines() if "Traceback" in line or "nternal error" in line]
+    problems += CRASH.findall(log)
     problems += _disagreements(places, len(rows), misses)
     faults = Counter(
         line.removeprefix(FAULT_MARK) for line in log.splitlines() if line.startswith(FAULT_MARK)

@@ -1,6 +1,7 @@
 """What the watched folder yields: dumps that have arrived, and notes of those that were missed."""
 
 import hashlib
+import io
 import signal
 import sys
 from dataclasses import dataclass
@@ -8,6 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 PATIENCE = 10  # in settling times: how long a file that seems unfinished may stay so
+
+_CHUNK_BYTES = 1 << 20
 
 
 class Stamp(NamedTuple):
@@ -46,15 +49,17 @@ class Arrival:
     def held_bytes(self) -> int:
         return len(self.content or b"")
 
-    def sha256(self) -> str:
-        """Empty if the file cannot be read."""
-        if self.content is not None:
-            return hashlib.sha256(self.content).hexdigest()
+    def sha256(self, length: int | None = None) -> str:
+        """Of all its bytes, or of the first `length`. Empty if the file cannot be read."""
+        digest, remaining = hashlib.sha256(), self.stamp.size if length is None else length
         try:
-            with self.path.open("rb") as stream:
-                return hashlib.file_digest(stream, "sha256").hexdigest()
+            with self.path.open("rb") if self.content is None else io.BytesIO(self.content) as stream:
+                while chunk := stream.read(min(remaining, _CHUNK_BYTES)):
+                    digest.update(chunk)
+                    remaining -= len(chunk)
         except OSError:
             return ""
+        return digest.hexdigest()
 
 
 class Miss(NamedTuple):

@@ -6,6 +6,7 @@ Appending rewrites the newest part and renames it into place.
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
@@ -18,7 +19,16 @@ from sdmmon.monitor.arrivals import Miss, Stamp
 from sdmmon.monitor.parts import DumpId, Entry, Part, read_listing, read_part, write_part
 from sdmmon.report.parquet_format import read_estimates, read_header
 
-_ROWS_PER_PART = 2000  # rewriting that many takes about as long as one estimate
+_ROWS_PER_PART = 2000  # each round rewrites the newest part, so it must stay small
+
+
+@dataclass
+class Round:
+    """What goes into the history in one step."""
+
+    entries: list[Entry] = field(default_factory=list)
+    misses: list[Miss] = field(default_factory=list)
+    withdrawn: list[DumpId] = field(default_factory=list)  # provisional, and found to be only half a dump
 
 
 def read_history(path: str | os.PathLike[str]) -> Iterator[Estimate]:
@@ -74,20 +84,29 @@ class History:
         """Whether the history holds records of the dump that another try should replace."""
         return self._earlier_try(dump) is not None
 
+    def provisional_dumps(self, name: str) -> list[DumpId]:
+        """Those of this name whose records another try should replace."""
+        return list(self._provisional.get(name, ()))
+
     def last_modified_ns(self, name: str) -> int | None:
         """The file time of the last dump that had this name."""
         return self._last_modified_ns.get(name)
 
-    def store(self, entries: list[Entry], misses: list[Miss]) -> None:
-        """Add dumps and misses. If this is interrupted, each dump is either stored whole or not at all."""
+    def store(self, round_: Round) -> None:
+        """If this is interrupted, each dump is either stored whole or not at all, and it may be repeated."""
+        for dump in round_.withdrawn:
+            if earlier := self._earlier_try(dump):
+                self._replace(earlier, [])
         new = []
-        for entry in entries:
+        for entry in round_.entries:
+            # A dump that was unreadable at first is only now recognized.
+            fresh = [] if self.has_content(entry.dump) else [entry]
             if earlier := self._earlier_try(entry.dump):
-                self._replace(earlier, entry)
-            elif not self.has_content(entry.dump):
-                new.append(entry)
-        if new or misses:
-            self._append(new, misses)
+                self._replace(earlier, fresh)
+            else:
+                new += fresh
+        if new or round_.misses:
+            self._append(new, round_.misses)
 
     def _acquire(self) -> None:
         try:
@@ -135,11 +154,10 @@ class History:
         self._newest_path, self._newest = path, part
         self._remember(Part().adding(entries, []), path)
 
-    def _replace(self, earlier: DumpId, entry: Entry) -> None:
+    def _replace(self, earlier: DumpId, entries: list[Entry]) -> None:
         """The new records go into the part that held the earlier ones, so that one rename swaps them."""
         path = self._provisional[earlier.name][earlier]
         part = self._newest if path == self._newest_path else read_part(path)
-        entries = [] if self.has_content(entry.dump) else [entry]  # only now, once read, is it recognized
         part = part.without(earlier).adding(entries, [])
         write_part(path, part)
         if path == self._newest_path:
@@ -148,7 +166,7 @@ class History:
         self._remember(Part().adding(entries, []), path)
 
     def _earlier_try(self, dump: DumpId) -> DumpId | None:
-        return next(filter(dump.matches, self._provisional.get(dump.name, ())), None)
+        return next(filter(dump.matches, self.provisional_dumps(dump.name)), None)
 
     def _remember(self, part: Part, path: Path) -> None:
         provisional = set(part.provisional)

@@ -4,10 +4,9 @@ from pathlib import Path
 
 from sdmmon.errors import FileBusyError
 from sdmmon.files import atomic_write, remove_partials
-from sdmmon.monitor.history import History
+from sdmmon.monitor.history import History, Round
 from sdmmon.monitor.messages import log
 from sdmmon.monitor.parts import Part
-from sdmmon.monitor.watch import Round
 from sdmmon.report.prometheus import FolderMetrics, LinkMetrics, exposition
 
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from sdmmon.errors import FileBusyError
 from sdmmon.estimators.estimate import Estimate
 from sdmmon.monitor.batch import Runner
-from sdmmon.monitor.history import History
+from sdmmon.monitor.history import History, Round
 from sdmmon.monitor.intake import Intake
 from sdmmon.monitor.messages import log
 from sdmmon.monitor.metrics_file import MetricsFile
-from sdmmon.monitor.watch import Round, Watcher
+from sdmmon.monitor.watch import Watcher
 
 _FILES_PER_ROUND = 64  # the history is rewritten once a round, and a kill costs at most a round's work
 _ROUND_WAIT_S = 0.05
@@ -53,7 +53,7 @@ def _store(round_: Round, history: History, *, insist: bool) -> None:
     """With `insist`, wait for as long as a reader holds the part. The intake goes on meanwhile."""
     while True:
         try:
-            return history.store(round_.entries, round_.misses)
+            return history.store(round_)
         except FileBusyError as error:
             if not insist:
                 raise

@@ -2,28 +2,20 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 from sdmmon.estimators.pipeline import Outcome, Task
 from sdmmon.monitor.arrivals import PATIENCE, Arrival, Miss, Stamp, dump_name
 from sdmmon.monitor.batch import Runner
-from sdmmon.monitor.history import History
+from sdmmon.monitor.history import History, Round
 from sdmmon.monitor.messages import log
 from sdmmon.monitor.parts import DumpId, Entry
 
 _FIRST_RETRY_S = 1.0
 _MOST_DOUBLINGS = 12  # of that wait, to a little over an hour
 _RETRIES_FROM_COPY = 3  # later ones read the file, so that dumps that keep failing do not fill the memory
-
-
-@dataclass
-class Round:
-    """What goes into the history in one step."""
-
-    entries: list[Entry] = field(default_factory=list)
-    misses: list[Miss] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -62,6 +54,7 @@ class Watcher:
         results = list(zip(jobs, self._run(jobs), strict=True))
         round_.misses.extend(self._gaps(results))
         for job, outcome in results:
+            self._withdraw_earlier_stages(job, round_)
             self._judge(job, outcome, round_)
         self._review_cut_short({arrival.path for arrival in arrivals}, round_)
         return round_
@@ -73,12 +66,11 @@ class Watcher:
             dump = DumpId(name, stamp.size, stamp.modified_ns, arrival.sha256())
             is_stored = self._history.has_content(dump) and not self._history.is_provisional(dump)
             if not is_stored and not any(dump.matches(job.dump) for job in jobs):
-                self._stop_holding(dump)
+                self._stop_holding(dump)  # it may have arrived again because its file was touched
                 jobs.append(_Job(arrival, dump))
         return jobs
 
     def _stop_holding(self, dump: DumpId) -> None:
-        """A dump that is held back has arrived again, as it does when its file is touched."""
         self._retries = [job for job in self._retries if not dump.matches(job.dump)]
         self._cut_short = [(job, outcome) for job, outcome in self._cut_short if not dump.matches(job.dump)]
 
@@ -121,6 +113,16 @@ class Watcher:
 
     def _outcomes(self, jobs: list[_Job]) -> list[Outcome]:
         return [outcome for _, outcome in self._runner.run([job.task for job in jobs])]
+
+    def _withdraw_earlier_stages(self, job: _Job, round_: Round) -> None:
+        """If the machine failed on a half-written file, the error record goes once more of it is there."""
+        name = job.dump.name
+        unstored = [entry.dump for entry in round_.entries if entry.provisional and entry.dump.name == name]
+        for dump in self._history.provisional_dumps(name) + unstored:
+            if dump.sha256 and dump.size < job.dump.size and dump.sha256 == job.arrival.sha256(dump.size):
+                self._stop_holding(dump)
+                round_.entries = [entry for entry in round_.entries if entry.dump != dump]
+                round_.withdrawn.append(dump)
 
     def _judge(self, job: _Job, outcome: Outcome, round_: Round) -> None:
         arrival = job.arrival

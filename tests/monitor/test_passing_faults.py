@@ -92,6 +92,18 @@ def test_a_stored_dump_that_was_touched_and_unreadable_is_not_stored_twice(folde
     assert stored(history) == first
 
 
+@pytest.mark.usefixtures("workers_in_this_process")
+def test_a_fault_on_a_half_written_file_leaves_no_record_once_it_is_whole(folders, monkeypatch):
+    dumps, history = folders
+    (dumps / "a.npz").write_bytes(tiny(10)[:100])
+    with monkeypatch.context() as patch:
+        lack_memory(patch)
+        assert "memory" in catch_up(dumps, history)[0].error
+    (dumps / "a.npz").write_bytes(tiny(10))
+    catch_up(dumps, history)
+    assert [record.sinr_db for record in stored(history)] == [10]
+
+
 def test_a_dump_whose_worker_was_killed_is_tried_again(folders, monkeypatch):
     dumps, history = folders
     (dumps / "a.npz").write_bytes(tiny(10))
