@@ -1,4 +1,4 @@
-"""Standard streams: messages and progress on stderr, records on stdout, dumps from stdin."""
+"""The shell's side of a command: messages and progress, closed pipes, and arguments that name dumps."""
 
 import errno
 import os
@@ -10,7 +10,6 @@ from typing import Any, TextIO
 
 import typer
 
-from sdmmon.cli.wildcards import expand_wildcards
 from sdmmon.errors import UsageError
 from sdmmon.version import __version__
 
@@ -114,6 +113,22 @@ def dump_source(name: str) -> str | bytes:
     if others:
         raise UsageError(f"{name} matches {1 + len(others)} files, and this command takes one. Name it.")
     return first
+
+
+def expand_wildcards(name: str) -> list[str]:
+    """The paths that match, in order; or the name itself if a file has it, or none matches.
+
+    cmd.exe and PowerShell leave wildcards to the program.
+    """
+    if not any(char in name for char in "*?[") or os.path.lexists(name):
+        return [name]
+    import glob
+
+    # Brackets are more often part of a name, as in "run [2]", than a set of characters.
+    for pattern in (name.replace("[", "[[]"), name):
+        if matches := glob.glob(pattern, recursive=True):  # noqa: PTH207 - Path.glob takes no absolute pattern
+            return sorted(matches)
+    return [name]
 
 
 def piped_bytes(name: str) -> bytes | None:

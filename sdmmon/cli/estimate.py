@@ -13,6 +13,7 @@ from typer import Argument, Exit, Option
 
 import sdmmon
 from sdmmon.cli.console import (
+    expand_wildcards,
     piped_bytes,
     progress,
     quiet_on_closed_pipe,
@@ -21,7 +22,6 @@ from sdmmon.cli.console import (
     telling_the_log,
 )
 from sdmmon.cli.options import Jobs, Output, with_dump_options
-from sdmmon.cli.wildcards import expand_wildcards
 from sdmmon.errors import UsageError
 
 EXAMPLES = """\b
