@@ -11,7 +11,7 @@ import pytest
 
 import sdmmon
 from sdmmon import files
-from sdmmon.estimators import pipeline
+from sdmmon.estimators.pipeline import Task, run_task
 from sdmmon.monitor import batch, executors
 from sdmmon.monitor import history as history_module
 from sdmmon.monitor import watch as watch_module
@@ -49,8 +49,19 @@ class Deadly:
         return os._exit, (1,)
 
 
-def lack_memory(patch):
-    patch.setattr(pipeline, "load_dumps", failing(pipeline.load_dumps, MemoryError(), 1000))
+class TooLarge:
+    def __array__(self, *_, **__):
+        raise MemoryError
+
+
+def lack_memory(patch, times=1000):
+    """The next tasks get an array that cannot be made."""
+    spoiled = iter([{"taps": TooLarge()}] * times)
+
+    def run(task, recipe):
+        return run_task(Task(task.name, next(spoiled, task.source)), recipe)
+
+    patch.setattr(batch, "run_task", run)
 
 
 def fail_to_read(patch):
@@ -121,7 +132,7 @@ def test_a_single_fault_leaves_no_error_and_a_bad_dump_is_not_retried(folders, m
     dumps, history = folders
     (dumps / "a.npz").write_bytes(tiny(10))
     (dumps / "b.npz").write_bytes(tiny(10, W=0))
-    monkeypatch.setattr(pipeline, "load_dumps", failing(pipeline.load_dumps, MemoryError(), 1))
+    lack_memory(monkeypatch, times=1)
     assert [record.sinr_db for record in catch_up(dumps, history)] == [10, None]
     assert catch_up(dumps, history) == []
 
