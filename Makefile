@@ -5,7 +5,7 @@ BIN := .venv/bin
 .PHONY: demo test test-lowest lint benchmarks soak luts
 
 demo: .venv/.plain
-	$(BIN)/sdmmon estimate sample_data/taps.npz
+	$(BIN)/sdmmon estimate sample_data/amplified.npz
 
 test: .venv/.dev
 	$(BIN)/pytest -q $(PYTEST_OPTIONS)

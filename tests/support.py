@@ -57,6 +57,13 @@ def awgn_dump(points, sinr_db, rng, count=16_384, shaping=0.0):
     return {"W": np.eye(2, dtype=complex)[None], "symbols": symbols, "reference": sent}
 
 
+def exact_link(**settings):
+    """A short simulated capture behind the exact equalizer."""
+    defaults = {"equalizer": "mmse", "symbols": 16_384, "delay_spread_symbols": 2, "sections": 20}
+    seed = settings.pop("seed", 1)
+    return sdmmon.simulate_link(sdmmon.Link(**defaults | settings), seed=seed)
+
+
 def npz_bytes(arrays, save=np.savez):
     stream = io.BytesIO()
     save(stream, **arrays)

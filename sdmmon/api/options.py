@@ -13,9 +13,8 @@ from sdmmon.estimators.pipeline import Recipe
 from sdmmon.estimators.table import Table
 from sdmmon.estimators.table_file import load_table
 
-_COUNTED_IN_BULK = (
-    16_384  # symbols per mode; counting all 200,000 of a paper-size dump would add half to its time
-)
+# Symbols per mode. Counting all 200,000 of a paper-size dump would add half to its time.
+_COUNTED_IN_BULK = 16_384
 
 
 class Options(TypedDict, total=False):

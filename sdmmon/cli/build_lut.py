@@ -7,6 +7,7 @@ from typer import Option
 
 import sdmmon
 from sdmmon.cli.console import tell
+from sdmmon.cli.options import IN_LINE_SHARE
 from sdmmon.errors import UsageError
 
 EXAMPLES = """\b
@@ -30,7 +31,7 @@ def command(
     sigma_mdg_points: Annotated[int, Option(metavar="N", help="How many σ_mdgs.")] = 100,
     in_line_share: Annotated[
         float | None,
-        Option(metavar="0..1", help="The share of the line's noise that amplifiers add along the fibre."),
+        Option(metavar="0..1", help=IN_LINE_SHARE),
     ] = None,
     transmitter_snr_db: Annotated[
         float | None,

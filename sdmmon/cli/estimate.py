@@ -26,9 +26,10 @@ from sdmmon.errors import UsageError
 
 EXAMPLES = """\b
 Examples:
-  sdmmon estimate sample_data/taps.npz
+  sdmmon estimate sample_data/amplified.npz
   sdmmon estimate taps.npy --symbols rx.csv --reference tx.csv --sps 2
-  sdmmon estimate sample_data/taps.npz --method aided
+  sdmmon estimate sample_data/amplified.npz --method aided
+  sdmmon estimate taps.npy --sps 2 --sinr-db 12 --in-line-share 0.9 --method direct
   find dumps -name '*.npz' -print0 | sdmmon estimate --files-from - --format jsonl
 
 Exit code: 0 if every dump gave an estimate, 1 if any did not, 2 for wrong usage."""
@@ -40,18 +41,19 @@ def command(
         list[str] | None,
         Argument(metavar="DUMP", help="Files, folders, wildcards, or - for one dump on standard input."),
     ] = None,
-    files_from: Annotated[
-        str | None, Option(metavar="FILE|-", help="Read more names from a list, split by newlines or NULs.")
-    ] = None,
     format: Annotated[
         str | None, Option(metavar="NAME", help="table, jsonl, csv, parquet or prometheus. [default: table]")
     ] = None,
     output: Output = None,
+    pool: Annotated[bool, Option("--pool", help="Average each link's captures into one record.")] = False,
+    files_from: Annotated[
+        str | None, Option(metavar="FILE|-", help="Read more names from a list, split by newlines or NULs.")
+    ] = None,
     jobs: Jobs = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     **options: Any,
 ) -> None:
-    """Estimate a link's SNR and σ_mdg from receiver dumps."""
+    """Estimate a link's SNR and its rms MDG or MDL, σ_mdg, from receiver dumps."""
     names = [name for argument in dumps or [] for name in expand_wildcards(argument)]
     output = None if str(output) == "-" else output
     if not names and files_from is None:
@@ -65,7 +67,7 @@ def command(
 
         jobs = available_cores()
     batch = sdmmon.estimate_batch(
-        _sources(names, files_from, output), jobs=jobs, scheduler=scheduler, **options
+        _sources(names, files_from, output), jobs=jobs, scheduler=scheduler, pool=pool, **options
     )
     # Rows on the terminal are progress enough, and a bar would garble them.
     with_bar = several and (output is not None or not sys.stdout.isatty())

@@ -8,19 +8,19 @@ import signal
 import sys
 from importlib import import_module
 from types import FrameType, ModuleType
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 if TYPE_CHECKING:
     import typer
 
-COMMANDS = ("estimate", "inspect", "predict", "simulate", "build-lut", "watch", "check", "plot")
+COMMANDS = ("estimate", "inspect", "profile", "predict", "simulate", "build-lut", "watch", "check", "plot")
 
 _SIGNALLED = 128  # a shell reports a program that a signal ended as this plus the signal's number
 _HEAP_PADDING_BYTES = 1 << 26  # more than the arrays of a usual dump take
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # more than the imports make
 _EXAMPLES = """\b
 Examples:
-  sdmmon estimate sample_data/taps.npz
+  sdmmon estimate sample_data/amplified.npz
   sdmmon estimate dumps/ --output results.csv
   sdmmon predict --modes 6 --snr-db 15 --sigma-mdg-db 0:10:2
 
@@ -98,21 +98,16 @@ def _parameters(command: str | None) -> list[str]:
 def _app(command: str | None) -> "typer.Typer":
     """Only the command that runs is loaded. Typer is imported here since workers import this module too."""
     import typer
-    from typer.core import TyperCommand
 
     from sdmmon.cli.console import show_version
-
-    class Command(TyperCommand):
-        def collect_usage_pieces(self, ctx: Any) -> list[str]:
-            """Typer puts a required argument in braces, which elsewhere mean a choice."""
-            return [piece.strip("{}") for piece in super().collect_usage_pieces(ctx)]
+    from sdmmon.cli.help import Command
 
     def root(
         version: Annotated[
             bool, typer.Option("--version", callback=show_version, help="Show the version.")
         ] = False,
     ) -> None:
-        """SNR and mode-dependent gain of coupled SDM links, from a receiver's equalizer taps and symbols."""
+        """SNR and mode-dependent gain or loss (MDG, MDL) of SDM links, from a receiver's taps and symbols."""
 
     settings = {"help_option_names": ["--help", "-h"], "max_content_width": 110}
     app = typer.Typer(add_completion=False, rich_markup_mode=None, context_settings=settings)

@@ -1,9 +1,9 @@
-"""The options that several commands share."""
+"""The options that several commands share, under the headings that --help shows."""
 
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from typer import Option
 
@@ -16,52 +16,89 @@ Jobs = Annotated[
 ]
 Snapshot = Annotated[int, Option(metavar="N", help="Which of a series, from 0; -1 is the last.")]
 
-# Name, type, what the value is called, and help. The names are those of the Python API.
-_DUMP_OPTIONS: list[tuple[str, Any, str, str]] = [
-    ("symbols", str, "FILE", "Equalized symbols, if they are not in the dump."),
-    ("reference", str, "FILE", "The sent symbols, if they are not in the dump."),
-    ("sinr_db", float, "DB", "The SINR that the receiver reported, in place of symbols."),
-    ("sps", float, "RATIO", "Samples per symbol at the equalizer's input; may be fractional."),
-    ("rolloff", float, "B", "The pulse's roll-off. 0.2 is assumed if nothing says."),
-    ("modulation", str, "NAME", "qpsk, 16qam, 64qam or 256qam. Recognized if nothing says."),
-    ("symbol_rate_hz", float, "HZ", "The symbol rate, for the GSNR."),
-    ("in_line_share", float, "0..1", "The share of the line's noise that amplifiers add along the fibre."),
-    ("transmitter_snr_db", float, "DB", "The SNR of what leaves the transmitter."),
-    ("link", str, "LABEL", "The link's name in the records."),
-    ("method", str, "NAME", "lut, iterative, aided, conventional or corrected. [default: lut]"),
-    ("lut", str, "FILE", "A table from sdmmon build-lut, in place of the built-in one."),
-    ("snr_db", float, "DB", "The SNR that you know, for --method corrected."),
-    (
-        "layout",
-        str,
-        "NAME",
-        "opticommpy, qampy, commplax, mokka, robochameleon or even-odd; or the taps' axes, "
-        "such as tap,output,input.",
-    ),
-    ("domain", str, "time|frequency", "Whether the equalizer is saved as taps or as a response."),
-    ("bin_order", str, "fft|centered", "Whether zero frequency is the first bin or the middle one."),
-    ("iq_order", str, "interleaved|blocks", "Unnamed real columns are I,Q,I,Q (the default) or I,I,Q,Q."),
-    ("taps_key", str, "NAME", "The variable that holds the equalizer."),
-    ("symbols_key", str, "NAME", "The variable that holds the equalized symbols."),
-    ("reference_key", str, "NAME", "The variable that holds the sent symbols."),
-    ("skip_symbols", int, "N", "Leave out the first N symbols, such as those from training."),
-]
+IN_LINE_SHARE = "The share of the line's noise that amplifiers add along the fibre."
+
+_METHODS = """\b
+lut           The model's table, for strongly coupled links. The default.
+direct        The link's own eigenvalues, for any fibre.
+aided         The channel itself, from the reference; the most accurate.
+iterative     As lut, past the table's range.
+conventional  Only to compare: the SINR and σ_mmse as they are.
+corrected     Only to compare: σ_mmse corrected for a known --snr-db."""
+
+
+class _Shared(NamedTuple):
+    name: str  # as in the Python API
+    kind: Any
+    metavar: str
+    help: str
+
+
+_DUMP_OPTIONS = {
+    "Method": [
+        _Shared("method", str, "NAME", _METHODS),
+        _Shared("lut", str, "FILE", "A table from sdmmon build-lut, in place of the built-in one."),
+        _Shared("snr_db", float, "DB", "The SNR that you know, for --method corrected."),
+    ],
+    "What the dump lacks": [
+        _Shared("symbols", str, "FILE", "The equalized symbols."),
+        _Shared("reference", str, "FILE", "The sent symbols."),
+        _Shared("sinr_db", float, "DB", "The SINR that the receiver reported, in place of symbols."),
+        _Shared("sps", float, "RATIO", "Samples per symbol at the equalizer's input; may be fractional."),
+        _Shared("rolloff", float, "B", "The pulse's roll-off. 0.2 is assumed if nothing says."),
+        _Shared("modulation", str, "NAME", "qpsk, 16qam, 64qam or 256qam. Recognized if nothing says."),
+        _Shared("symbol_rate_hz", float, "HZ", "The symbol rate, for the GSNR and for delays in ps."),
+        _Shared("link", str, "LABEL", "The link's name in the records."),
+    ],
+    "Where the noise enters": [
+        _Shared("in_line_share", float, "0..1", f"{IN_LINE_SHARE} For a dump without symbols."),
+        _Shared("transmitter_snr_db", float, "DB", "The transmitter's own SNR. For a dump without symbols."),
+        _Shared(
+            "implementation_snr_db", float, "DB", "The whole transceiver's SNR, to take out of the GSNR."
+        ),
+    ],
+    "How to read the file": [
+        _Shared(
+            "taps_key", str, "NAMES", "The equalizer's variable, or one per output or filter, with commas."
+        ),
+        _Shared(
+            "symbols_key", str, "NAMES", "The equalized symbols' variable, or one per mode, with commas."
+        ),
+        _Shared("reference_key", str, "NAMES", "The sent symbols' variable, or one per mode, with commas."),
+        _Shared(
+            "layout",
+            str,
+            "NAME",
+            "opticommpy, qampy, commplax, mokka, robochameleon or even-odd; or the taps' axes, "
+            "such as tap,output,input.",
+        ),
+        _Shared("domain", str, "time|frequency", "Whether the equalizer is saved as taps or as a response."),
+        _Shared(
+            "bin_order", str, "fft|centered", "Whether zero frequency is the first bin or the middle one."
+        ),
+        _Shared("iq_order", str, "ORDER", "Real columns are interleaved (I,Q,I,Q) or in blocks (I,I,Q,Q)."),
+        _Shared("skip_symbols", int, "N", "Leave out the first N symbols, such as those from training."),
+        _Shared(
+            "count_symbols",
+            int,
+            "N",
+            "Count BER and GMI on at most N symbols per mode; 0 for none. [default: all; 16384 in a batch]",
+        ),
+    ],
+}
 
 
 def with_dump_options(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the shared options in place of the command's `**options`."""
-    own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
-    shared = [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[
-                kind | None, Option("--" + name.replace("_", "-"), metavar=metavar, help=text)
-            ],
-        )
-        for name, kind, metavar, text in _DUMP_OPTIONS
-    ]
+    own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
+    shared = [_parameter(option, heading) for heading, options in _DUMP_OPTIONS.items() for option in options]
     command.__signature__ = inspect.Signature(own + shared)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in own + shared}
     return command
+
+
+def _parameter(option: _Shared, heading: str) -> inspect.Parameter:
+    flag = "--" + option.name.replace("_", "-")
+    declaration = Option(flag, metavar=option.metavar, help=option.help, rich_help_panel=heading)
+    annotation = Annotated[option.kind | None, declaration]  # type: ignore[name-defined]
+    return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -8,7 +8,7 @@ from typer import Option
 
 import sdmmon
 from sdmmon.cli.console import quiet_on_closed_pipe, tell
-from sdmmon.cli.options import Output
+from sdmmon.cli.options import IN_LINE_SHARE, Output
 from sdmmon.errors import UsageError
 
 EXAMPLES = """Each number may be a list (2,6,12) or a range (start:stop:step, with stop), for a sweep.
@@ -40,7 +40,7 @@ def command(
     ] = None,
     in_line_share: Annotated[
         str | None,
-        Option(metavar="0..1", help="The share of the line's noise that amplifiers add along the fibre."),
+        Option(metavar="0..1", help=IN_LINE_SHARE),
     ] = None,
     transmitter_snr_db: Annotated[
         str | None, Option(metavar="DB", help="The SNR of what leaves the transmitter; part of --snr-db.")

@@ -1,6 +1,6 @@
 """sdmmon simulate"""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +9,7 @@ from typer import Option
 
 import sdmmon
 from sdmmon.cli.console import progress, tell
+from sdmmon.cli.options import IN_LINE_SHARE
 from sdmmon.errors import UsageError
 from sdmmon.simulate.settings import Link
 
@@ -22,6 +23,16 @@ The paper's Table I:
   sdmmon simulate --taps 1000 --training-symbols 800000 --symbols 200000 --output paper.npz"""
 
 
+def _under(heading: str) -> Callable[..., Any]:
+    """A way to declare options under one heading of the help."""
+    return lambda metavar, text, **more: Option(metavar=metavar, help=text, rich_help_panel=heading, **more)
+
+
+_fibre, _signal, _transceiver, _series = map(
+    _under, ("Fibre", "Signal and equalizer", "Transceiver", "Series")
+)
+
+
 def command(
     output: Annotated[
         Path, Option("--output", "-o", metavar="DUMP", help="A .npz file, or a folder for a file each.")
@@ -29,58 +40,41 @@ def command(
     modes: Annotated[int, Option(metavar="D", help="Modes, counting polarizations.")] = Link.modes,
     snr_db: Annotated[float, Option(metavar="DB", help="The SNR before the equalizer.")] = Link.snr_db,
     sigma_mdg_db: Annotated[float, Option(metavar="DB", help="The whole link's σ_mdg.")] = Link.sigma_mdg_db,
-    sections: Annotated[int, Option(metavar="N", help="Randomly coupled sections.")] = Link.sections,
-    delay_spread_symbols: Annotated[
-        float, Option(metavar="N", help="Standard deviation of the group delays.")
-    ] = Link.delay_spread_symbols,
-    modulation: Annotated[
-        str, Option(metavar="NAME", help="qpsk, 16qam, 64qam or 256qam.")
-    ] = Link.modulation,
-    rolloff: Annotated[float, Option(metavar="B", help="Of the root-raised-cosine pulse.")] = Link.rolloff,
-    symbol_rate_hz: Annotated[
-        float, Option(metavar="HZ", help="The symbol rate. [default: 30e9]", show_default=False)
-    ] = Link.symbol_rate_hz,
-    in_line_share: Annotated[
-        float,
-        Option(metavar="0..1", help="The share of the line's noise that amplifiers add along the fibre."),
-    ] = Link.in_line_share,
-    transmitter_snr_db: Annotated[
-        float | None, Option(metavar="DB", help="The SNR of what leaves the transmitter; part of --snr-db.")
-    ] = None,
-    transmitter_droop_db: Annotated[
-        float, Option(metavar="DB", help="The transmitter's droop at half the symbol rate.")
-    ] = Link.transmitter_droop_db,
-    transmitter_skew_symbols: Annotated[
-        float, Option(metavar="N", help="The delay of the transmitter's Q against its I.")
-    ] = Link.transmitter_skew_symbols,
-    linewidth_hz: Annotated[
-        float, Option(metavar="HZ", help="Each laser's linewidth; carrier recovery follows the phase.")
-    ] = Link.linewidth_hz,
-    input_gain_db: Annotated[
-        float, Option(metavar="DB", help="The rms spread of the receiver's input gains.")
-    ] = Link.input_gain_db,
-    receiver_skew_symbols: Annotated[
-        float, Option(metavar="N", help="The delay of the receiver's Q against its I.")
-    ] = Link.receiver_skew_symbols,
-    equalizer: Annotated[str, Option(metavar="lms|mmse", help="Really adapting, or exact.")] = Link.equalizer,
-    taps: Annotated[int, Option(metavar="N", help="The LMS equalizer's length.")] = Link.taps,
-    training_symbols: Annotated[
-        int, Option(metavar="N", help="Symbols that LMS adapts on.")
-    ] = Link.training_symbols,
-    symbols: Annotated[int, Option(metavar="N", help="Symbols in the dump, after training.")] = Link.symbols,
     link: Annotated[str | None, Option(metavar="LABEL", help="The link's name.")] = None,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same dump.")] = 0,
-    snapshots: Annotated[int, Option(metavar="N", help="More than 1 gives a series.")] = 1,
-    final_snr_db: Annotated[float | None, Option(metavar="DB", help="The series' last SNR.")] = None,
-    final_sigma_mdg_db: Annotated[float | None, Option(metavar="DB", help="The series' last σ_mdg.")] = None,
-    change: Annotated[
-        str | None, Option(metavar="drift|step", help="Evenly, or halfway. [default: drift]")
+    sections: Annotated[int, _fibre("N", "Randomly coupled sections.")] = Link.sections,
+    delay_spread_symbols: Annotated[
+        float, _fibre("N", "The rms of the group delays.")
+    ] = Link.delay_spread_symbols,
+    in_line_share: Annotated[float, _fibre("0..1", IN_LINE_SHARE)] = Link.in_line_share,
+    modulation: Annotated[str, _signal("NAME", "qpsk, 16qam, 64qam or 256qam.")] = Link.modulation,
+    rolloff: Annotated[float, _signal("B", "Of the root-raised-cosine pulse.")] = Link.rolloff,
+    symbol_rate_hz: Annotated[
+        float, _signal("HZ", "The symbol rate. [default: 30e9]", show_default=False)
+    ] = Link.symbol_rate_hz,
+    equalizer: Annotated[str, _signal("lms|mmse", "Really adapting, or exact.")] = Link.equalizer,
+    taps: Annotated[int, _signal("N", "The LMS equalizer's length.")] = Link.taps,
+    training_symbols: Annotated[int, _signal("N", "Symbols that LMS adapts on.")] = Link.training_symbols,
+    symbols: Annotated[int, _signal("N", "Symbols in the dump, after training.")] = Link.symbols,
+    transmitter_snr_db: Annotated[
+        float | None, _transceiver("DB", "The transmitter's own SNR; part of --snr-db.")
     ] = None,
-    interval_s: Annotated[
-        float | None, Option(metavar="S", help="Time between snapshots. [default: 60]")
-    ] = None,
+    transmitter_droop_db: Annotated[float, _transceiver("DB", "Its droop at half the symbol rate.")] = 0,
+    transmitter_skew_symbols: Annotated[float, _transceiver("N", "The delay of its Q against its I.")] = 0,
+    linewidth_hz: Annotated[
+        float, _transceiver("HZ", "Of each laser; carrier recovery follows the phase.")
+    ] = 0,
+    input_gain_db: Annotated[float, _transceiver("DB", "The rms spread of the receiver's input gains.")] = 0,
+    receiver_skew_symbols: Annotated[
+        float, _transceiver("N", "The delay of the receiver's Q against its I.")
+    ] = 0,
+    snapshots: Annotated[int, _series("N", "More than 1 gives a series.")] = 1,
+    final_snr_db: Annotated[float | None, _series("DB", "The last one's SNR.")] = None,
+    final_sigma_mdg_db: Annotated[float | None, _series("DB", "The last one's σ_mdg.")] = None,
+    change: Annotated[str | None, _series("drift|step", "Evenly, or halfway. [default: drift]")] = None,
+    interval_s: Annotated[float | None, _series("S", "Time between snapshots. [default: 60]")] = None,
     start: Annotated[
-        datetime | None, Option(metavar="TIME", help="The first one's, in UTC. [default: 2025-01-01]")
+        datetime | None, _series("TIME", "The first one's, in UTC. [default: 2025-01-01]")
     ] = None,
 ) -> None:
     """Simulate a link, and write a dump with its true SNR and σ_mdg."""

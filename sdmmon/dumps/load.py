@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from sdmmon.dumps.names import Catalogue, aliases, leaf
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.reading import Reading, assemble, read_numbers
 from sdmmon.dumps.selection import Selection, check_even_cells, check_rivals
-from sdmmon.dumps.settings import read_label, read_setting
+from sdmmon.dumps.settings import read_label, read_setting, read_times
 from sdmmon.dumps.signals import SignalReader
 from sdmmon.dumps.source import Source
 from sdmmon.dumps.tap_readings import TapReader
@@ -28,11 +29,13 @@ def load_readings(source: Source, options: ReadOptions) -> list[Reading]:
         return find_readings(Catalogue(variables), options)
 
 
-def salvage_link(source: Source) -> str | None:
-    """The link's name in a source that is otherwise of no use, so that its error is filed under it."""
+def salvage_labels(source: Source) -> tuple[str | None, datetime | None]:
+    """The link's name and the time in a source that is otherwise of no use, to file its error under."""
+    link = None
     with suppress(DumpError), open_source(source) as (_, variables):
-        return read_label(Catalogue(variables), "link")
-    return None
+        link = read_label(Catalogue(variables), "link")
+        return link, read_times(Catalogue(variables), 1)[0]
+    return link, None
 
 
 def find_readings(catalogue: Catalogue, options: ReadOptions) -> list[Reading]:

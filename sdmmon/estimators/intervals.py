@@ -26,7 +26,7 @@ _MOST_UNSEEN_LEAK = 0.08  # held nine in ten runs of OptiCommPy's CMA without a 
 _ROLLOFF_DIVERSITY = 0.25  # two folded channels average the MDG's variance down by this share
 # The inputs' gains, where nothing shows them: their usual spread, and the most that is allowed for.
 _USUAL_GAIN_DB = 0.5
-_MOST_GAIN_DB = 1.0
+_MOST_GAIN_DB = 0.8
 _NORMALIZED_SHARE = (
     0.35  # of the spread that chance gives the inputs' powers: less says that they were levelled
 )
@@ -90,6 +90,7 @@ def model_margins(
         deviation = math.hypot(
             getattr(model.deviation, field) * shape_share,
             by_sinr * math.hypot(sinr.uncertainty_db, unseen_db),
+            by_sigma * _crossed_gains_db(spectrum),
             getattr(_MODEL_FLOOR, field),
         )
         moves = np.array([by_sinr * shift.sinr_db + by_sigma * shift.sigma_mmse_db for shift in shifts])
@@ -125,20 +126,32 @@ def _equalizer_shifts(measurement: Measurement, sinr: Sinr, loss_db: float) -> l
 def _transceiver_shifts(spectrum: Spectrum) -> list[ModelInput]:
     """The same for what the transceiver may have done: a droop, and unequal or levelled inputs."""
     sigma_db, modes = spectrum.eigenvalues.sigma_db, spectrum.directions.shape[1]
-    # Gains g on the ports and the channel's own part h there show as d = h + g, and g adds 2·d·g − g² to σ².
-    ports_db = spectrum.port_spread_db
-    crossed = 2 * Z_95 * ports_db * _USUAL_GAIN_DB / modes**0.5
-    gain_db = min(ports_db, _MOST_GAIN_DB)
-    added = min(crossed + gain_db**2, ports_db**2)
-    # Levelling the inputs takes h out of the taps. Its variance is a χ² with D − 1 degrees of freedom.
-    own_variance = sigma_db**2 / ((modes + 1) * spectrum.independent_bins)
+    added = min(spectrum.port_spread_db, _MOST_GAIN_DB) ** 2  # gains on the ports add their own variance
+    # Levelling the inputs takes the channel's own part there out of the taps.
+    # Its variance is a χ² with D − 1 degrees of freedom.
+    own_variance = _own_port_variance(spectrum)
     levelled = spectrum.input_spread_db < _NORMALIZED_SHARE * own_variance**0.5
-    removed = own_variance * (1 + Z_95 * (2 / (modes - 1)) ** 0.5) if levelled else crossed
+    removed = own_variance * (1 + Z_95 * (2 / (modes - 1)) ** 0.5) if levelled else 0
     return [
         ModelInput(sinr_db=_droop_cost_db(spectrum), sigma_mmse_db=0),
         ModelInput(sinr_db=0, sigma_mmse_db=_root(sigma_db**2 - added) - sigma_db),
         ModelInput(sinr_db=0, sigma_mmse_db=_root(sigma_db**2 + removed) - sigma_db),
     ]
+
+
+def _crossed_gains_db(spectrum: Spectrum) -> float:
+    """Gains g on the ports also add 2·h·g to σ², with h the channel's own part there. As a deviation of σ."""
+    sigma_db, modes = spectrum.eigenvalues.sigma_db, len(spectrum.directions[0])
+    shown = spectrum.port_spread_db**2
+    own_db = math.sqrt(max(min(shown, _own_port_variance(spectrum)), shown - _USUAL_GAIN_DB**2))
+    return math.sqrt(sigma_db**2 + 2 * own_db * _USUAL_GAIN_DB / math.sqrt(modes)) - sigma_db
+
+
+def _own_port_variance(spectrum: Spectrum) -> float:
+    """In dB²: a random eigenvector spreads over D ports, and so leaves 1/(D + 1) of σ² on them in each bin."""
+    return float(
+        spectrum.eigenvalues.sigma_db**2 / ((len(spectrum.directions[0]) + 1) * spectrum.independent_bins)
+    )
 
 
 def _droop_cost_db(spectrum: Spectrum) -> float:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sdmmon.dumps.dump import Dump
-from sdmmon.dumps.load import load_readings, salvage_link
+from sdmmon.dumps.load import load_readings, salvage_labels
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.reading import Choice, Reading
 from sdmmon.dumps.source import Source
@@ -135,8 +135,9 @@ def run_task(task: Task, recipe: Recipe) -> Outcome:
     except Exception as error:
         record = error_record(task.name, recipe, _cause(error))
         damaged = isinstance(error, DamagedFileError)
-        if record.link is None and isinstance(error, DumpError) and not damaged:
-            record = replace(record, link=salvage_link(task.source))
+        if isinstance(error, DumpError) and not damaged:
+            link, timestamp = salvage_labels(task.source)
+            record = replace(record, link=record.link or link, timestamp=timestamp)
         return Outcome([record], damaged, is_passing(error))
     outcomes = [_snapshot(reading, dump, recipe, task.name) for dump in reading.dumps]
     return Outcome(

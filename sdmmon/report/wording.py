@@ -3,8 +3,8 @@
 # Up to each upstream share. Amplifiers spread evenly give 0.5, and so would the two ends in equal parts.
 _ORIGINS = (
     (0.1, "nearly all enters at the receiver"),
-    (0.35, "most enters at or near the receiver"),
-    (0.65, "it enters along the fibre, or at both ends"),
+    (0.3, "most enters at or near the receiver"),
+    (0.7, "it enters along the fibre, or at both ends"),
     (0.9, "most enters at or near the transmitter"),
 )
 

@@ -21,7 +21,7 @@ HISTORY = FOUR.taps + 1e-3 * noise((20, 4, 4, 48), RNG)
 
 def test_a_documented_dump_costs_one_estimate(monkeypatch):
     calls, measure = [], pipeline.measure
-    monkeypatch.setattr(pipeline, "measure", lambda dump: calls.append(dump) or measure(dump))
+    monkeypatch.setattr(pipeline, "measure", lambda *given: calls.append(given) or measure(*given))
     arrays = {"taps": TWO.taps, "symbols": TWO.symbols, "reference": TWO.reference, "w": SPIKE}
     assert link_answer(SETTINGS | arrays) == TWO.truth
     assert len(calls) == 1

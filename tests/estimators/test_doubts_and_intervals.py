@@ -31,17 +31,20 @@ def test_weakly_coupled_gains_are_doubted(gains):
 
 
 def test_intervals_cover_and_alarms_are_rare_over_500_links():
-    """Exact equalizers, so that this is quick; benchmarks/calibration.py does the same with adapting ones."""
+    """Exact equalizers behind unequal inputs; benchmarks/calibration.py does the same with adapting ones."""
     rng = np.random.default_rng(7)
     covered, alarms = {False: [], True: []}, 0
     for _ in range(500):
+        inputs = 10 ** (rng.normal(0, 0.5, 12) / 20)
         modes, snr_db, spread = rng.choice([2, 4, 6, 12]), rng.uniform(5, 26), rng.choice([0, 1, 3, 6.6])
         h = Fibre.draw(modes, 30, rng).response(np.fft.fftfreq(96), rng.uniform(0.1, 1.5), spread)
         h /= np.sqrt(np.mean(abs(h) ** 2) * modes)
         gains, snr = np.linalg.svd(h, compute_uv=False) ** 2, 10 ** (snr_db / 10)
         w = np.linalg.solve(h.conj().mT @ h + np.eye(modes) / snr, h.conj().mT)
+        w /= inputs[:modes]
         sinr_db = 10 * np.log10(1 / np.mean(1 / (1 + snr * gains)) - 1)
-        found, sigma_db = sdmmon.estimate({"W": w}, sps=1, sinr_db=sinr_db), np.std(10 * np.log10(gains))
+        found = sdmmon.estimate({"W": w}, sps=1, sinr_db=sinr_db, in_line_share=0)
+        sigma_db = np.std(10 * np.log10(gains))
         alarms += bool({"model-mismatch", "not-converged"} & set(found.warnings))
         if found.snr_low_db is not None:
             held = (
@@ -65,14 +68,31 @@ def test_fewer_symbols_widen_the_interval(dump):
 
 
 def test_a_starting_spike_outside_the_band_is_doubted_only_where_noise_has_stirred_the_taps(dump):
-    stirred = dump["taps"] + 1e-3 * noise(dump["taps"].shape, np.random.default_rng(0))
-    assert sdmmon.estimate(dump | {"taps": stirred}).warnings == ("not-converged",)
-    assert sdmmon.estimate(dump | {"taps": stirred}, method="aided").warnings == ("added-noise",)
-    assert sdmmon.estimate(dump | {"taps": np.round(dump["taps"] * 256)}).warnings == ()
+    stirred = dump | {"taps": dump["taps"] + 1e-3 * noise(dump["taps"].shape, np.random.default_rng(0))}
+    assert sdmmon.estimate(stirred, sinr_db=10).warnings == ("not-converged",)
+    assert sdmmon.estimate(dump | {"taps": np.round(dump["taps"] * 256)}, sinr_db=10).warnings == ()
+    assert sdmmon.estimate(stirred).warnings == ()  # these symbols show that no noise got in
+
+    leaky = stirred | {
+        "symbols": dump["symbols"] + 0.12 * noise(dump["symbols"].shape, np.random.default_rng(1))
+    }
+    assert sdmmon.estimate(leaky).warnings == ("not-converged",)
+    assert sdmmon.estimate(leaky, method="aided").warnings == ("added-noise",)
 
 
-def test_taps_that_did_not_make_these_symbols_are_doubted(dump):
-    assert sdmmon.estimate(dump | {"taps": np.eye(6)[..., None]}).warnings == ("taps-mismatch",)
-    even = sdmmon.simulate_link(sdmmon.Link(sigma_mdg_db=0.5, equalizer="mmse", symbols=8192))
-    rescaled = even["W"] * 10 ** (np.linspace(-4, 4, 6)[:, None] / 20)
-    assert sdmmon.estimate(even | {"W": rescaled}).warnings == ("taps-mismatch",)
+@pytest.mark.parametrize("method", ["lut", "direct", "aided"])
+def test_taps_that_did_not_make_these_symbols_are_doubted(dump, method):
+    for taps in (np.eye(6)[..., None], np.load(SAMPLES / "amplified.npz")["taps"]):
+        found = sdmmon.estimate(dump | {"taps": taps}, method=method)
+        assert (found.warnings, found.snr_low_db) == (("taps-mismatch",), None)
+
+
+def test_a_good_short_equalizer_is_not_doubted_without_a_reference():
+    link = sdmmon.Link(
+        modes=2, sigma_mdg_db=2, snr_db=20, delay_spread_symbols=0.8, taps=21, training_symbols=30_000
+    )
+    for seed in range(4):
+        dump = sdmmon.simulate_link(link, seed=seed) | {"reference": None}
+        blind = sdmmon.estimate(dump)
+        assert (blind.warnings, blind.snr_db) == ((), pytest.approx(20, abs=0.3))
+        assert sdmmon.estimate(dump, sinr_db=blind.sinr_db).warnings == ()

@@ -13,6 +13,10 @@ from tests.support import SAMPLES, answer, gue_gains, noise, wiener_dump
         ("taps.npz", "lut", (15, 5.134)),
         ("taps.npz", "iterative", (15, 5.134)),
         ("taps.npz", "aided", (15, 5.134)),
+        ("taps.npz", "direct", (15, 5.134)),
+        ("amplified.npz", "lut", (16.895, 4.792)),
+        ("amplified.npz", "direct", (16.895, 4.792)),
+        ("amplified.npz", "aided", (16.895, 4.792)),
         ("matlab.mat", "lut", (19, 3.102)),
         ("blind.npz", "lut", (19, 3.102)),
         ("half-trained.npz", "aided", (22, 5.768)),
@@ -59,10 +63,27 @@ def test_aided_needs_a_reference():
         sdmmon.estimate(SAMPLES / "blind.npz", method="aided")
 
 
-def test_aided_doubts_noise_that_came_after_the_equalizer(dump):
-    dump["symbols"] = dump["symbols"] + 0.08 * noise(dump["symbols"].shape, np.random.default_rng(0))
+def test_noise_that_travels_with_the_signal_lowers_the_snr_and_leaves_sigma_mdg(dump):
+    """Such noise cannot be told from a reference that is off by as much."""
+    dump["reference"] = dump["reference"] + 0.1 * noise(dump["symbols"].shape, np.random.default_rng(0))
     found = sdmmon.estimate(dump, method="aided")
-    assert (found.warnings, found.snr_low_db) == (("added-noise",), None)
+    assert (found.snr_db, found.sigma_mdg_db) == pytest.approx(
+        (-10 * np.log10(10**-1.5 + 0.01), 5.134), abs=0.1
+    )
+    assert found.effective_sigma_mdg_db < 4.5
+
+
+def test_without_taps_aided_gives_the_effective_spread_alone(dump, tmp_path):
+    np.save(tmp_path / "rx.npy", dump["symbols"])
+    without = {key: value for key, value in dump.items() if key != "taps"}
+    for found in (
+        sdmmon.estimate(without, method="aided"),
+        sdmmon.estimate(tmp_path / "rx.npy", reference=dump["reference"], rolloff=0.1, method="aided"),
+    ):
+        assert (found.snr_db, found.sigma_mdg_db, found.warnings) == (None, None, ("no-taps",))
+        assert found.effective_sigma_mdg_db == pytest.approx(5.134, abs=0.1)
+    with pytest.raises(sdmmon.DumpError, match="no taps"):
+        sdmmon.estimate(without)
 
 
 def test_aided_doubts_modes_below_its_own_noise():

@@ -8,16 +8,19 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import sdmmon
+from sdmmon.estimators.finding import ModelInput
 from sdmmon.estimators.inversion import invert_model, invert_table
 from sdmmon.estimators.table_file import default_table
-from tests.support import ROOT, answer, gue_gains, same_as, wiener_dump
+from sdmmon.theory.placement import AT_RECEIVER, Placement
+from tests.support import ROOT, SAMPLES, answer, gue_gains, same_as, wiener_dump
 
 
 @pytest.mark.parametrize("modes", [2, 4, 6, 8, 12, 14, 20, math.inf])
 def test_shipped_tables_equal_a_rebuild(modes):
     shipped, rebuilt = sdmmon.load_table(ROOT / f"luts/lut-d{modes:g}.parquet"), sdmmon.build_table(modes)
-    for name, values in vars(rebuilt).items():
-        np.testing.assert_allclose(getattr(shipped, name), values, rtol=0, atol=1e-9)
+    assert (shipped.modes, shipped.placement) == (rebuilt.modes, rebuilt.placement)
+    for name in ("snr_db", "sigma_mdg_db", "sinr_db", "sigma_mmse_db"):
+        np.testing.assert_allclose(getattr(shipped, name), getattr(rebuilt, name), rtol=0, atol=1e-9)
 
 
 def test_any_tool_can_read_a_table():
@@ -39,9 +42,32 @@ def test_any_tool_can_read_a_table():
 @example(30, 20, 2)
 @example(5, 0, 6)
 def test_a_model_point_comes_back(snr_db, sigma_db, modes):
-    pair = [float(value) for value in sdmmon.forward_model(snr_db, sigma_db, modes)]
-    assert invert_table(default_table(modes), *pair) == pytest.approx((snr_db, sigma_db), abs=0.002)
-    assert invert_model(modes, *pair) == pytest.approx((snr_db, sigma_db), abs=1e-4)
+    pair = ModelInput(*map(float, sdmmon.forward_model(snr_db, sigma_db, modes)))
+    assert invert_table(default_table(modes), pair, AT_RECEIVER) == pytest.approx(
+        (snr_db, sigma_db), abs=0.002
+    )
+    assert invert_model(modes, pair, AT_RECEIVER) == pytest.approx((snr_db, sigma_db), abs=1e-4)
+
+
+@settings(max_examples=100)
+@given(st.floats(5, 28), st.floats(0, 12), st.floats(0, 1), st.floats(0.1, 20))
+def test_a_model_point_comes_back_wherever_its_noise_enters(snr_db, sigma_db, in_line_share, headroom_db):
+    placed = {"in_line_share": in_line_share, "transmitter_snr_db": snr_db + headroom_db}
+    pair = ModelInput(*map(float, sdmmon.forward_model(snr_db, sigma_db, 6, **placed)))
+    assert invert_table(default_table(6), pair, Placement(**placed)) == pytest.approx(
+        (snr_db, sigma_db), abs=0.002
+    )
+
+
+def test_a_table_states_the_placement_for_dumps_that_do_not(tmp_path):
+    placed = {"in_line_share": 0.9, "transmitter_snr_db": 24}
+    sdmmon.save_table(sdmmon.build_table(**placed), tmp_path / "table.parquet")
+    table = sdmmon.load_table(tmp_path / "table.parquet")
+    assert (table.in_line_share, table.transmitter_snr_db, table.snr_db[-1]) == (0.9, 24, 24)
+    given = {"source": SAMPLES / "amplified.npz", "sinr_db": 14.56}
+    assert answer(lut=table, **given) == same_as(**given, **placed)
+    assert answer(lut=table, in_line_share=0, **given) == same_as(**given)
+    assert sdmmon.estimate(lut=table, **given).noise_placement == "stated"
 
 
 def test_past_the_table_there_is_no_number_but_iteration_has_one():
@@ -80,7 +106,7 @@ def test_a_coarse_table_is_doubted(dump):
 def test_damaged_tables_are_refused(tmp_path):
     path, whole = tmp_path / "table.parquet", (ROOT / "luts/lut-d6.parquet").read_bytes()
     table = pq.read_table(ROOT / "luts/lut-d6.parquet")
-    newer = {b"sdmmon.lut": table.schema.metadata[b"sdmmon.lut"].replace(b'version": 1', b'version": 2')}
+    newer = {b"sdmmon.lut": table.schema.metadata[b"sdmmon.lut"].replace(b'version": 1', b'version": 3')}
     for content in (
         b"",
         whole[:5000],

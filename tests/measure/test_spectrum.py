@@ -30,7 +30,9 @@ def test_scale_rotation_and_order_of_modes_do_not_matter(seed, exponent, order):
         "symbols": SAMPLE["symbols"][:, order],
         "reference": SAMPLE["reference"],
     }
-    assert answer(SAMPLE | {key: value * 10.0**exponent for key, value in changed.items()}) == same_as(SAMPLE)
+    scaled = SAMPLE | {key: value * 10.0**exponent for key, value in changed.items()}
+    assert answer(scaled, sinr_db=10) == same_as(SAMPLE, sinr_db=10)
+    assert answer(scaled) == same_as(SAMPLE, 0.03)  # the fit looks for a gain on each of the new inputs
 
 
 def test_a_filter_far_longer_than_its_channel_gives_the_spread_over_all_its_bins():

@@ -30,31 +30,60 @@ class ActingTaps:
     centres: Array  # [group, output, input]
     nodes: Array  # [group, output, node × input]: nodes·nodesᴴ is the group's mean of W·Wᴴ
     transposed: bool
+    order: Array  # [output]: which of the saved filters' outputs each is
 
 
-def acting_taps(band: Band, response: Response) -> ActingTaps:
-    """The convention and the output phases under which the taps explain the noise best."""
-    groups, modes = len(response.frequencies), response.modes
-    frequencies = response.frequencies[:, None] + response.width * np.array([_NODES[0], 0, _NODES[1]])
-    saved = band.at(frequencies.ravel()).reshape(groups, 3, modes, modes)
-    readings = [saved]
-    if band.may_be_centered:
-        readings.append(band.at(frequencies.ravel(), shifted=True).reshape(saved.shape))
-    readings += [each[::-1, ::-1] for each in readings]  # reversed in time, W(−f)
-    readings += [each.conj() for each in readings]
-    readings += [each.swapaxes(2, 3) for each in readings]
+def acting_taps(band: Band, response: Response, *, reordered: bool = False) -> ActingTaps:
+    """The convention and the output phases under which the taps explain the noise best.
 
-    noise = response.own_noise
-    some = slice(None, None, -(-groups // _GROUPS))
-    trials = np.stack([_at_nodes(each[some]) for each in readings])
+    If `reordered`, the symbols may list the outputs in another order than the taps.
+    """
+    noise, modes = response.own_noise, response.modes
+    readings = _readings(band, response)
+    orders = [_matching_order(each, noise) if reordered else np.arange(modes) for each in readings]
+    some = slice(None, None, -(-len(noise) // _GROUPS))
+    trials = np.stack([_at_nodes(each[some])[:, order] for each, order in zip(readings, orders, strict=True)])
     misfits, input_noise = _match(trials, noise[some])
-    misfits[len(readings) // 2 :] += _TRANSPOSED_COST * modes
+    first_transposed = len(readings) // 2
+    misfits[first_transposed:] += _TRANSPOSED_COST * modes
     best = int(misfits.argmin())
 
-    centres, nodes = readings[best][:, 1], _at_nodes(readings[best])
+    taps = readings[best][:, :, orders[best]]
+    centres, nodes = taps[:, 1], _at_nodes(taps)
     phases = _phases(nodes * np.tile(input_noise[best], 2) @ adjoint(nodes), _shape(noise))
     factors = phases[:, None] * np.sqrt(diagonal(noise).sum() / power(nodes).sum())
-    return ActingTaps(centres * factors, nodes * factors, transposed=best >= len(readings) // 2)
+    return ActingTaps(centres * factors, nodes * factors, best >= first_transposed, orders[best])
+
+
+def _readings(band: Band, response: Response) -> list[Array]:
+    """W [group, (node, centre, node), output, input] under each convention. The second half is transposed."""
+    frequencies = (response.frequencies[:, None] + response.width * np.insert(_NODES, 1, 0)).ravel()
+    shifts = (False, True) if band.may_be_centered else (False,)
+    readings = [
+        band.at(frequencies, shifted=each).reshape(-1, 3, response.modes, response.modes) for each in shifts
+    ]
+    readings += [each[::-1, ::-1] for each in readings]  # reversed in time, W(−f)
+    readings += [each.conj() for each in readings]
+    return readings + [each.swapaxes(2, 3) for each in readings]
+
+
+def _matching_order(taps: Array, noise: Array) -> Array:
+    """The row of W whose power follows each output's noise best, over frequency and among the outputs.
+
+    The closest pairs go first. SciPy's optimal assignment would add 0.3 s to a start.
+    """
+    found, expected = (np.log(powers) for powers in (diagonal(noise), power(_at_nodes(taps)).sum(axis=2)))
+    found, expected = (levels - levels.mean(axis=1, keepdims=True) for levels in (found, expected))
+    likeness = (
+        found.T
+        @ expected
+        / (np.linalg.norm(expected, axis=0) * np.linalg.norm(found, axis=0)[:, None] + 1e-12)
+    )
+    order = np.arange(len(likeness))
+    for _ in order:
+        output, row = np.unravel_index(likeness.argmax(), likeness.shape)
+        order[output], likeness[output], likeness[:, row] = row, -np.inf, -np.inf
+    return order
 
 
 def _at_nodes(taps: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdmmon.arrays import DB_PER_NEPER, Array, from_db, to_db
 from sdmmon.measure.link.channel import Channel, undo_receiver
-from sdmmon.measure.link.convention import acting_taps
+from sdmmon.measure.link.convention import ActingTaps, acting_taps
 from sdmmon.measure.link.noise_fit import NoiseFit, fit_noise
 from sdmmon.measure.link.response import BINS_PER_MODE, Response, measure_response
 from sdmmon.measure.link.whitened import Whitened, whiten
@@ -24,8 +24,9 @@ _AMPLE_BINS_PER_MODE = 150
 # What the taps may leave unexplained with no MDG at all, from skew, phase noise and tap noise.
 _PLAIN_MISFIT = 0.03
 _IMAGE_SHARE = 0.25  # of the noise that may be the image of a receiver's IQ errors, which no taps explain
-_MISFIT_SLACK = 2.0  # for links with few independent bins
-_ALL_UPSTREAM = 0.97
+_MISFIT_SLACK = 1.5  # for links with few independent bins
+_ALL_UPSTREAM = 0.93
+_TELLING_DB = 0.7  # with less MDG than this, the taps have nothing to explain
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,13 +51,14 @@ class JointFit:
         """Whether the taps account for the outputs' noise as well as the right ones would.
 
         Noise that has crossed the share s of the MDG differs from what the taps can tell by a variance of
-        s·(1 − s)·σ², and the mean share bounds that. Taps that explain nothing put all noise upstream.
+        s·(1 − s)·σ². A mean share u above 1/2 is taken to be the transmitter's beside evenly spread
+        amplifiers, which leaves less. Taps that explain nothing put all noise upstream.
         """
         share, variance = self.channel.sources.upstream_share, self.channel.variance / DB_PER_NEPER**2
-        allowed = _PLAIN_MISFIT + _MISFIT_SLACK * math.expm1(
-            min(max(share * (1 - share), (_IMAGE_SHARE * (1 - share)) ** 2) * variance, 20)
-        )
-        return self.noise.misfit < allowed and share - self.noise.upstream_deviation < _ALL_UPSTREAM
+        unseen = (1 - share) * max(min(share, 1 - share), _IMAGE_SHARE**2 * (1 - share))
+        allowed = _PLAIN_MISFIT + math.expm1(min(_MISFIT_SLACK * unseen * variance, 20))
+        explains_nothing = share > _ALL_UPSTREAM and self.channel.variance > _TELLING_DB**2
+        return self.noise.misfit < allowed and not explains_nothing
 
 
 def symbols_needed(spectrum: Spectrum) -> int:
@@ -79,11 +81,27 @@ def fit_jointly(response: Response, spectrum: Spectrum, sinr_db: float) -> Joint
     """None if the response is too coarse to follow the channel."""
     if len(response.frequencies) < _least_groups(spectrum):
         return None
-    taps = acting_taps(spectrum.band, response)
+    fit = _fit(acting_taps(spectrum.band, response), response, spectrum, sinr_db)
+    if fit.explained and fit.noise.misfit < _PLAIN_MISFIT:
+        return fit
+    # The outputs may have been put in the reference's order before they were saved.
+    taps = acting_taps(spectrum.band, response, reordered=True)
+    if np.array_equal(taps.order, np.arange(response.modes)):
+        return fit
+    other = _fit(taps, response, spectrum, sinr_db)
+    return (
+        other if other.explained and (not fit.explained or other.noise.misfit < fit.noise.misfit / 2) else fit
+    )
+
+
+def _fit(taps: ActingTaps, response: Response, spectrum: Spectrum, sinr_db: float) -> JointFit:
     noise = fit_noise(taps, response, spectrum)
     # A leak is white at the outputs, so the fit has it in T, and no more of it can be there than that.
     leak = min(spectrum.noise_leak / (1 + spectrum.noise_leak), noise.travelling_share)
-    inputs, outputs = np.exp(noise.parameters.log_inputs), np.exp(noise.parameters.log_outputs)
+    inputs, outputs = (
+        np.exp(noise.parameters.log_inputs),
+        np.exp(noise.parameters.log_outputs)[np.argsort(taps.order)],
+    )
     rows, columns = (inputs, outputs) if taps.transposed else (outputs, inputs)
     return JointFit(
         response=response,

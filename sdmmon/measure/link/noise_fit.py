@@ -78,7 +78,7 @@ class NoiseFit:
 class _Optimum(NamedTuple):
     vector: Array
     prediction: Prediction
-    information: Array  # of all the samples together
+    precision: Array  # of the posterior
     samples: float
 
 
@@ -91,7 +91,7 @@ def fit_noise(taps: ActingTaps, response: Response, spectrum: Spectrum) -> Noise
     model = NoiseModel(taps, response)
     prior = _prior(response.modes, model.trend_basis.shape[1], 1.0)
     best = _climb(model, prior, spectrum)
-    fit = _describe(model, best, np.linalg.inv(best.information + prior.precision))
+    fit = _describe(model, best, np.linalg.inv(best.precision))
     if fit.gain_variance > _OPEN_GAIN_DB**2:
         plain = _climb(model, _prior(response.modes, model.trend_basis.shape[1], _PLAIN_SCALE), spectrum)
         if (
@@ -112,13 +112,14 @@ def _climb(model: NoiseModel, prior: "_Prior", spectrum: Spectrum) -> _Optimum:
         # A misfit persists over the channel's coherence bandwidth, like that of D/misfit samples.
         samples = 1 / (1 / symbols + misfit / (model.modes * spectrum.independent_bins))
         gradient, information = model.score(prediction)
+        prior = prior.admitting(Parameters.split(vector, model.modes))
         step, pull = _step(samples * information, samples * gradient, vector, prior)
         vector, prediction = _advance(model, vector, prediction, step, prior, samples)
         hidden = _hidden_misfit(Parameters.split(vector, model.modes), spectrum)
         earlier, misfit = misfit, max(model.misfit(prediction) + hidden, _LEAST_MISFIT)
         if step @ pull < _TOLERANCE**2 * len(vector) and abs(np.log(misfit / earlier)) < _TOLERANCE:
             break
-    return _Optimum(vector, prediction, samples * information, samples)
+    return _Optimum(vector, prediction, samples * information + prior.precision, samples)
 
 
 def _hidden_misfit(parameters: Parameters, spectrum: Spectrum) -> float:
@@ -145,6 +146,16 @@ class _Prior(NamedTuple):
 
     precision: Array
     powers: Array  # [parameter]: the precision that each gains below 0
+
+    def admitting(self, parameters: Parameters) -> "_Prior":
+        """With heavy tails: outputs' gains that the data has drawn past their prior widen it."""
+        outputs = Parameters.split(np.arange(len(self.powers)), len(parameters.upstream)).log_outputs
+        spread = float(parameters.log_outputs.var())
+        if spread * self.precision[outputs[0], outputs[0]] <= 1:
+            return self
+        precision = self.precision.copy()
+        precision[outputs, outputs] = 1 / spread
+        return self._replace(precision=precision)
 
     def cost(self, vector: Array) -> float:
         return float(vector @ self.precision @ vector + self.powers @ np.minimum(vector, 0) ** 2) / 2

@@ -5,7 +5,7 @@ information is H(X) − Σᵢ H(Bᵢ|Y) for a receiver that takes each output's 
 NGMI = 1 − (H(X) − GMI)/m for m bits per symbol.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,9 @@ def count_rates(aligned: Alignment, sums: BlockSums, grid: Grid, most_symbols: i
     whole = sums.whole()
     gains = grid.scales * whole.sent / whole.cross  # these leave each output unbiased
     histogram = _tally(aligned, grid, gains, most_symbols)
+
+    sent_levels = histogram.sum(axis=(0, 2))  # far more of them than the grid was found on
+    grid = replace(grid, probabilities=(sent_levels + sent_levels[::-1]) / (2 * sent_levels.sum()))
 
     labels = gray_bits(grid.levels)
     decided = grid.level_of(_cell_centres(grid))

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+import sdmmon
+from tests.support import SAMPLES, exact_link, gue_gains, wiener_dump
+
+
+def pooled(dumps, **options):
+    return list(sdmmon.estimate_batch(dumps, pool=True, **options))
+
+
+def width(estimate):
+    return estimate.snr_high_db - estimate.snr_low_db
+
+
+def test_the_mean_pair_of_many_fibres_gives_the_link_that_no_single_one_does():
+    rng = np.random.default_rng(0)
+    dumps = [wiener_dump(gains[None], 15, rng) for gains in gue_gains(4, 6, 300, rng)]
+    [found] = pooled(dumps, in_line_share=0)
+    assert (found.snr_db, found.sigma_mdg_db, found.captures) == (
+        pytest.approx(15, abs=0.15),
+        pytest.approx(6, abs=0.1),
+        300,
+    )
+    assert np.std([sdmmon.estimate(each).snr_db for each in dumps[:30]]) > 0.5
+
+
+@pytest.mark.parametrize("method", ["lut", "direct", "aided"])
+def test_one_capture_ten_times_is_that_capture(method):
+    [found], single = (
+        pooled([SAMPLES / "amplified.npz"] * 10, method=method),
+        sdmmon.estimate(SAMPLES / "amplified.npz", method=method),
+    )
+    for name in (
+        "snr_db",
+        "snr_low_db",
+        "sigma_mdg_high_db",
+        "sinr_db",
+        "counted_ber",
+        "capacity_ml_bits",
+        "gsnr_db",
+    ):
+        assert getattr(found, name) == pytest.approx(getattr(single, name))
+    assert (found.independent_captures, found.symbol_count) == (pytest.approx(1), 81_920)
+
+
+def test_the_interval_narrows_with_new_fibre_states_and_not_with_new_noise():
+    link = sdmmon.Link(sigma_mdg_db=6, equalizer="mmse", symbols=256, sections=20, delay_spread_symbols=2)
+
+    def captures(**varying):
+        dumps = [sdmmon.simulate_link(link, **dict.fromkeys(varying, index)) for index in range(8)]
+        return [
+            {key: dump[key] for key in ("W", "sps", "rolloff")} | {"sinr_db": dump["true_sinr_db"]}
+            for dump in dumps
+        ]
+
+    [moving], [resting] = (
+        pooled(each, in_line_share=0) for each in (captures(seed=True), captures(capture=True))
+    )
+    assert (resting.independent_captures, moving.independent_captures) == (
+        pytest.approx(1),
+        pytest.approx(7, abs=1.5),
+    )
+    assert width(moving) < 0.85 * width(resting)
+    assert moving.snr_low_db < 15 < moving.snr_high_db
+
+
+def test_links_stay_apart_and_errors_and_doubts_are_kept():
+    east, west = exact_link(label="east", symbols=2048), exact_link(label="west", snr_db=20, symbols=2048)
+    doubtful = dict(np.load(SAMPLES / "half-trained.npz")) | {"link": "west"}
+    error, first, second = pooled([east, west, "gone.npz", east, doubtful], jobs=1)
+    assert (error.status, first.link, first.captures, first.status) == ("error", "east", 2, "ok")
+    assert (second.link, second.snr_low_db, "not-converged" in second.warnings) == ("west", None, True)
+
+
+def test_the_transceiver_comes_out_of_the_gsnr_as_it_went_in():
+    link = sdmmon.predict(modes=2, gsnr_db=22, symbol_rate_hz=64e9, implementation_snr_db=20, sigma_mdg_db=0)
+    given = {"source": np.eye(2)[..., None], "sinr_db": link.sinr_db, "symbol_rate_hz": 64e9}
+    assert sdmmon.estimate(**given, implementation_snr_db=20).gsnr_db == pytest.approx(22, abs=1e-3)
+    impossible = sdmmon.estimate(**given, implementation_snr_db=10)
+    assert (impossible.gsnr_db, impossible.warnings) == (None, ("implementation-snr-low",))
