@@ -30,9 +30,7 @@ soak: .venv/.dev
 	$(BIN)/python -m benchmarks.soak
 
 luts: .venv/.plain
-	for modes in 2 4 6 8 12 14 20 inf; do \
-		$(BIN)/sdmmon build-lut --modes $$modes --output luts/lut-d$$modes.parquet || exit; \
-	done
+	$(BIN)/python -c 'from sdmmon.estimators.table_file import ship_tables; ship_tables("luts")'
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -13,3 +13,11 @@ def print_table(header, rows):
     for cells in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
     print()
+
+
+def table_arrays(modes):
+    """The default table, as the plain script takes it."""
+    import sdmmon
+
+    table = sdmmon.build_table(modes)
+    return {name: getattr(table, name) for name in ("snr_db", "sigma_mdg_db", "sinr_db", "sigma_mmse_db")}

@@ -1,26 +1,31 @@
-"""How often the 95% intervals hold the truth, and good links get a warning. Takes about 15 minutes."""
+"""Errors, intervals and false alarms on random good links, amplified and ideal. Takes about 15 minutes.
 
+python -m benchmarks.calibration [FIRST_SEED [LINKS]]. Constants are fitted on seeds below the default's.
+"""
+
+import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 import sdmmon
 from benchmarks import print_table
 
-SEEDS = range(2000, 2800)
-DOUBTS = (
-    "not-converged",
-    "model-mismatch",
-    "taps-mismatch",
-    "unsteady-symbols",
-    "outlier-symbols",
-    "reference-decided",
-)
+FIRST_SEED, LINKS = 4000, 600
 
 
-def trial(seed):
-    """One random good link, estimated in four ways."""
+class Result(NamedTuple):
+    errors: np.ndarray  # in (SNR, σ_mdg); NaN without an answer
+    held: np.ndarray  # whether each interval holds the truth; NaN without intervals
+    snr_width_db: float
+    warnings: tuple
+
+
+def draw_link(seed):
+    """Odd seeds have amplifiers along the fibre and imperfect transceivers."""
     rng = np.random.default_rng([seed, 2])
     link = sdmmon.Link(
         modes=int(rng.choice([2, 4, 6, 12], p=[0.25, 0.25, 0.4, 0.1])),
@@ -32,58 +37,79 @@ def trial(seed):
         equalizer=str(rng.choice(["lms", "mmse"], p=[0.75, 0.25])),
         symbols=int(rng.choice([8192, 32_768, 65_536])),
     )
-    dump = sdmmon.simulate_link(link, seed=seed)
-    [table] = sdmmon.estimate_batch(dump)
-    ways = {
-        "lut, with reference": [table],
-        "lut, SINR given": sdmmon.estimate_batch(dump, sinr_db=table.sinr_db),
-        "lut, blind": sdmmon.estimate_batch(dump | {"reference": None}),
-        "aided": sdmmon.estimate_batch(dump, method="aided"),
-    }
-    return (
-        dump["true_snr_db"],
-        dump["true_sigma_mdg_db"],
+    if seed % 2 == 0:
+        return link
+    return replace(
         link,
-        {way: next(iter(each)) for way, each in ways.items()},
+        in_line_share=rng.uniform(0.5, 1),
+        transmitter_snr_db=link.snr_db + rng.uniform(2, 15),
+        transmitter_droop_db=rng.uniform(0, 4),
+        transmitter_skew_symbols=rng.uniform(0, 0.03),
+        receiver_skew_symbols=rng.uniform(0, 0.01),
+        linewidth_hz=rng.uniform(0, 100e3),
+        input_gain_db=rng.uniform(0, 1),
     )
 
 
-def main():
-    hits, alarms = defaultdict(list), defaultdict(Counter)
-    with ProcessPoolExecutor() as pool:
-        for snr_db, sigma_db, link, estimates in pool.map(trial, SEEDS, chunksize=4):
-            groups = ["all", "σ_mdg < 5 dB" if sigma_db < 5 else "σ_mdg ≥ 5 dB"]
-            groups += ["D = 2"] * (link.modes == 2) + ["delay spread ≤ 1"] * int(
-                link.delay_spread_symbols <= 1
-            )
-            for way, found in estimates.items():
-                for group in groups:
-                    alarms[way, group].update(
-                        ["links", *found.warnings, *["refused"] * (found.status == "error")]
-                    )
-                    if found.snr_low_db is not None:
-                        snr_held = found.snr_low_db <= snr_db <= found.snr_high_db
-                        hits[way, group].append(
-                            (snr_held, found.sigma_mdg_low_db <= sigma_db <= found.sigma_mdg_high_db)
-                        )
-
-    ways = list(estimates)
-    groups = ["all", "σ_mdg < 5 dB", "σ_mdg ≥ 5 dB", "D = 2", "delay spread ≤ 1"]
-    print("Coverage of SNR / σ_mdg, and the links that got an interval:\n")
-    cells = {
-        key: "{:.1%} / {:.1%}".format(*np.mean(held, axis=0)) + f" ({len(held)})"
-        for key, held in hits.items()
+def trial(seed):
+    """One random good link, estimated in each way."""
+    link = draw_link(seed)
+    dump = sdmmon.simulate_link(link, seed=seed)
+    truth = np.array([dump["true_snr_db"], dump["true_sigma_mdg_db"]])
+    [default] = sdmmon.estimate_batch(dump)
+    blind, given = dump | {"reference": None}, {"sinr_db": default.sinr_db}
+    stated = given | {"in_line_share": link.in_line_share, "transmitter_snr_db": link.transmitter_snr_db}
+    ways = {
+        "Reference, `lut`": (dump, {}),
+        "Reference, `direct`": (dump, {"method": "direct"}),
+        "Reference, `aided`": (dump, {"method": "aided"}),
+        "Blind, `lut`": (blind, {}),
+        "Blind, `direct`": (blind, {"method": "direct"}),
+        "SINR and placement, `lut`": (dump, stated),
+        "SINR and placement, `direct`": (dump, stated | {"method": "direct"}),
+        "SINR alone, `lut`": (dump, given),
     }
-    print_table(["Links", *ways], [[group, *(cells[way, group] for way in ways)] for group in groups])
+    return {
+        way: judge(*sdmmon.estimate_batch(source, **options), truth)
+        for way, (source, options) in ways.items()
+    }
 
-    print("False alarms:\n")
-    false = {key: sum(count[code] for code in DOUBTS) / count["links"] for key, count in alarms.items()}
-    print_table(
-        ["Links", *ways[:3]], [[group, *(f"{false[way, group]:.1%}" for way in ways[:3])] for group in groups]
-    )
-    for way in ways:
-        print(f"{way}: {dict(alarms[way, 'all'])}")
+
+def judge(found, truth):
+    values = np.array([found.snr_db, found.sigma_mdg_db], float)
+    low = np.array([found.snr_low_db, found.sigma_mdg_low_db], float)
+    high = np.array([found.snr_high_db, found.sigma_mdg_high_db], float)
+    held = np.where(np.isnan(low), np.nan, (low <= truth) & (truth <= high))
+    return Result(values - truth, held, high[0] - low[0], ("refused",) if found.error else found.warnings)
+
+
+def row(way, results):
+    """The errors are those of the answers without a warning."""
+    quiet = [each for each in results if not each.warnings]
+    return [
+        way,
+        "{:.2f} / {:.2f}".format(*np.sqrt(np.mean([each.errors**2 for each in quiet], axis=0))),
+        "{:.0%} / {:.0%}".format(*np.nanmean([each.held for each in results], axis=0)),
+        f"{np.nanmedian([each.snr_width_db for each in results]):.2f}",
+        f"{1 - len(quiet) / len(results):.0%}",
+    ]
+
+
+def main(first_seed=FIRST_SEED, links=LINKS):
+    seeds = range(first_seed, first_seed + links)
+    kinds = {"Amplified": defaultdict(list), "Ideal": defaultdict(list)}
+    with ProcessPoolExecutor() as pool:
+        for seed, results in zip(seeds, pool.map(trial, seeds, chunksize=4), strict=True):
+            for way, result in results.items():
+                kinds["Amplified" if seed % 2 else "Ideal"][way].append(result)
+    for kind, ways in kinds.items():
+        print(f"{kind} links:\n")
+        header = ["Dump and method", "rms error", "Coverage", "Median SNR interval", "Warned"]
+        print_table(header, [row(way, results) for way, results in ways.items()])
+        for way, results in ways.items():
+            print(f"{way}: {dict(Counter(code for each in results for code in each.warnings))}")
+        print()
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

@@ -1,4 +1,4 @@
-"""Speed and memory, each beside its baseline in the same run. Takes a few minutes and 5 GB of disk."""
+"""Speed and memory, each beside its baseline in the same run. Takes about 10 minutes and 5 GB of disk."""
 
 import os
 import shutil
@@ -14,10 +14,11 @@ from pathlib import Path
 import numpy as np
 
 import sdmmon
-from benchmarks import print_table
+from benchmarks import print_table, table_arrays
 from tests.paper_integrals import paper_model
 
 ROOT = Path(__file__).parents[1]
+FIRST_RELEASE = "43af83e"
 SDMMON = Path(sys.executable).with_name("sdmmon")
 USER_ENVIRONMENT = {
     name: value
@@ -47,7 +48,7 @@ def peak_mb(*command):
 
 
 def start_up():
-    commands = [[SDMMON, "estimate", ROOT / "sample_data/taps.npz"], [SDMMON, "--help"]]
+    commands = [[SDMMON, "estimate", ROOT / "sample_data/amplified.npz"], [SDMMON, "--help"]]
     *ours, numpy = seconds([*commands, [sys.executable, "-c", "import numpy"]], 31)
     for name, taken in zip(("`sdmmon estimate`, whole process", "`sdmmon --help`"), ours, strict=True):
         yield name, f"{taken:.3f} s", f"`import numpy`, {numpy:.3f} s", f"{taken / numpy:.1f}× as long"
@@ -58,12 +59,49 @@ def batch(name, dump, count, scratch):
     folder.mkdir()
     for index in range(count):
         np.savez(folder / f"{index:05d}.npz", **dump)
-    np.savez(scratch / "table.npz", **vars(sdmmon.build_table(6)))
+    np.savez(scratch / "table.npz", **table_arrays(6))
     os.sync()
     baseline = [sys.executable, ROOT / "benchmarks/baseline.py", scratch / "table.npz", folder]
-    ours, theirs = seconds([[SDMMON, "estimate", folder, "--format", "jsonl"], baseline], 3)
+    ours, theirs = seconds([[SDMMON, "estimate", folder, "--format", "jsonl"], baseline], 5)
     shutil.rmtree(folder)
     return name, f"{ours:.2f} s", f"the script, {theirs:.2f} s", f"{theirs / ours:.1f}× as fast"
+
+
+def aided(dump, scratch):
+    """Whole processes, beside the first release, which git takes from the repository's history."""
+    np.savez(scratch / "million.npz", **dump)
+    shutil.unpack_archive(_archive(scratch), scratch / "first", filter="data")
+    arguments = ["estimate", scratch / "million.npz", "--method", "aided"]
+    launcher = f"import sys; sys.path.insert(0, {str(scratch / 'first')!r}); from sdmmon.cli.main import main; main()"
+    ours, theirs = seconds([[SDMMON, *arguments], [sys.executable, "-c", launcher, *arguments]], 5)
+    return (
+        "`aided`: 6 modes, a million symbols",
+        f"{ours:.2f} s",
+        f"version 1.0, {theirs:.2f} s",
+        f"{theirs / ours:.1f}× as fast",
+    )
+
+
+def _archive(scratch):
+    subprocess.run(["git", "archive", FIRST_RELEASE, "--output", scratch / "first.tar"], cwd=ROOT, check=True)
+    return scratch / "first.tar"
+
+
+def largest_receiver(scratch):
+    """As large as the largest in published experiments."""
+    link = sdmmon.Link(modes=38, taps=81, delay_spread_symbols=3, training_symbols=100_000, symbols=100_000)
+    dump = sdmmon.simulate_link(link)
+    np.savez(scratch / "large.npz", **dump)
+    methods = ("lut", "direct", "aided")
+    times = seconds(
+        [[SDMMON, "estimate", scratch / "large.npz", "--method", method] for method in methods], 3
+    )
+    for method, taken in zip(methods, times, strict=True):
+        found = sdmmon.estimate(dump, method=method)
+        print(
+            f"38×38, {method}: SNR {found.snr_db:.2f} dB, σ_mdg {found.sigma_mdg_db:.2f} dB, {found.status}"
+        )
+        yield f"38×38, 81 taps, 100,000 symbols: `{method}`", f"{taken:.2f} s", "", ""
 
 
 def table():
@@ -133,13 +171,12 @@ def growth(name, small, large, **options):
     )
 
 
-def growths(taps_only):
+def growths(taps_only, six):
     def tenth(dump):
         return dump | {
             key: dump[key][: len(dump[key]) // 10] for key in ("symbols", "reference") if key in dump
         }
 
-    six = sdmmon.simulate_link(sdmmon.Link(modulation="16qam", snr_db=20, symbols=1_000_000))
     blind = {key: value for key, value in six.items() if key not in ("reference", "modulation")}
     many = sdmmon.Link(modes=110, sections=20, delay_spread_symbols=0, equalizer="mmse", symbols=320_000)
     wide = sdmmon.simulate_link(many)
@@ -160,6 +197,7 @@ def main():
     paper_size = sdmmon.Link(taps=1000, training_symbols=800_000, symbols=200_000)
     dump = sdmmon.simulate_link(paper_size)
     taps_only = {key: dump[key] for key in ("taps", "sps", "rolloff")} | {"sinr_db": dump["true_sinr_db"]}
+    six = sdmmon.simulate_link(sdmmon.Link(modulation="16qam", snr_db=20, symbols=1_000_000))
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         simulate = [
@@ -177,6 +215,8 @@ def main():
             *start_up(),
             batch("200 dumps: 6 modes, 1000 taps, 200,000 symbols", dump, 200, scratch),
             batch("2,000 dumps: the same taps, and `sinr_db`", taps_only, 2000, scratch),
+            aided(six, scratch),
+            *largest_receiver(scratch),
             table(),
             *memory(dump, scratch),
             (
@@ -187,7 +227,7 @@ def main():
             ),
         ]
     print_table(["Work", "sdmmon", "Baseline", "Ratio"], rows)
-    print_table(["Work", "At this size", "At ten times", "Growth"], list(growths(taps_only)))
+    print_table(["Work", "At this size", "At ten times", "Growth"], list(growths(taps_only, six)))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from sdmmon.estimators.table import Table
 from sdmmon.estimators.table_file import load_table
 
 # Symbols per mode. Counting all 200,000 of a paper-size dump would add half to its time.
-_COUNTED_IN_BULK = 16_384
+_COUNTED_IN_BULK = 8192
 
 
 class Options(TypedDict, total=False):

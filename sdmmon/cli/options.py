@@ -82,7 +82,7 @@ _DUMP_OPTIONS = {
             "count_symbols",
             int,
             "N",
-            "Count BER and GMI on at most N symbols per mode; 0 for none. [default: all; 16384 in a batch]",
+            "Count BER and GMI on at most N symbols per mode; 0 for none. [default: all; 8192 in a batch]",
         ),
     ],
 }

@@ -9,11 +9,11 @@ from sdmmon.estimators.intervals import fit_margins
 from sdmmon.measure.link.joint import JointFit, fit_jointly, respond, symbols_needed
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.symbols.outputs import Outputs
-from sdmmon.theory.mmse import LinkValues
 
 _WEAK_MODE_SHARE = 0.03  # of the gains: so many, misread by 3 dB, move σ_mdg by about 0.1 dB
 _BEND_SHARE = 0.003  # of the noise: 0.013 dB
-_FINER = 3  # which leaves an 81st of it
+# Times as many groups as the default method has. The bend falls with their fourth power.
+_FINE, _FINER = 1.5, 4
 
 
 def aided(measurement: Measurement, options: MethodOptions) -> Finding:
@@ -25,8 +25,7 @@ def aided(measurement: Measurement, options: MethodOptions) -> Finding:
             "Give --symbols and --reference, or use --method direct."
         )
     fit = _thorough_fit(measurement, outputs)
-    channel = fit.channel
-    link = LinkValues(channel.snr_db, channel.variance**0.5)
+    channel, link = fit.channel, fit.channel.link
     doubts = {
         "taps-mismatch": not fit.explained and not outputs.sinr.warnings,
         "weak-modes": channel.weak_share > _WEAK_MODE_SHARE,
@@ -56,7 +55,7 @@ def _thorough_fit(measurement: Measurement, outputs: Outputs) -> JointFit:
         response = respond(aligned, spectrum, thorough=True, fineness=fineness)
         return fit_jointly(response, spectrum, outputs.sinr.pooled_db) if response else None
 
-    fit = attempt(1)
+    fit = attempt(_FINE)
     if fit is None:
         raise DumpError(
             "--method aided cannot tell the modes or delays apart: the reference repeats within the "

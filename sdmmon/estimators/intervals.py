@@ -19,7 +19,7 @@ Z_95 = 1.96
 _FIT_FLOOR = LinkValues(snr_db=0.02, sigma_mdg_db=0.01)
 _UPSTREAM_FLOOR_DB = 0.08  # of the SNR, per share of upstream noise: skew and phase noise are not quite white
 _MODEL_FLOOR = LinkValues(snr_db=0.008, sigma_mdg_db=0.003)
-_BEND_FACTOR = 8  # second differences miss the fastest part of a curve: this holds a half-trained equalizer
+_BEND_FACTOR = 3  # second differences miss the fastest part of a curve; fitted to benchmarks.calibration
 _EDGE_REACH = 8  # symbols over which a cut-off filter would have gone on; fitted to runs of OptiCommPy's CMA
 _MOST_EXCESS = 0.05  # of adaptation noise, over the least error: a stable LMS step leaves no more
 _MOST_UNSEEN_LEAK = 0.08  # held nine in ten runs of OptiCommPy's CMA without a matched filter
@@ -140,15 +140,15 @@ def _transceiver_shifts(spectrum: Spectrum) -> list[ModelInput]:
 
 
 def _crossed_gains_db(spectrum: Spectrum) -> float:
-    """Gains g on the ports also add 2·h·g to σ², with h the channel's own part there. As a deviation of σ."""
+    """Gains g on the ports also add 2·h·g to σ², with h the channel's part there. As a deviation of σ."""
     sigma_db, modes = spectrum.eigenvalues.sigma_db, len(spectrum.directions[0])
     shown = spectrum.port_spread_db**2
-    own_db = math.sqrt(max(min(shown, _own_port_variance(spectrum)), shown - _USUAL_GAIN_DB**2))
+    own_db = math.sqrt(max(min(shown, _own_port_variance(spectrum)), shown - _MOST_GAIN_DB**2))
     return math.sqrt(sigma_db**2 + 2 * own_db * _USUAL_GAIN_DB / math.sqrt(modes)) - sigma_db
 
 
 def _own_port_variance(spectrum: Spectrum) -> float:
-    """In dB²: a random eigenvector spreads over D ports, and so leaves 1/(D + 1) of σ² on them in each bin."""
+    """In dB²: a random eigenvector spreads over D ports, and leaves 1/(D + 1) of σ² on them in each bin."""
     return float(
         spectrum.eigenvalues.sigma_db**2 / ((len(spectrum.directions[0]) + 1) * spectrum.independent_bins)
     )

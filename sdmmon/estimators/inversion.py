@@ -12,7 +12,7 @@ from sdmmon.theory.mmse import SNR_RANGE_DB, LinkValues, observe_gains, observe_
 from sdmmon.theory.placement import Placement
 
 _EDGE_SLACK_DB = 0.15  # the cubic is as good this far past the table's edge as inside it
-_TOLERANCE_DB = 1e-7
+_TOLERANCE_DB = 1e-6
 _STEP_DB = 1e-5
 _LONGEST_STEP_DB = 4.0
 _MOST_STEPS = 60
@@ -21,8 +21,10 @@ _LEAST_LINE_NOISE = 1e-9
 _PROBES = _STEP_DB * np.eye(3, 2, -1)  # a link, and a step from it in each of its two values
 
 
-def invert_table(table: Table, measured: ModelInput, placement: Placement) -> LinkValues | None:
-    """Start at the nearest node and refine between nodes. None if the pair is beyond the table's reach.
+def invert_table(
+    table: Table, measured: ModelInput, placement: Placement, start: LinkValues | None = None
+) -> LinkValues | None:
+    """Refine between nodes, from `start` or the nearest one. None if the pair is beyond the table's reach.
 
     If the noise enters elsewhere than the table was built for, the model says what that does to the pair.
     """
@@ -44,12 +46,9 @@ def invert_table(table: Table, measured: ModelInput, placement: Placement) -> Li
 
     low = LinkValues(table.snr_db[0] - _EDGE_SLACK_DB, max(0.0, table.sigma_mdg_db[0] - _EDGE_SLACK_DB))
     high = LinkValues(table.snr_db[-1] + _EDGE_SLACK_DB, table.sigma_mdg_db[-1] + _EDGE_SLACK_DB)
-    start = (
-        LinkValues(*table.nearest_node(*measured))
-        if placement == table.placement
-        else _guess(measured, placement)
-    )
-    return _solve(model, measured, placement, [start, low, high])
+    if start is None and placement == table.placement:
+        start = LinkValues(*table.nearest_node(*measured))
+    return _solve(model, measured, placement, [start or _guess(measured, placement), low, high])
 
 
 def invert_model(modes: float, measured: ModelInput, placement: Placement) -> LinkValues | None:
@@ -78,7 +77,9 @@ def _guess(measured: ModelInput, placement: Placement) -> LinkValues:
 
 
 def _line_snr_db(snr_db: float, placement: Placement) -> float:
-    return -float(to_db(max(from_db(-snr_db) - from_db(-placement.transmitter_snr_db), _LEAST_LINE_NOISE)))
+    return -float(
+        to_db(np.maximum(from_db(-snr_db) - from_db(-placement.transmitter_snr_db), _LEAST_LINE_NOISE))
+    )
 
 
 def _total_snr_db(line_snr_db: Array | float, placement: Placement) -> Array:

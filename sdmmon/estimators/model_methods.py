@@ -45,11 +45,15 @@ def by_iteration(measurement: Measurement, options: MethodOptions) -> Finding:
 
 
 def invert(
-    options: MethodOptions, modes: int, measured: ModelInput, placement: Placement
+    options: MethodOptions,
+    modes: int,
+    measured: ModelInput,
+    placement: Placement,
+    near: LinkValues | None = None,
 ) -> LinkValues | None:
-    """The link that gives this pair, by the table or by iteration as the options say."""
+    """The link that gives this pair, by the table or by iteration. One that is `near` saves steps."""
     if options.name == "lut":
-        return invert_table(options.table or default_table(modes), measured, placement)
+        return invert_table(options.table or default_table(modes), measured, placement, near)
     return invert_model(modes, measured, placement)
 
 
@@ -63,14 +67,14 @@ def _find(measurement: Measurement, options: MethodOptions, fallback: Placement)
     measured = ModelInput(
         noise.fit.channel.ideal_sinr_db if noise.fit else sinr.pooled_db, eigenvalues.sigma_db
     )
-    link = invert(options, modes, measured, noise.placement)
+    link = invert(options, modes, measured, noise.placement, noise.fit.channel.link if noise.fit else None)
     if link is None:
         return Finding(noise=noise, model_input=measured, warnings=(*doubts, "outside-table"))
     model = fluctuations(link, modes, noise.placement)
     sigma_mmse_db = _with_own_trend_db(eigenvalues, spectrum.independent_bins, model)
     if sigma_mmse_db > measured.sigma_mmse_db + _NEGLIGIBLE_DB:
         measured = measured._replace(sigma_mmse_db=sigma_mmse_db)
-        link = invert(options, modes, measured, noise.placement) or link
+        link = invert(options, modes, measured, noise.placement, link) or link
         model = fluctuations(link, modes, noise.placement)
     if model_mismatch(eigenvalues, spectrum.independent_bins, model):
         doubts += ("model-mismatch",)

@@ -12,6 +12,10 @@ from sdmmon.theory.placement import Placement
 
 MIN_POINTS = 4
 MAX_POINTS = 2000
+# The paper's grid.
+DEFAULT_POINTS = 100
+DEFAULT_SNRS_DB = (0, 30)
+DEFAULT_SIGMAS_DB = (0, 20)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +54,10 @@ class Table:
 def build_table(
     modes: float = 6,
     *,
-    snr_range_db: tuple[float, float] = (0, 30),
-    sigma_mdg_range_db: tuple[float, float] = (0, 20),
-    snr_points: int = 100,
-    sigma_mdg_points: int = 100,
+    snr_range_db: tuple[float, float] = DEFAULT_SNRS_DB,
+    sigma_mdg_range_db: tuple[float, float] = DEFAULT_SIGMAS_DB,
+    snr_points: int = DEFAULT_POINTS,
+    sigma_mdg_points: int = DEFAULT_POINTS,
     in_line_share: float | None = None,
     transmitter_snr_db: float | None = None,
 ) -> Table:

@@ -9,7 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from sdmmon.errors import SdmmonError, TableError
-from sdmmon.estimators.table import MAX_POINTS, MIN_POINTS, Table, build_table
+from sdmmon.estimators.table import (
+    DEFAULT_POINTS,
+    DEFAULT_SIGMAS_DB,
+    DEFAULT_SNRS_DB,
+    MAX_POINTS,
+    MIN_POINTS,
+    Table,
+    build_table,
+)
 from sdmmon.files import atomic_write
 from sdmmon.theory.mmse import check_link, observe_link
 from sdmmon.theory.placement import AT_RECEIVER
@@ -17,6 +25,7 @@ from sdmmon.theory.placement import AT_RECEIVER
 FORMAT_VERSION = 2
 # A table with all noise at the receiver is still written as version 1, which earlier releases read.
 _PLAIN_VERSION = 1
+SHIPPED_MODES = (2, 4, 6, 8, 12, 14, 20, math.inf)
 
 _METADATA_KEY = b"sdmmon.lut"
 _COLUMNS = ("snr_db", "sigma_mdg_db", "sinr_db", "sigma_mmse_db")
@@ -32,11 +41,28 @@ def table_file_name(modes: float) -> str:
 
 @lru_cache(maxsize=16)
 def default_table(modes: int) -> Table:
-    """The shipped table for `modes`, or else a computed one."""
+    """The shipped table for `modes`, or else a computed one.
+
+    It is read from a copy of its values in NumPy's format, since loading pyarrow adds a fifth to a start.
+    """
     for folder in _FOLDERS:
-        if (path := folder / table_file_name(modes)).is_file():
-            return _read(path)
+        if (path := (folder / table_file_name(modes)).with_suffix(".npy")).is_file():
+            sinr_db, sigma_mmse_db = np.load(path)
+            snr_db, sigma_mdg_db = (
+                np.linspace(*span, DEFAULT_POINTS) for span in (DEFAULT_SNRS_DB, DEFAULT_SIGMAS_DB)
+            )
+            return Table(modes, snr_db, sigma_mdg_db, sinr_db, sigma_mmse_db)
     return build_table(modes)
+
+
+def ship_tables(folder: str) -> None:
+    """Write the tables that come with the package, as Parquet and as the copies for `default_table`."""
+    for modes in SHIPPED_MODES:
+        table, path = build_table(modes), Path(folder, table_file_name(modes))
+        save_table(table, path)
+        if modes != math.inf:
+            with atomic_write(path.with_suffix(".npy")) as stream:
+                np.save(stream, [table.sinr_db, table.sigma_mmse_db])
 
 
 def save_table(table: Table, path: str | os.PathLike[str]) -> None:

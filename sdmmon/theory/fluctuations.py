@@ -6,7 +6,6 @@ the variance k/(4·D²): the central limit theorem for linear eigenvalue statist
 and widen the distribution, so they are the link's own SNR and σ_mdg. The rest is the estimator's error.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -33,8 +32,7 @@ class Shape(NamedTuple):
     kurtosis: float
 
 
-@dataclass(frozen=True, kw_only=True)
-class Fluctuations:
+class Fluctuations(NamedTuple):
     """The model around one link. Deviations are one standard deviation, for a single independent bin."""
 
     by_sinr: LinkValues  # how the estimate moves with the SINR, in dB per dB

@@ -133,4 +133,4 @@ def test_the_plain_path_loads_nothing_heavy():
     )
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert "SNR" in loaded
-    assert not loaded & {"scipy", "h5py", "matplotlib", "distributed", "pandas", "pydantic"}
+    assert not loaded & {"scipy", "h5py", "matplotlib", "distributed", "pandas", "pydantic", "pyarrow"}

@@ -20,6 +20,9 @@ def test_shipped_tables_equal_a_rebuild(modes):
     shipped, rebuilt = sdmmon.load_table(ROOT / f"luts/lut-d{modes:g}.parquet"), sdmmon.build_table(modes)
     assert (shipped.modes, shipped.placement) == (rebuilt.modes, rebuilt.placement)
     for name in ("snr_db", "sigma_mdg_db", "sinr_db", "sigma_mmse_db"):
+        np.testing.assert_allclose(
+            getattr(default_table(modes), name), getattr(rebuilt, name), rtol=0, atol=1e-9
+        )
         np.testing.assert_allclose(getattr(shipped, name), getattr(rebuilt, name), rtol=0, atol=1e-9)
 
 

@@ -59,7 +59,7 @@ def test_a_batch_counts_a_sample_unless_told():
     dump = awgn_dump(4, 7, np.random.default_rng(0), count=65_536)
     [sampled] = sdmmon.estimate_batch([dump], jobs=1)
     whole = sdmmon.estimate(dump)
-    assert (sampled.counted_bits, whole.counted_bits) == (4 * 16_384, 4 * 65_536)
+    assert (sampled.counted_bits, whole.counted_bits) == (4 * 8192, 4 * 65_536)
     assert sampled.counted_ber == pytest.approx(whole.counted_ber, rel=0.1)
     assert sdmmon.estimate(dump, count_symbols=0).counted_ber is None
 

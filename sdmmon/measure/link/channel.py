@@ -5,7 +5,6 @@ tr(H·Hᴴ)/tr(C), and the eigenvalues of H·Hᴴ are the channel's gains.
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,15 +14,14 @@ from sdmmon.measure.link.noise_fit import NoiseFit
 from sdmmon.measure.link.response import Response
 from sdmmon.measure.link.sampling import NoisyEigenvalues
 from sdmmon.measure.link.sources import Sources, locate_noise
-from sdmmon.theory.mmse import observe_gains
+from sdmmon.theory.mmse import LinkValues, observe_gains
 
 # Second-order theory for the gains' bias fails for a mode that lies under the error of its own measurement.
 _LEAST_GAIN = 0.25  # over that error
 _CONTRAST_ERROR = 0.04  # at the most; fitted to the blind links of benchmarks.calibration
 
 
-@dataclass(frozen=True, kw_only=True)
-class Channel:
+class Channel(NamedTuple):
     """Over the flat band. A deviation is one standard deviation, from the fit and from chance."""
 
     frequencies: Array  # [group]
@@ -37,6 +35,11 @@ class Channel:
     sources: Sources
     ideal_sinr_db: float  # of an exact MMSE equalizer on these gains, with the noise placed as in `sources`
     weak_share: float  # of the gains that lie under the error of their own measurement
+
+    @property
+    def link(self) -> LinkValues:
+        """The SNR and σ_mdg."""
+        return LinkValues(self.snr_db, math.sqrt(self.variance))
 
 
 class _FibreEnd(NamedTuple):

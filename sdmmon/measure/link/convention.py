@@ -5,7 +5,7 @@ changes W's singular values, but the outputs' noise covariance N ≈ W·G·Wᴴ 
 powers. For each convention, G and the outputs' phases are fitted in turn, and the closest fit wins.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,7 @@ _STIFFNESS = 0.02  # the misfit of 0.6 dB of unexplained MDG
 _TRANSPOSED_COST = 0.0025  # that of 0.2 dB: where the noise hardly tells, the documented order of axes holds
 
 
-@dataclass(frozen=True)
-class ActingTaps:
+class ActingTaps(NamedTuple):
     """W on the response's groups, scaled so that W·Wᴴ has the power of the outputs' noise."""
 
     centres: Array  # [group, output, input]

@@ -1,7 +1,7 @@
 """Taps and symbols together, from the response to the channel."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,10 @@ from sdmmon.measure.symbols.alignment import Alignment
 from sdmmon.measure.taps.eigenvalues import Eigenvalues
 from sdmmon.measure.taps.spectrum import Spectrum, rescaled_eigenvalues
 
-# Across a group, the modes' phases drift apart by 2π·width·τ, for a delay spread τ. The fit follows half a
-# radian with no loss, and 1.5 radians within 0.1 dB.
-_GROUPS_PER_DELAY = 4 * math.pi
-_LEAST_GROUPS_PER_DELAY = 4 * math.pi / 3
+# Across a group, the modes' phases drift apart by 2π·width·τ, for a delay spread τ. The fit follows 0.7
+# radians within 0.05 dB up to 6 dB of σ_mdg, and `bend_share` tells what it loses beyond.
+_GROUPS_PER_DELAY = 2 * math.pi / 0.7
+_LEAST_GROUPS_PER_DELAY = 2 * math.pi / 1.5
 _TREND_GROUPS = 24  # for the transceiver's response, where each can have this many symbols per mode:
 _AMPLE_BINS_PER_MODE = 150
 # What the taps may leave unexplained with no MDG at all, from skew, phase noise and tap noise.
@@ -29,8 +29,7 @@ _ALL_UPSTREAM = 0.93
 _TELLING_DB = 0.7  # with less MDG than this, the taps have nothing to explain
 
 
-@dataclass(frozen=True, kw_only=True)
-class JointFit:
+class JointFit(NamedTuple):
     """What the fit of taps and symbols found."""
 
     response: Response

@@ -3,7 +3,6 @@
 What the model leaves unexplained counts as further chance, so the covariance grows with the misfit.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -32,8 +31,7 @@ _TOLERANCE = 0.5  # of the last step in each parameter, in standard deviations
 _MOST_STEPS = 20
 
 
-@dataclass(frozen=True, kw_only=True)
-class NoiseFit:
+class NoiseFit(NamedTuple):
     """The fitted model, at the centres of the response's groups."""
 
     parameters: Parameters

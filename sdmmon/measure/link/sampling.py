@@ -9,15 +9,14 @@ The second sum is the eigenvalues' repulsion. It stays finite where two of them 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sdmmon.arrays import DB_PER_NEPER, Array, diagonal, to_db
 
 
-@dataclass(frozen=True)
-class NoisyEigenvalues:
+class NoisyEigenvalues(NamedTuple):
     """Measured eigenvalues, with the disturbance that they carry."""
 
     values: Array  # [group, mode]

@@ -5,7 +5,7 @@ information is H(X) − Σᵢ H(Bᵢ|Y) for a receiver that takes each output's 
 NGMI = 1 − (H(X) − GMI)/m for m bits per symbol.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def count_rates(aligned: Alignment, sums: BlockSums, grid: Grid, most_symbols: i
     histogram = _tally(aligned, grid, gains, most_symbols)
 
     sent_levels = histogram.sum(axis=(0, 2))  # far more of them than the grid was found on
-    grid = replace(grid, probabilities=(sent_levels + sent_levels[::-1]) / (2 * sent_levels.sum()))
+    grid = grid._replace(probabilities=(sent_levels + sent_levels[::-1]) / (2 * sent_levels.sum()))
 
     labels = gray_bits(grid.levels)
     decided = grid.level_of(_cell_centres(grid))

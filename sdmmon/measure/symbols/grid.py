@@ -1,6 +1,6 @@
 """The square QAM grid that a reference lies on, shaped or not."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ _SHAPED_POWER = 0.1  # of the uniform format's power: four standard deviations o
 _TOLERANCE = 0.2  # in units of the innermost level, which leaves room for a reference saved with few digits
 
 
-@dataclass(frozen=True)
-class Grid:
+class Grid(NamedTuple):
     """Multiplied by `scales`, each mode's I and Q are odd integers."""
 
     modulation: str

@@ -1,6 +1,6 @@
 """Everything that the symbols tell on their own, with or without a reference."""
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from sdmmon.arrays import Array
 from sdmmon.dumps.dump import Dump
@@ -15,13 +15,12 @@ from sdmmon.measure.symbols.sinr import Sinr
 from sdmmon.measure.symbols.slips import mend_slips
 
 
-@dataclass(frozen=True)
-class Outputs:
+class Outputs(NamedTuple):
     """The equalizer's outputs, measured."""
 
     sinr: Sinr
     aligned: Alignment  # with the reference, or with a stand-in made of decisions
-    counted: Counted = field(default_factory=Counted)
+    counted: Counted = Counted()
     cycle_slips: int | None = None  # None without a reference
 
 

@@ -10,7 +10,7 @@ from sdmmon.measure.symbols.alignment import Alignment
 from sdmmon.measure.symbols.checks import check_not_spinning, excess_kurtosis, unit_power
 from sdmmon.measure.symbols.grid import Grid
 
-_SAMPLE = 2048
+_SAMPLE = 8192  # symbols over all modes, but at least 1024 of each
 _HEAVY_TAILS = 1.12  # an error this much above what its median says costs 0.5 dB
 _CHANCE = 6  # over √n: four standard deviations of a sample's median, or of its kurtosis
 _KURTOSIS_SLACK = 0.05  # for interference that is not Gaussian
@@ -21,7 +21,7 @@ _CROSSING_SHARE = 0.35
 
 def judge_reference(aligned: Alignment, grid: Grid | None) -> tuple[str, ...]:
     """Any warnings. Refuses a reference that is only partly right."""
-    sample = aligned.middle(_SAMPLE)
+    sample = aligned.middle(max(_SAMPLE // aligned.symbols.shape[1], 1024))
     received, sent = unit_power(sample.symbols), unit_power(sample.sent(), "reference")
     correlation = np.vecdot(sent.T, received.T) / len(sample)
     _check_cleanness(received, sent, power(correlation), aligned.symbols)

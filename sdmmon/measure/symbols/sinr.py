@@ -1,6 +1,6 @@
 """The SINR at the equalizer's outputs, however it was found."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from sdmmon.dumps.options import RANGES
 from sdmmon.errors import DumpError
 
 
-@dataclass(frozen=True, kw_only=True)
-class Sinr:
+class Sinr(NamedTuple):
     """An unbiased SINR, pooled over the modes."""
 
     pooled_db: float

@@ -13,6 +13,7 @@ _QUARTER_TURNS = np.array([1, 1j, -1, -1j])
 _SUSPECT_ERROR = 2.0  # over a usual block's; Gaussian noise gets there once in 10¹⁸ blocks
 # A window of w symbols knows its phase to 1/√(2·w·SINR). So many over the SINR put 45° at seven deviations.
 _WINDOW_TIMES_SINR = 40
+_USUAL_BLOCKS = 64  # of which the median is taken
 _SHORTEST_WINDOW = 16
 _CLUSTERED = 0.7  # |mean of the phases' fourth powers|: a phase that drifts, and does not jump, has less
 
@@ -23,7 +24,8 @@ def mend_slips(aligned: Alignment, sums: BlockSums) -> tuple[Alignment, int]:
     # A gain with the phase of the whole capture, but each block's own magnitude.
     in_phase = np.maximum((sums.cross * np.exp(-1j * np.angle(sums.cross.sum(axis=0)))).real, 0)
     errors = sums._replace(cross=in_phase).errors
-    usual = np.sort(sums.errors, axis=0)[len(errors) // 2]
+    some = sums.errors[:: max(len(errors) // _USUAL_BLOCKS, 1)]
+    usual = np.sort(some, axis=0)[len(some) // 2]
     suspects = np.flatnonzero(errors.max(axis=0) > np.minimum(_SUSPECT_ERROR * usual, (1 + usual) / 2))
     mended, count = aligned.symbols, 0
     for mode in suspects:

@@ -1,7 +1,7 @@
 """The equalizer's frequency response over the signal's flat band."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,15 +15,14 @@ ASSUMED_SPS = 2.0
 ASSUMED_ROLLOFF = 0.2
 
 _MIN_FFT_SIZE = 256
-_ENOUGH_BINS = 100  # in the band: about what the shortest transform has at two samples per symbol
+_ENOUGH_BINS = 64  # in the band, which give σ_mmse to 0.01 dB
 _FEWEST_BINS = 16
 _GUARD = 0.05  # symbol rates past the roll-off's end, over which a short filter still fades
 _PADDING_LEVEL = 1e-12  # of the strongest tap's power: single precision's rounding, squared
 _TAIL_SHARE = 0.002  # of the taps' power at either end, which does not count toward their length
 
 
-@dataclass(frozen=True, kw_only=True)
-class Band:
+class Band(NamedTuple):
     """W over |f| <= (1 − rolloff)/2 symbol rates, at an arbitrary scale."""
 
     response: Array  # [bin, output, input]
@@ -155,7 +154,7 @@ def _support(profile: Array, *, circular: bool) -> tuple[int, int]:
 def _stride(profile: Array, size: int, bins: int) -> int:
     """A filter far longer than its channel has far more bins than it takes to sample WWᴴ.
 
-    WWᴴ is twice as long as the filter, and three bins per tap leave a margin.
+    WWᴴ is twice as long as the filter, so two bins per tap sample it.
     """
     first, last = np.searchsorted(np.cumsum(profile) / profile.sum(), [_TAIL_SHARE, 1 - _TAIL_SHARE])
-    return max(1, min(size // (3 * int(last - first + 1)), bins // _ENOUGH_BINS))
+    return max(1, min(size // (2 * int(last - first + 1)), bins // _ENOUGH_BINS))

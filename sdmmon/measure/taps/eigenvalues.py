@@ -1,6 +1,6 @@
 """The eigenvalues of W⁻¹W⁻ᴴ over the flat band, and their statistics."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,7 @@ _SINGULAR_RATIO = 1e-11  # an eigenvalue solver still has five digits here
 _BINS_PER_DEGREE = 6
 
 
-@dataclass(frozen=True, kw_only=True)
-class Eigenvalues:
+class Eigenvalues(NamedTuple):
     """In dB. A smooth gain common to all modes is the transceiver's own response, and is set apart."""
 
     values_db: Array  # [bin, mode], ascending, with zero mean and without the trend

@@ -1,6 +1,6 @@
 """Everything that the taps tell on their own."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,7 @@ _LOCKED_SHARE = 0.05
 _ROWS = 8  # of W·Wᴴ: so many tell its correlation over frequency as well as all
 
 
-@dataclass(frozen=True, kw_only=True)
-class Spectrum:
+class Spectrum(NamedTuple):
     """The equalizer on the band's sampled bins."""
 
     band: Band
