@@ -58,7 +58,10 @@ def trial(seed):
     truth = np.array([dump["true_snr_db"], dump["true_sigma_mdg_db"]])
     [default] = sdmmon.estimate_batch(dump)
     blind, given = dump | {"reference": None}, {"sinr_db": default.sinr_db}
-    stated = given | {"in_line_share": link.in_line_share, "transmitter_snr_db": link.transmitter_snr_db}
+    stated = given | {
+        "in_line_share": link.in_line_share,
+        "transmitter_snr_db": dump["true_transmitter_snr_db"],
+    }
     ways = {
         "Reference, `lut`": (dump, {}),
         "Reference, `direct`": (dump, {"method": "direct"}),

@@ -72,7 +72,8 @@ def aided(dump, scratch):
     np.savez(scratch / "million.npz", **dump)
     shutil.unpack_archive(_archive(scratch), scratch / "first", filter="data")
     arguments = ["estimate", scratch / "million.npz", "--method", "aided"]
-    launcher = f"import sys; sys.path.insert(0, {str(scratch / 'first')!r}); from sdmmon.cli.main import main; main()"
+    launcher = f"import sys; sys.path.insert(0, {str(scratch / 'first')!r})"
+    launcher += "; from sdmmon.cli.main import main; main()"
     ours, theirs = seconds([[SDMMON, *arguments], [sys.executable, "-c", launcher, *arguments]], 5)
     return (
         "`aided`: 6 modes, a million symbols",

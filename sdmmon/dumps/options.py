@@ -50,9 +50,9 @@ class ReadOptions:
     skip_symbols: int = 0
 
     def __post_init__(self) -> None:
-        for name, bounds in RANGES.items():
-            if (value := getattr(self, name)) is not None:
-                require_range(flag(name), value, *bounds)
+        for name, (low, high) in RANGES.items():
+            if (value := getattr(self, name)) not in (None, high):  # a perfect transmitter's SNR is infinite
+                require_range(flag(name), value, low, high)
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
                 raise UsageError(f"{flag(name)} must be {' or '.join(choices)}, not {value!r}.")

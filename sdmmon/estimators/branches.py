@@ -17,7 +17,8 @@ _RANKS = 4  # of the eigenvalues nearest to the fold, of which one or two may li
 _HALVINGS = 40
 # Scales to scan for roots, as distances ln(Sλ) of the largest eigenvalue from the fold: out to 52 dB.
 _DISTANCES = np.concatenate([np.linspace(0, 2, 20, endpoint=False), np.linspace(2, 12, 21)])
-_STEEPEST_TILT = 300.0
+_WIDEST_NEPERS = 20.0  # 87 dB
+_STEEPEST_TILT = 1e9
 
 
 class Branches(NamedTuple):
@@ -48,15 +49,22 @@ def readers(modes: int, error: float, fold_slack: float) -> Iterator[Reader]:
     """
 
     def by_density(powers: Array) -> Branches:
-        return _upper(powers, error) or _across_fold(powers, error, fold_slack, exponent=1)
+        return _upper(powers, error, fold_slack) or _across_fold(powers, error, fold_slack, exponent=1)
 
-    def by_steeper_density(powers: Array) -> Branches | None:
-        return None if _upper(powers, error) else _across_fold(powers, error, fold_slack, exponent=2)
+    def by_other_density(powers: Array, exponent: float) -> Branches | None:
+        return (
+            None if _upper(powers, error, 0) else _across_fold(powers, error, fold_slack, exponent=exponent)
+        )
 
     def by_weakest_mode(powers: Array) -> Branches | None:
-        return None if _upper(powers, error) else _weakest_across(powers, error, fold_slack)
+        return None if _upper(powers, error, fold_slack) else _weakest_across(powers, error, fold_slack)
 
-    yield from (by_density, by_steeper_density, by_weakest_mode)
+    yield from (
+        by_density,
+        partial(by_other_density, exponent=2),
+        partial(by_other_density, exponent=8),
+        by_weakest_mode,
+    )
     for count in (1, 2):
         if count < 2 * error * modes:  # a mode beyond the fold has an error of 1/2 or more
             for ranks, nearest in product(combinations(range(min(modes, _RANKS)), count), (True, False)):
@@ -77,16 +85,19 @@ def _at_distance(powers: Array, distance: float, lower: Array) -> Branches:
     return Branches(_roots(powers, 4 * powers.max() * np.cosh(distance / 2) ** 2), lower)
 
 
-def _upper(powers: Array, error: float) -> Branches | None:
+def _upper(powers: Array, error: float, slack: float) -> Branches | None:
     """Every mode above the fold. The mean error then falls steadily as the scale rises."""
-    lower = np.zeros_like(powers)
-    if _at_distance(powers, 0, lower).errors.mean() < error:
+    lower, least = np.zeros_like(powers), np.log(4 * powers.max() / (1 + slack))
+
+    def at(log_scale: float) -> Branches:
+        return Branches(_roots(powers, np.exp(log_scale)), lower)
+
+    if at(least).errors.mean() < error:
         return None
-    distance = _bisect(lambda at: _at_distance(powers, at, lower).errors.mean() - error, 0, 30)
-    return _at_distance(powers, distance, lower)
+    return at(_bisect(lambda log_scale: at(log_scale).errors.mean() - error, least, least + _WIDEST_NEPERS))
 
 
-def _across_fold(powers: Array, error: float, slack: float, *, exponent: int) -> Branches:
+def _across_fold(powers: Array, error: float, slack: float, *, exponent: float) -> Branches:
     """The spectrum reaches the fold, which fixes the scale, and the SINR says how much of it lies beyond.
 
     Which eigenvalues those are stays open. At the fold either branch is as likely; further off, the odds

@@ -23,8 +23,10 @@ from sdmmon.theory.mmse import SNR_RANGE_DB, LinkValues
 # How well a true solution meets each test, as standard deviations. Fitted to benchmarks.calibration.
 _MODE_ERROR_SHARE = 0.02  # of an output's error; the roll-off adds its own width to that
 _ROUGHNESS_DB = 0.1
+_TELLING_BINS = 4  # more would let the roughness outweigh the other test
 _RULED_OUT = 9.0  # in χ²: three standard deviations behind the best solution
-_RIVAL_COST = 1.0  # in χ²: what another reading must gain before it is preferred to the likeliest
+_RIVAL_COST = 3.0  # in χ²: what another reading must gain before it is preferred to the likeliest
+_MOST_LIFT_DB = 1.0  # of the largest eigenvalue, by unequal inputs; fitted to benchmarks.calibration
 _SCATTER = 2.5  # in standard deviations: how far tap noise lifts the largest of many eigenvalues
 
 
@@ -84,6 +86,10 @@ def _from_sinr(measurement: Measurement, sinr: Sinr, noise: Noise) -> Finding:
     if slack_db and sinr.pooled_db - slack_db < 10 * math.log10(4 * measurement.dump.modes):
         for shift_db in (-slack_db, slack_db):
             solutions += _solutions(measurement, sinr, noise, sinr.pooled_db + shift_db)
+    if best.branches.lower.any():
+        # Unequal inputs lift the largest eigenvalue above the fold, which puts all others too far from it.
+        lift = float(from_db(min(_SCATTER * spectrum.port_spread_db, _MOST_LIFT_DB))) - 1
+        solutions += _solutions(measurement, sinr, noise, sinr.pooled_db, lift)[:1]
     offsets = LinkValues(*(np.array([each.link for each in solutions]) - best.link).T)
     return Finding(
         link=best.link,
@@ -94,12 +100,14 @@ def _from_sinr(measurement: Measurement, sinr: Sinr, noise: Noise) -> Finding:
     )
 
 
-def _solutions(measurement: Measurement, sinr: Sinr, noise: Noise, sinr_db: float) -> list[OwnGains]:
+def _solutions(
+    measurement: Measurement, sinr: Sinr, noise: Noise, sinr_db: float, lift: float = 0
+) -> list[OwnGains]:
     """Those that the dump does not rule out, the best first."""
     spectrum = measurement.spectrum
     eigenvalues = spectrum.eigenvalues
     powers = from_db(-(eigenvalues.values_db + eigenvalues.trend_db[:, None] - eigenvalues.trend_db.mean()))
-    slack = _SCATTER * math.sqrt(2 * (spectrum.tap_noise or 0) * powers.mean() / powers.max())
+    slack = lift + _SCATTER * math.sqrt(2 * (spectrum.tap_noise or 0) * powers.mean() / powers.max())
     error = float(line_error(1 / (1 + from_db(sinr_db)), noise.placement))
     scored = []
     for index, read in enumerate(readers(measurement.dump.modes, error, slack)):
@@ -114,15 +122,13 @@ def _solutions(measurement: Measurement, sinr: Sinr, noise: Noise, sinr_db: floa
 def _misfit(solution: OwnGains, measurement: Measurement, sinr: Sinr, noise: Noise) -> float:
     """χ² of what a solution did not use: the fibre's flat mean gain, and each output's SINR."""
     spectrum, branches = measurement.spectrum, solution.branches
-    # A bin whose branches are open has a mean gain that is open too.
-    open_variance = (
-        np.mean(4 * branches.lower * (1 - branches.lower) * branches.distances**2) / measurement.dump.modes
-    )
-    cost = (
-        solution.roughness_db**2
-        / (_ROUGHNESS_DB**2 + DB_PER_NEPER**2 * float(open_variance))
-        * min(spectrum.independent_bins, 4)
-    )
+    # A bin's mean gain is blurred by branches that are open, and by tap noise, which the fold magnifies.
+    open_branches = 4 * branches.lower * (1 - branches.lower) * branches.distances**2
+    shape = 1 - branches.roots**2 + 1e-9  # each eigenvalue over the fold's
+    tap_variance = 2 * (spectrum.tap_noise or 0) * shape.mean() / shape
+    blur = open_branches + tap_variance / (branches.roots**2 + np.sqrt(tap_variance) + 1e-9)
+    tolerance_db2 = _ROUGHNESS_DB**2 + DB_PER_NEPER**2 * float(blur.mean()) / measurement.dump.modes
+    cost = solution.roughness_db**2 / tolerance_db2 * min(spectrum.independent_bins, _TELLING_BINS)
     if sinr.per_mode_db is not None:
         expected = np.vecdot(power(spectrum.directions), branches.errors[:, None]).mean(axis=0)
         found = line_error(1 / (1 + from_db(sinr.per_mode_db)), noise.placement)

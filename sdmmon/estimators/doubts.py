@@ -14,6 +14,7 @@ _EDGE_SHARE = 0.04
 _ADAPTATION_NOISE_DB = 0.17  # the headroom that a converged equalizer leaves
 _SHAPE_TOLERANCE = Shape(skewness=0.25, kurtosis=0.6)
 _SHAPELESS_DB = 0.7  # below this σ_mmse, tap noise sets the shape, and the shape hardly matters
+_TELLING_BLINDNESS = 1.0  # decisions that are noisier than the outputs leave a misfit of their own
 _STATED_SLACK_DB = 0.3  # what a transmitter's SNR is usually known to
 
 
@@ -22,7 +23,13 @@ def equalizer_doubts(measurement: Measurement, noise: Noise) -> tuple[str, ...]:
     if _not_converged(measurement):
         return ("not-converged",)
     sinr, fit = measurement.sinr, measurement.fit
-    if sinr and fit and not fit.explained and not sinr.warnings:
+    if (
+        sinr
+        and fit
+        and not fit.explained
+        and not sinr.warnings
+        and fit.response.blindness < _TELLING_BLINDNESS
+    ):
         return ("taps-mismatch",)
     if (
         sinr

@@ -18,6 +18,7 @@ Z_95 = 1.96
 # What neither the fit nor the model holds, as standard deviations. Fitted to benchmarks.calibration.
 _FIT_FLOOR = LinkValues(snr_db=0.02, sigma_mdg_db=0.01)
 _UPSTREAM_FLOOR_DB = 0.08  # of the SNR, per share of upstream noise: skew and phase noise are not quite white
+_ABSORBED_SHARE = 0.7  # of the most of σ² that the inputs' gains can take up
 _MODEL_FLOOR = LinkValues(snr_db=0.008, sigma_mdg_db=0.003)
 _BEND_FACTOR = 3  # second differences miss the fastest part of a curve; fitted to benchmarks.calibration
 _EDGE_REACH = 8  # symbols over which a cut-off filter would have gone on; fitted to runs of OptiCommPy's CMA
@@ -25,11 +26,12 @@ _MOST_EXCESS = 0.05  # of adaptation noise, over the least error: a stable LMS s
 _MOST_UNSEEN_LEAK = 0.08  # held nine in ten runs of OptiCommPy's CMA without a matched filter
 _ROLLOFF_DIVERSITY = 0.25  # two folded channels average the MDG's variance down by this share
 # The inputs' gains, where nothing shows them: their usual spread, and the most that is allowed for.
+# Both are fitted to benchmarks.calibration.
 _USUAL_GAIN_DB = 0.5
 _MOST_GAIN_DB = 0.8
-_NORMALIZED_SHARE = (
-    0.35  # of the spread that chance gives the inputs' powers: less says that they were levelled
-)
+# The inputs were levelled if their powers spread by less than this share of what chance gives them.
+_NORMALIZED_SHARE = 0.35
+_MOST_UNFOLDING = 4.0  # which is reached at an SNR of 5 dB
 _WHOLE_BAND_POWERS = np.vander(np.linspace(-0.49, 0.49, 50), 3)
 
 
@@ -53,8 +55,12 @@ def fit_margins(fit: JointFit, measurement: Measurement, sinr: Sinr, link: LinkV
     # Errors in the taps and in their fitted gains add to σ², on average.
     added = gain_variance + _tap_noise_variance(min(excess, _MOST_EXCESS), sinr)
     sigma_db, reach = channel.variance**0.5, Z_95 * channel.variance_deviation
+    # In-line noise is stronger where the channel is, so part of the channel passes for the inputs' gains.
+    absorbed = _ABSORBED_SHARE * 2 * channel.sources.in_line_share * _own_port_variance(measurement.spectrum)
     low_db = _root(channel.variance - reach - Z_95 * added) - Z_95 * _FIT_FLOOR.sigma_mdg_db
-    high_db = _root(channel.variance + reach + Z_95 * gain_variance) + Z_95 * _FIT_FLOOR.sigma_mdg_db
+    high_db = (
+        _root(channel.variance + reach + Z_95 * gain_variance + absorbed) + Z_95 * _FIT_FLOOR.sigma_mdg_db
+    )
     chance_db = _root(channel.variance + reach) - sigma_db
     return Margins(
         snr,
@@ -83,7 +89,7 @@ def model_margins(
     unseen_db = loss_db / modes * rolloff * (1 - 1 / bins) / (1 + 2 * rolloff * bins) ** 0.5
     # Few modes give heavier tails than the normal law's; fitted to benchmarks.calibration.
     shape_share = 0 if shape_known else ((1 + 16 / modes**3) / bins) ** 0.5
-    shifts = [*_equalizer_shifts(measurement, sinr, loss_db), *_transceiver_shifts(spectrum)]
+    shifts = [*_equalizer_shifts(measurement, sinr, loss_db), *_transceiver_shifts(spectrum, model)]
 
     def margin(field: str) -> Margin:
         by_sinr, by_sigma = getattr(model.by_sinr, field), getattr(model.by_sigma_mmse, field)
@@ -123,9 +129,12 @@ def _equalizer_shifts(measurement: Measurement, sinr: Sinr, loss_db: float) -> l
     ]
 
 
-def _transceiver_shifts(spectrum: Spectrum) -> list[ModelInput]:
+def _transceiver_shifts(spectrum: Spectrum, model: Fluctuations) -> list[ModelInput]:
     """The same for what the transceiver may have done: a droop, and unequal or levelled inputs."""
     sigma_db, modes = spectrum.eigenvalues.sigma_db, spectrum.directions.shape[1]
+    unfolding = min(
+        model.by_sigma_mmse.sigma_mdg_db**2, _MOST_UNFOLDING
+    )  # at low SNR the taps understate a droop too
     added = min(spectrum.port_spread_db, _MOST_GAIN_DB) ** 2  # gains on the ports add their own variance
     # Levelling the inputs takes the channel's own part there out of the taps.
     # Its variance is a χ² with D − 1 degrees of freedom.
@@ -133,7 +142,7 @@ def _transceiver_shifts(spectrum: Spectrum) -> list[ModelInput]:
     levelled = spectrum.input_spread_db < _NORMALIZED_SHARE * own_variance**0.5
     removed = own_variance * (1 + Z_95 * (2 / (modes - 1)) ** 0.5) if levelled else 0
     return [
-        ModelInput(sinr_db=_droop_cost_db(spectrum), sigma_mmse_db=0),
+        ModelInput(sinr_db=_droop_cost_db(spectrum) * unfolding, sigma_mmse_db=0),
         ModelInput(sinr_db=0, sigma_mmse_db=_root(sigma_db**2 - added) - sigma_db),
         ModelInput(sinr_db=0, sigma_mmse_db=_root(sigma_db**2 + removed) - sigma_db),
     ]

@@ -127,10 +127,12 @@ def _truth(link: Link, path: Path, phase_noise: float) -> dict[str, float]:
     )
     upstream = image_power(flat, link.transmitter_skew_symbols) + phase_noise
     added = (at_receiver + upstream) / stated
+    transmitter_noise = path.transmitter_noise + upstream
     return {
         "true_snr_db": link.snr_db - float(to_db(1 + added)),
         "true_sigma_mdg_db": path.sigma_mdg_db,
         "true_sinr_db": path.ideal_sinr_db(),
+        "true_transmitter_snr_db": -float(to_db(transmitter_noise)) if transmitter_noise else np.inf,
         "true_upstream_noise_share": float(link.placement.shares(link.snr_db).upstream + upstream / stated)
         / (1 + added),
     }

@@ -9,7 +9,8 @@ RECOVERY_WINDOW = 101  # symbols: near the best for lasers of 100 kHz at 30 GBd 
 
 def laser_phase(count: int, relative_linewidth: float, rng: np.random.Generator) -> Array:
     """A Wiener process over `count` samples, for a linewidth given in sample rates."""
-    return np.cumsum(rng.normal(scale=np.sqrt(2 * np.pi * relative_linewidth), size=count))
+    steps = rng.normal(scale=np.sqrt(2 * np.pi * relative_linewidth), size=count)
+    return np.cumsum(steps - steps.mean())  # it ends where it began, since the signal is periodic
 
 
 def skewed(signal: Array, delay_samples: float) -> Array:

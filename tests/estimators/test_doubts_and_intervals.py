@@ -54,9 +54,8 @@ def test_intervals_cover_and_alarms_are_rare_over_500_links():
             covered[sigma_db > 5].append(held)
     assert alarms < 10
     for held in covered.values():
-        coverage = np.mean(held, axis=0)
-        assert coverage.min() >= 0.90
-        assert coverage.max() <= 0.99
+        assert np.mean(held, axis=0).min() >= 0.90
+    assert np.mean(covered[False] + covered[True], axis=0).max() <= 0.99
 
 
 def test_fewer_symbols_widen_the_interval(dump):

@@ -18,7 +18,7 @@ from sdmmon.theory.mmse import LinkValues, observe_gains
 
 # Second-order theory for the gains' bias fails for a mode that lies under the error of its own measurement.
 _LEAST_GAIN = 0.25  # over that error
-_CONTRAST_ERROR = 0.04  # at the most; fitted to the blind links of benchmarks.calibration
+_CONTRAST_ERROR = 0.06  # at a blindness of 1; fitted to the blind links of benchmarks.calibration
 
 
 class Channel(NamedTuple):
@@ -72,10 +72,21 @@ def undo_receiver(response: Response, fit: NoiseFit, sinr_db: float, leak: float
     if response.decided:  # wrong decisions can make the upstream noise seem negative; the receiver's is 1
         noise /= min(noise.mean(), 1)
     profile_db = to_db(signal / noise) + sinr_db - to_db(1 / response.error - 1)
-    snr_db = float(to_db(np.average(from_db(profile_db), weights=noise)))
-    sources = locate_noise(float(noise.mean()), fit.misfit, gains.values, snr_db)
+    plain_snr_db = float(to_db(np.average(from_db(profile_db), weights=noise)))
+    sources = locate_noise(float(noise.mean()), fit.misfit, gains.values, plain_snr_db)
     droop_db = _droop_bias_db(trend, sources)
-    snr_db -= droop_db
+    snr_db = plain_snr_db - droop_db
+    ideal_sinr_db = _ideal_sinr_db(gains, snr_db, sources)
+    if response.decided:  # the worse the decisions, the more the level must come from the SINR itself
+        drooping = NoisyEigenvalues.of_response(
+            powers / powers.mean(), end.mode_error / powers.mean(), response.gain_variance
+        )
+        shift_db = (
+            (sinr_db - _ideal_sinr_db(drooping, snr_db, sources))
+            * response.blindness
+            / (1 + response.blindness)
+        )
+        snr_db, ideal_sinr_db = snr_db + shift_db, ideal_sinr_db + shift_db
 
     chance = np.sqrt(np.mean(end.mode_error**2) / (powers.size * response.freedom)) / noise.mean()
     snr_deviations_db = (
@@ -87,7 +98,7 @@ def undo_receiver(response: Response, fit: NoiseFit, sinr_db: float, leak: float
     return Channel(
         frequencies=response.frequencies,
         gains_db=to_db(gains.values),
-        snr_profile_db=profile_db - droop_db,
+        snr_profile_db=profile_db + snr_db - plain_snr_db,
         snr_db=snr_db,
         snr_deviation_db=math.hypot(*snr_deviations_db),
         leak_db=float(to_db(1 + leak * response.noise_level * signal.mean() / noise.mean())),
@@ -96,7 +107,7 @@ def undo_receiver(response: Response, fit: NoiseFit, sinr_db: float, leak: float
             _variance_deviation(fit, end, to_db(gains.values)), gains.deviation(gains.spread_slope)
         ),
         sources=sources,
-        ideal_sinr_db=_ideal_sinr_db(gains, snr_db, sources),
+        ideal_sinr_db=ideal_sinr_db,
         weak_share=float(np.mean(end.mode_signal < own_error)),
     )
 
@@ -120,8 +131,8 @@ def _decision_error_db(response: Response, loss_db: float) -> float:
 
     They exaggerate how uneven the noise is. That comes off the noise in the strong modes, which is small.
     """
-    wrong_share = min(float(response.unknown_power.mean()) / response.error, 1)
-    return DB_PER_NEPER * _CONTRAST_ERROR * wrong_share * max(float(from_db(loss_db)) - 1, 0)
+    contrast_error = _CONTRAST_ERROR * math.sqrt(response.blindness)
+    return DB_PER_NEPER * math.log1p(contrast_error * max(float(from_db(loss_db)) - 1, 0))
 
 
 def _droop_bias_db(trend: Array, sources: Sources) -> float:

@@ -47,6 +47,11 @@ class Response:
     headroom: Headroom
     decided: bool  # the reference was made of decisions
 
+    @property
+    def blindness(self) -> float:
+        """The noise in a reference made of decisions, over the outputs' own error; 0 for a true reference."""
+        return float(np.mean(self.unknown_power / (1 - self.unknown_power))) / self.error
+
     @cached_property
     def noise_level(self) -> float:
         """The mean of the outputs' own noise."""

@@ -15,6 +15,11 @@ class Sources(NamedTuple):
     upstream_share: float
     transmitter_share: float
 
+    @property
+    def in_line_share(self) -> float:
+        """Of all noise, where the placement's is of the line's."""
+        return 2 * (self.upstream_share - self.transmitter_share)
+
 
 def locate_noise(noise: float, misfit: float, gains: Array, snr_db: float) -> Sources:
     """`noise` is all noise at the fibre's end, over the part that the fit found to be the same in every mode.
