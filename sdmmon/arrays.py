@@ -66,6 +66,13 @@ def smooth(values: Array, steps_per_degree: int = 2) -> Array:
     return np.asarray(basis @ (values @ basis) / len(values))
 
 
+def zero_padded(values: Array, size: int) -> Array:
+    """The last axis filled up to `size`. NumPy's FFT can pad too, but then takes twice as long."""
+    padded = np.zeros((*values.shape[:-1], size), values.dtype)
+    padded[..., : values.shape[-1]] = values
+    return padded
+
+
 def fft_size(count: int) -> int:
     """A length of at least `count`, and at most a quarter more, that transforms fast."""
     unit = max(1, next_power_of_two(count) // 8)

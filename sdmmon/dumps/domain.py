@@ -50,7 +50,7 @@ def band_errors(equalizer: Array, sps: float | None, bin_order: str | None = Non
     if bins < _MIN_LENGTH or not _SMALLEST < largest < math.inf:
         return {}
     rows = rows * (1 / largest)
-    powers, spectrum = power(rows), power(np.fft.fft(rows))
+    powers, spectrum = power(rows), power(np.fft.fft(rows, norm="ortho"))
     at_ends, in_middle = _zones(bins, sps or USUAL_SPS)
     rates = _LIKELY_SPS if sps is None else (sps,)
     errors = {

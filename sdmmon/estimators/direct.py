@@ -56,9 +56,8 @@ def _with_symbols(measurement: Measurement, sinr: Sinr, noise: Noise, fit: Joint
     expected = gains / (gains + mode_noise) ** 2
     errors = np.take_along_axis(mode_noise / (gains + mode_noise), expected.argsort(axis=1), axis=1)
     powers = np.linalg.eigvalsh(mixing @ adjoint(mixing))
-    powers /= np.exp(smooth(np.log(powers).mean(axis=1) - np.log(expected).mean(axis=1)))[
-        :, None
-    ]  # the droop
+    droop = np.exp(smooth(np.log(powers).mean(axis=1) - np.log(expected).mean(axis=1)))
+    powers /= droop[:, None]
     solution = solve_gains(
         powers, partial(guided, errors=line_error(errors, noise.placement)), noise.placement, equalized=True
     )

@@ -79,9 +79,7 @@ class Finding:
     """None where a method has no answer."""
 
     link: LinkValues | None = None
-    margins: Margins | None = (
-        None  # None also under a doubt: an interval rests on the very assumptions in doubt
-    )
+    margins: Margins | None = None  # None also under a doubt, which is about what an interval assumes
     gains: Gains | None = None
     noise: Noise | None = None
     model_input: ModelInput | None = None

@@ -28,9 +28,7 @@ class OwnGains(NamedTuple):
     link: LinkValues
     gains_db: Array  # [bin, mode], in the order of the eigenvalues, each on its likelier branch
     branches: Branches
-    roughness_db: (
-        float  # the rms of what the trend leaves in the bins' mean dB gain: none for a true solution
-    )
+    roughness_db: float  # the rms of the bins' mean dB gain around its trend: none for a true solution
 
 
 def line_error(errors: Array, placement: Placement) -> Array:

@@ -68,7 +68,7 @@ def test_a_dask_cluster_gives_the_records_of_a_serial_run(tmp_path):
     with local_cluster() as cluster:
         remote = list(sdmmon.estimate_batch(sources, scheduler=cluster.scheduler_address))
     assert remote == list(sdmmon.estimate_batch(sources))
-    assert len(remote) == 6
+    assert len(remote) == 7
 
 
 @pytest.mark.parametrize("separator", [b"\n", b"\r\n", b"\0"])

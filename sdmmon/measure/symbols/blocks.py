@@ -66,9 +66,8 @@ def _in_blocks(values: Array, dtype: type) -> Array:
 
 
 def _cross_sums(received: Array, sent: Array) -> Array:
-    products = (received.mT @ sent).view(
-        np.result_type(received, np.complex64)
-    )  # [block, mode × (I, Q), mode]
+    # [block, mode × (I, Q), mode]
+    products = (received.mT @ sent).view(np.result_type(received, np.complex64))
     from_i, from_q = (np.diagonal(products[:, part::2], axis1=1, axis2=2) for part in (0, 1))
     return np.asarray(from_i.conj() + 1j * from_q.conj())
 

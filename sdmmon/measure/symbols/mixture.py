@@ -24,9 +24,8 @@ _OUTLIERS = 1e-7  # a probability in every bin, which keeps a stray symbol from 
 _MOST_STEPS = 40
 _LONGEST_STEP = 0.5
 _SETTLED_NATS = 0.01
-_CHANCE_NATS = (
-    0.6  # what chance adds to the misfit per filled bin: 1/2, and a little more in nearly empty ones
-)
+# What chance adds to the misfit per filled bin: 1/2, and a little more in nearly empty ones.
+_CHANCE_NATS = 0.6
 
 
 class Format(NamedTuple):

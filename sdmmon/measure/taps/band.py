@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import Array, fft_size, total_power
+from sdmmon.arrays import Array, fft_size, total_power, zero_padded
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 from sdmmon.measure.taps.bin_order import check_fft_order
@@ -96,7 +96,7 @@ def flat_band(dump: Dump) -> Band:
             check_fft_order(response, bins[~inside])
         taps = np.fft.ifft(response, norm="ortho")
     else:
-        response, taps = np.fft.fft(equalizer, size, norm="ortho"), equalizer
+        response, taps = np.fft.fft(zero_padded(equalizer, size), norm="ortho"), equalizer
     profile = total_power(taps)
     first, count = _support(profile, circular=dump.in_frequency)
     if first or count < length:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sdmmon.arrays import Array, fft_size, power, total_power
+from sdmmon.arrays import Array, fft_size, power, total_power, zero_padded
 from sdmmon.measure.taps.band import Band
 
 _NOISE_BLOCKS = 8  # at the filter's two ends, of which the two weakest give the floor
@@ -14,9 +14,8 @@ _SHORTEST_SPAN = 6  # symbols: a shorter filter is all edge
 _LONG_SPAN = 24
 _UNFADED_SHARE = 0.6  # of the mean over delay, which a response that wraps around keeps to its ends
 _NOISE_SAMPLES = 6000  # enough to read a floor within a few percent
-_STIRRED_SHARE = (
-    7e-5  # OptiCommPy's NLMS left at most 3e-5 behind a matched filter, and 1.3e-4 or more without
-)
+# OptiCommPy's NLMS left at most 3e-5 behind a matched filter, and 1.3e-4 or more without.
+_STIRRED_SHARE = 7e-5
 
 
 def tap_noise(band: Band) -> float | None:
@@ -64,7 +63,7 @@ def _delay_profile(band: Band, response: Array, taper_order: int) -> Array | Non
     first, count = (round(taps * size / band.fft_size) for taps in (band.first_tap, band.taps.shape[-1]))
     taper = np.hanning(bins + 2)[1:-1].astype(np.float32) ** taper_order  # or the run's edges would ring
     rows = max(2, _NOISE_SAMPLES // (count * modes))
-    profile = total_power(np.fft.ifft(response[:, :rows].transpose(1, 2, 0) * taper, size))
+    profile = total_power(np.fft.ifft(zero_padded(response[:, :rows].transpose(1, 2, 0) * taper, size)))
     return np.roll(profile, -first)[:count]
 
 

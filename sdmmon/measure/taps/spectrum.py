@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import Array, adjoint, diagonal, fft_size, power, to_db, total_power
+from sdmmon.arrays import Array, adjoint, diagonal, fft_size, power, to_db, total_power, zero_padded
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 from sdmmon.measure.taps.band import Band, flat_band
@@ -107,7 +107,7 @@ def _independent_bins(gram: Array) -> float:
     rows = min(modes, _ROWS)
     trace = np.einsum("kii->k", gram).real[:, None, None]
     shape = (gram[:, :rows] * (modes / trace) - np.eye(rows, modes)).reshape(bins, -1).astype(np.complex64)
-    spectrum = total_power(np.fft.fft(shape.T, fft_size(2 * bins), norm="ortho"))
+    spectrum = total_power(np.fft.fft(zero_padded(shape.T, fft_size(2 * bins)), norm="ortho"))
     pairs = bins - np.arange(bins)
     covariance = np.fft.ifft(spectrum)[:bins].real / pairs
     if covariance[0] < 1e-14:
