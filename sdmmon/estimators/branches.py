@@ -14,11 +14,11 @@ import numpy as np
 from sdmmon.arrays import Array
 
 _RANKS = 4  # of the eigenvalues nearest to the fold, of which one or two may lie wholly beyond it
-_HALVINGS = 40
+_HALVINGS = 40  # which leave a trillionth of the range
 # Scales to scan for roots, as distances ln(Sλ) of the largest eigenvalue from the fold: out to 52 dB.
 _DISTANCES = np.concatenate([np.linspace(0, 2, 20, endpoint=False), np.linspace(2, 12, 21)])
 _WIDEST_NEPERS = 20.0  # 87 dB
-_STEEPEST_TILT = 1e9
+_STEEPEST_TILT = 1e9  # which puts every eigenvalue wholly on one branch
 
 
 class Branches(NamedTuple):

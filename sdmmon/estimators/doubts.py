@@ -6,7 +6,7 @@ from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.taps.eigenvalues import Eigenvalues
 from sdmmon.theory.fluctuations import Fluctuations, Shape
 
-_CHANCE_DEVIATIONS = 3
+_CHANCE_DEVIATIONS = 3  # chance alone goes further on 1 good link in 370
 _LEAK_DB = 0.35  # the most that leaking noise may cost an equalizer that counts as converged
 # Of the error, per symbol of delay. In runs of OptiCommPy's CMA and our LMS, more cost 0.5 dB or more.
 _EDGE_SHARE = 0.04

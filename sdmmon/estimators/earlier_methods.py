@@ -9,7 +9,7 @@ from sdmmon.measure.measurement import Measurement
 from sdmmon.theory.mmse import LinkValues, gain_branches_db
 from sdmmon.theory.placement import AT_RECEIVER
 
-_BIAS_DB = 0.5
+_BIAS_DB = 0.5  # the least error that sdmmon counts as a wrong answer
 
 
 def conventional(measurement: Measurement, options: MethodOptions) -> Finding:

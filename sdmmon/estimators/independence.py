@@ -9,7 +9,7 @@ import numpy as np
 from sdmmon.arrays import Array
 from sdmmon.theory.ranked import ranks
 
-_FREQUENCIES = 32
+_FREQUENCIES = 32  # twice the independent bins of the paper's link
 _MOST_CAPTURES = 500  # whose pairs are compared; more would not change their mean
 _MOST_RANKED_MODES = 32  # beyond this the ranks' variance falls as 1/D², closely enough
 

@@ -7,13 +7,14 @@ import numpy as np
 from sdmmon.arrays import DB_PER_NEPER, from_db, to_db
 from sdmmon.estimators.finding import Margin, Margins, ModelInput, Noise
 from sdmmon.measure.link.joint import JointFit
+from sdmmon.measure.link.noise_fit import INPUT_GAIN_DB
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.symbols.sinr import Sinr
 from sdmmon.measure.taps.spectrum import Spectrum
 from sdmmon.theory.fluctuations import Fluctuations
 from sdmmon.theory.mmse import LinkValues
 
-Z_95 = 1.96
+Z_95 = 1.96  # standard deviations that hold 95% of a normal law
 
 # What neither the fit nor the model holds, as standard deviations. Fitted to benchmarks.calibration.
 _FIT_FLOOR = LinkValues(snr_db=0.02, sigma_mdg_db=0.01)
@@ -25,10 +26,10 @@ _EDGE_REACH = 8  # symbols over which a cut-off filter would have gone on; fitte
 _MOST_EXCESS = 0.05  # of adaptation noise, over the least error: a stable LMS step leaves no more
 _MOST_UNSEEN_LEAK = 0.08  # held nine in ten runs of OptiCommPy's CMA without a matched filter
 _ROLLOFF_DIVERSITY = 0.25  # two folded channels average the MDG's variance down by this share
-# The inputs' gains, where nothing shows them: their usual spread, and the most that is allowed for.
+# The inputs' gains, where nothing shows them: their usual spread, and the most that may hide in the MDG.
 # Both are fitted to benchmarks.calibration.
 _USUAL_GAIN_DB = 0.5
-_MOST_GAIN_DB = 0.8
+_HIDDEN_GAIN_DB = 0.8
 # The inputs were levelled if their powers spread by less than this share of what chance gives them.
 _NORMALIZED_SHARE = 0.35
 _MOST_UNFOLDING = 4.0  # which is reached at an SNR of 5 dB
@@ -132,13 +133,12 @@ def _equalizer_shifts(measurement: Measurement, sinr: Sinr, loss_db: float) -> l
 def _transceiver_shifts(spectrum: Spectrum, model: Fluctuations) -> list[ModelInput]:
     """The same for what the transceiver may have done: a droop, and unequal or levelled inputs."""
     sigma_db, modes = spectrum.eigenvalues.sigma_db, spectrum.directions.shape[1]
-    unfolding = min(
-        model.by_sigma_mmse.sigma_mdg_db**2, _MOST_UNFOLDING
-    )  # at low SNR the taps understate a droop too
-    added = min(spectrum.port_spread_db, _MOST_GAIN_DB) ** 2  # gains on the ports add their own variance
-    # Levelling the inputs takes the channel's own part there out of the taps.
-    # Its variance is a χ² with D − 1 degrees of freedom.
-    own_variance = _own_port_variance(spectrum)
+    # At low SNR the taps understate a droop too.
+    unfolding = min(model.by_sigma_mmse.sigma_mdg_db**2, _MOST_UNFOLDING)
+    # Gains on the ports add their own variance. Large ones stand out from the channel's own part there.
+    shown, own_variance = spectrum.port_spread_db**2, _own_port_variance(spectrum)
+    added = max(min(shown, _HIDDEN_GAIN_DB**2), min(shown - own_variance, INPUT_GAIN_DB**2))
+    # Levelling the inputs takes that part out of the taps. It is a χ² with D − 1 degrees of freedom.
     levelled = spectrum.input_spread_db < _NORMALIZED_SHARE * own_variance**0.5
     removed = own_variance * (1 + Z_95 * (2 / (modes - 1)) ** 0.5) if levelled else 0
     return [
@@ -152,7 +152,7 @@ def _crossed_gains_db(spectrum: Spectrum) -> float:
     """Gains g on the ports also add 2·h·g to σ², with h the channel's part there. As a deviation of σ."""
     sigma_db, modes = spectrum.eigenvalues.sigma_db, len(spectrum.directions[0])
     shown = spectrum.port_spread_db**2
-    own_db = math.sqrt(max(min(shown, _own_port_variance(spectrum)), shown - _MOST_GAIN_DB**2))
+    own_db = math.sqrt(max(min(shown, _own_port_variance(spectrum)), shown - _HIDDEN_GAIN_DB**2))
     return math.sqrt(sigma_db**2 + 2 * own_db * _USUAL_GAIN_DB / math.sqrt(modes)) - sigma_db
 
 

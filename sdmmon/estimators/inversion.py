@@ -13,11 +13,11 @@ from sdmmon.theory.placement import Placement
 
 _EDGE_SLACK_DB = 0.15  # the cubic is as good this far past the table's edge as inside it
 _TOLERANCE_DB = 1e-6
-_STEP_DB = 1e-5
-_LONGEST_STEP_DB = 4.0
+_STEP_DB = 1e-5  # for the derivatives
+_LONGEST_STEP_DB = 4.0  # near the fold a full Newton step overshoots
 _MOST_STEPS = 60
-_TRANSMITTER_MARGIN_DB = 0.01
-_LEAST_LINE_NOISE = 1e-9
+_TRANSMITTER_MARGIN_DB = 0.01  # by which the transmitter's SNR must exceed the SINR
+_LEAST_LINE_NOISE = 1e-9  # keeps its dB value finite
 _PROBES = _STEP_DB * np.eye(3, 2, -1)  # a link, and a step from it in each of its two values
 
 

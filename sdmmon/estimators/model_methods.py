@@ -20,7 +20,7 @@ from sdmmon.theory.mmse import SNR_RANGE_DB, LinkValues, observe_link
 from sdmmon.theory.placement import AT_RECEIVER, Placement
 
 _COARSE_DB = 0.05  # an interpolation error that would show beside the method's own
-_NEGLIGIBLE_DB = 0.003
+_NEGLIGIBLE_DB = 0.003  # the intervals' floor: no second inversion for less
 
 
 def by_table(measurement: Measurement, options: MethodOptions) -> Finding:

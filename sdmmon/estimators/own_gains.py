@@ -17,7 +17,7 @@ from sdmmon.estimators.branches import Branches, Reader
 from sdmmon.theory.mmse import LinkValues
 from sdmmon.theory.placement import Placement
 
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = 12  # a bound on the time
 _SETTLED = 1e-4  # the change in ln ν and in the trend
 _BINS_PER_DEGREE = 6  # as for the taps' own trend
 

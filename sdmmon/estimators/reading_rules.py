@@ -15,7 +15,7 @@ _LOG_DECISIVE_ODDS = math.log(0.01)
 _LOG_TROUBLING_ODDS = math.log(0.1)
 _SPREAD_RATIO = 1.5  # a scrambling widens σ_mmse by more than this, unless the MDG is extreme
 _CLEANER_DB = 0.01  # five times what chance gives one pairing of I and Q over another on 2,000 symbols
-_MUCH_CLEANER_DB = 1.0
+_MUCH_CLEANER_DB = 1.0  # by which another pairing of I and Q must beat the customary one
 
 SAME_ANSWER = "all its readings give the same answer"
 

@@ -17,7 +17,7 @@ from sdmmon.theory.rates import derive_rates
 
 _MOST_GROUPS = 1024  # which follow a delay spread of 80 symbols
 _SPAN_SYMBOLS = 64  # of a usual equalizer, within which two copies of one pattern are one source
-_MOST_BLUR_DB = 0.25
+_MOST_BLUR_DB = 0.25  # half of what counts as a wrong answer
 
 
 def estimate_without_taps(dump: Dump, source: str | None, most_counted: int | None) -> Estimate:

@@ -66,26 +66,21 @@ def undo_receiver(response: Response, fit: NoiseFit, sinr_db: float, leak: float
     trend *= np.mean(powers / trend)
     gains = NoisyEigenvalues.of_response(powers / trend, end.mode_error / trend, response.gain_variance)
 
-    # Each level is a difference, which a hopeless capture could take below 0.
-    signal = np.maximum(np.mean(powers - own_error, axis=1), 0.01 * powers.mean())
-    noise = np.maximum(end.mode_noise.mean(axis=1), 0.01 * end.mode_error.mean())
-    if response.decided:  # wrong decisions can make the upstream noise seem negative; the receiver's is 1
-        noise /= min(noise.mean(), 1)
+    signal, noise = _levels(response, end, powers, own_error)
     profile_db = to_db(signal / noise) + sinr_db - to_db(1 / response.error - 1)
     plain_snr_db = float(to_db(np.average(from_db(profile_db), weights=noise)))
     sources = locate_noise(float(noise.mean()), fit.misfit, gains.values, plain_snr_db)
     droop_db = _droop_bias_db(trend, sources)
     snr_db = plain_snr_db - droop_db
     ideal_sinr_db = _ideal_sinr_db(gains, snr_db, sources)
-    if response.decided:  # the worse the decisions, the more the level must come from the SINR itself
+    if response.decided:
+        level = powers.mean()
         drooping = NoisyEigenvalues.of_response(
-            powers / powers.mean(), end.mode_error / powers.mean(), response.gain_variance
+            powers / level, end.mode_error / level, response.gain_variance
         )
-        shift_db = (
-            (sinr_db - _ideal_sinr_db(drooping, snr_db, sources))
-            * response.blindness
-            / (1 + response.blindness)
-        )
+        # The worse the decisions, the more the level must come from the SINR itself.
+        distrust = response.blindness / (1 + response.blindness)
+        shift_db = distrust * (sinr_db - _ideal_sinr_db(drooping, snr_db, sources))
         snr_db, ideal_sinr_db = snr_db + shift_db, ideal_sinr_db + shift_db
 
     chance = np.sqrt(np.mean(end.mode_error**2) / (powers.size * response.freedom)) / noise.mean()
@@ -124,6 +119,15 @@ def _fibre_end(response: Response, fit: NoiseFit, leak: float) -> _FibreEnd:
         (directions.conj() * (each @ directions)).real.sum(axis=1) for each in (noise, error)
     )
     return _FibreEnd(unmix, signal, noise, directions, mode_signal, mode_noise, mode_error)
+
+
+def _levels(response: Response, end: _FibreEnd, powers: Array, own_error: Array) -> tuple[Array, Array]:
+    """(signal, noise), each [group]. Both are differences, which a hopeless capture could take below 0."""
+    signal = np.maximum(np.mean(powers - own_error, axis=1), 0.01 * powers.mean())
+    noise = np.maximum(end.mode_noise.mean(axis=1), 0.01 * end.mode_error.mean())
+    if response.decided:  # wrong decisions can make the upstream noise seem negative; the receiver's is 1
+        noise /= min(noise.mean(), 1)
+    return signal, noise
 
 
 def _decision_error_db(response: Response, loss_db: float) -> float:

@@ -16,7 +16,7 @@ from sdmmon.measure.taps.band import Band
 # Where a group is sampled, in its widths: two Gauss-Legendre nodes give its mean to third order.
 _NODES = np.array([-0.5, 0.5]) / 3**0.5
 _GROUPS = 12  # enough to tell the conventions apart
-_ROUNDS = 2
+_ROUNDS = 2  # enough to rank the conventions; the noise fit finishes the best
 # Noise from upstream thins out what G explains, so G is held loosely near a little under the whole.
 _USUAL_LEVEL = 0.7
 _STIFFNESS = 0.02  # the misfit of 0.6 dB of unexplained MDG

@@ -25,7 +25,7 @@ _AMPLE_BINS_PER_MODE = 150
 _PLAIN_MISFIT = 0.03
 _IMAGE_SHARE = 0.25  # of the noise that may be the image of a receiver's IQ errors, which no taps explain
 _MISFIT_SLACK = 1.5  # for links with few independent bins
-_ALL_UPSTREAM = 0.93
+_ALL_UPSTREAM = 0.93  # above the good links of benchmarks.calibration; wrong taps give about 1
 _TELLING_DB = 0.7  # with less MDG than this, the taps have nothing to explain
 
 

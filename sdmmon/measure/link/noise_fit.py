@@ -16,7 +16,7 @@ from sdmmon.measure.taps.spectrum import Spectrum
 
 # Priors around the paper's link, as standard deviations. They decide only where the dump does not, as for
 # two modes on a flat channel.
-_INPUT_GAIN_DB = 1.5  # receivers match their inputs within a few dB
+INPUT_GAIN_DB = 1.5  # receivers match their inputs within a few dB
 _OUTPUT_GAIN_DB = 0.3  # CMA leaves each output at unit power, which is that close to the MMSE scale
 _LEVEL_DB = 10.0  # of G as a whole, and of F's terms: as good as free
 _UPSTREAM_SHARE = 0.7  # of T as a whole, over the outputs' noise
@@ -92,9 +92,8 @@ def fit_noise(taps: ActingTaps, response: Response, spectrum: Spectrum) -> Noise
     fit = _describe(model, best, np.linalg.inv(best.precision))
     if fit.gain_variance > _OPEN_GAIN_DB**2:
         plain = _climb(model, _prior(response.modes, model.trend_basis.shape[1], _PLAIN_SCALE), spectrum)
-        if (
-            best.samples * (plain.prediction.cost - best.prediction.cost) < response.modes
-        ):  # as Akaike would ask
+        gained = best.samples * (plain.prediction.cost - best.prediction.cost)
+        if gained < response.modes:  # as Akaike would ask
             return _describe(model, plain, fit.covariance)
     return fit
 
@@ -163,7 +162,7 @@ class _Prior(NamedTuple):
 def _prior(modes: int, terms: int, scale: float) -> _Prior:
     """`scale` narrows it, but for the noise's level and trend."""
     own = Parameters(
-        log_inputs=np.full(modes, scale * _INPUT_GAIN_DB / DB_PER_NEPER),
+        log_inputs=np.full(modes, scale * INPUT_GAIN_DB / DB_PER_NEPER),
         upstream=np.full(modes, scale * _MODE_SHARE),
         log_outputs=np.full(modes, scale * _OUTPUT_GAIN_DB / DB_PER_NEPER),
         skew=np.full(modes, scale * _MODE_SHARE),

@@ -105,9 +105,8 @@ class NoiseModel:
         surplus = inverse @ self.response.noise @ inverse - inverse
         columns = np.concatenate([prediction.nodes, self.level**0.5 * self.response.gain], axis=2)
         whitened = inverse @ columns
-        tied = np.eye(2 * self.modes)[
-            np.r_[: self.modes, : 2 * self.modes]
-        ]  # an input's two nodes share its G
+        # An input's two nodes share its G.
+        tied = np.eye(2 * self.modes)[np.r_[: self.modes, : 2 * self.modes]]
 
         by_column = (columns.conj() * (surplus @ columns)).real.sum(axis=1) @ tied
         by_output = (surplus.conj() * receiver).real.sum(axis=2)

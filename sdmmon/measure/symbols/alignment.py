@@ -11,8 +11,8 @@ from sdmmon.measure.symbols.checks import MIN_SYMBOLS, check_not_spinning, unit_
 from sdmmon.measure.taps.spectrum import same_source_error
 
 _PROBE = 1024  # symbols, which find an output down to an SINR of about −9 dB
-_CHUNK = 4096
-_RUN = 256
+_CHUNK = 4096  # symbols of the reference that one transform searches
+_RUN = 256  # symbols that are summed coherently, so that the phase may drift between runs
 # In |ρ|², of which the sources of one output have 1 between them.
 _MAJORITY = 0.5  # no other source can have more
 _GOOD_ENOUGH = 0.25  # to end the search early; chance and crosstalk stay far below

@@ -18,7 +18,7 @@ from sdmmon.measure.symbols.timing import check_timing
 from sdmmon.measure.symbols.upright import upright_phasors
 from sdmmon.theory.qam import LEVELS_PER_AXIS
 
-_PHASE_SAMPLE = 16_384
+_PHASE_SAMPLE = 16_384  # symbols per mode; a bound on the time
 _CHUNK = 65_536  # symbols at a time, and in the stand-in for the reference
 _SHAPING_COST = 4.0  # nats that the extra parameter must earn; chance gives it that once in 400 times
 _LEVEL_COST = 0.1  # nats per level, which only breaks ties toward the plainer format

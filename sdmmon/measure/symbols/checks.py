@@ -8,7 +8,7 @@ from sdmmon.measure.taps.spectrum import same_source_error
 
 MIN_SYMBOLS = 128  # per mode, which give the SINR of two modes to about 0.5 dB at 95%
 
-_SPIN_SAMPLE = 32_768
+_SPIN_SAMPLE = 32_768  # symbols per mode; a bound on the time
 _KURTOSIS_CHANCE = 12  # over √n: about three standard deviations of the fourth moments of noise
 _SAME_SOURCE = 0.9  # in |ρ|²: interference between distinct outputs stays far below
 

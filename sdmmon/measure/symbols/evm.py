@@ -53,9 +53,8 @@ def _judge_steadiness(blocks: BlockSums, error: float) -> bool:
     """Whether part of the capture is clearly worse than the rest. Refuses a phase that moves."""
     block_errors = blocks.errors.mean(axis=1) * BLOCK / (BLOCK - 1)  # a block's own gain costs it one symbol
     chance = 1 + 4 / (BLOCK * blocks.cross.size) ** 0.5  # four standard deviations
-    weights = (blocks.received / blocks.received.mean(axis=0)).mean(
-        axis=1
-    )  # or a burst would pass for a drift
+    # Blocks count by their power, or a burst would pass for a drift.
+    weights = (blocks.received / blocks.received.mean(axis=0)).mean(axis=1)
     if error > _SPINNING_RATIO * chance * np.mean(weights * block_errors):
         raise spinning_error()
     best_quarter = min(part.mean() for part in np.array_split(block_errors, min(4, len(block_errors))))

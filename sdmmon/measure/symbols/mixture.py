@@ -22,8 +22,8 @@ _START_SINRS_DB = np.arange(-3.0, 40.0, 1.5)
 _START_SHAPINGS = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 3.7, 4.5, 5.5, 7.0)
 _OUTLIERS = 1e-7  # a probability in every bin, which keeps a stray symbol from ruling the fit
 _MOST_STEPS = 40
-_LONGEST_STEP = 0.5
-_SETTLED_NATS = 0.01
+_LONGEST_STEP = 0.5  # in any parameter, or a step may jump to another maximum
+_SETTLED_NATS = 0.01  # one standard deviation of a parameter is worth 0.5
 # What chance adds to the misfit per filled bin: 1/2, and a little more in nearly empty ones.
 _CHANCE_NATS = 0.6
 

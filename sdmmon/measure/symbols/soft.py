@@ -16,7 +16,7 @@ from sdmmon.measure.symbols.mixture import REACH, Fit
 
 _STEPS = 4096  # of the table that turns I or Q into its soft decision
 _LEAST_NOISE = 1e-9  # marks the reference as made of decisions, however sure they are
-_MOST_NOISE = 100.0
+_MOST_NOISE = 100.0  # over the signal: decisions that tell nothing
 
 
 def soft_reference(unit: Array, fit: Fit) -> Alignment:

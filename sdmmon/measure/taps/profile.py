@@ -11,7 +11,7 @@ _NOISE_BLOCKS = 8  # at the filter's two ends, of which the two weakest give the
 _MOST_FLOOR_SHARE = 0.25  # more than this is the channel's response, not a floor
 _FADED_OUTSIDE = 0.005  # of the taps' power in the band: too little outside it to let noise in (0.02 dB)
 _SHORTEST_SPAN = 6  # symbols: a shorter filter is all edge
-_LONG_SPAN = 24
+_LONG_SPAN = 24  # symbols: an adapted filter this long fades somewhere
 _UNFADED_SHARE = 0.6  # of the mean over delay, which a response that wraps around keeps to its ends
 _NOISE_SAMPLES = 6000  # enough to read a floor within a few percent
 # OptiCommPy's NLMS left at most 3e-5 behind a matched filter, and 1.3e-4 or more without.
