@@ -14,7 +14,7 @@ from sdmmon.monitor.history import History
 from sdmmon.report.schema import field_types
 from tests.support import DATA
 
-FORMAT_1 = DATA / "format-1"
+FORMAT_1, FORMAT_2 = DATA / "format-1", DATA / "format-2"
 KEY = b"sdmmon.records"
 
 
@@ -98,3 +98,26 @@ def test_a_history_from_a_later_release_is_refused_and_left_alone(tmp_path, chan
     with pytest.raises(sdmmon.OutputError, match="Upgrade sdmmon"), History(tmp_path):
         pass
     assert {path: path.read_bytes() for path in before} == before
+
+
+def test_a_version_2_table_keeps_its_placement():
+    table = sdmmon.load_table(FORMAT_2 / "table.parquet")
+    placement = {"in_line_share": 0.9, "transmitter_snr_db": 24}
+    dump = FORMAT_1 / "dumps/link.npz"
+    found, stated = (
+        sdmmon.estimate(dump, sinr_db=14, lut=table),
+        sdmmon.estimate(dump, sinr_db=14, **placement),
+    )
+    assert found.noise_placement == "stated"
+    assert (found.snr_db, found.sigma_mdg_db) == pytest.approx((stated.snr_db, stated.sigma_mdg_db), abs=0.02)
+
+
+def test_a_version_2_history_is_read_and_continued(tmp_path):
+    history = shutil.copytree(FORMAT_2 / "history", tmp_path / "history")
+    dumps = shutil.copytree(FORMAT_1 / "dumps", tmp_path / "dumps")
+    [old] = sdmmon.read_history(history)
+    assert (old.link, old.noise_placement, old.snr_db) == ("east", "measured", pytest.approx(15, abs=0.3))
+    shutil.copy(dumps / "link.npz", dumps / "new.npz")
+    [new] = sdmmon.watch(dumps, history, once=True, settle_s=0.02)
+    assert list(sdmmon.read_history(history)) == [old, new]
+    assert_opens_as_one_dataset(history, rows=2)

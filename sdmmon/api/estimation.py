@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Unpack, cast
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from sdmmon.estimators.pipeline import (
     read_source,
     run_task,
 )
-from sdmmon.monitor.sources import expand
+from sdmmon.monitor.sources import expand, is_one_file
 
 if TYPE_CHECKING:
     from sdmmon.dumps.inspection import Inspection
@@ -65,15 +65,15 @@ def estimate_batch(
     processes (guard your script with `if __name__ == "__main__"`), or on a Dask `scheduler`.
     With `pool`, the errors come first, and then one estimate for each link.
     """
-    on_workers = jobs is not None or scheduler is not None
-    recipe = replace(make_recipe(options, in_bulk=on_workers), pool=pool)
+    single = isinstance(sources, str | os.PathLike | bytes | Mapping | np.ndarray)
+    listed = cast("Iterable[Source]", [sources] if single else sources)
+    recipe = replace(make_recipe(options, in_bulk=not is_one_file(listed)), pool=pool)
     if jobs is not None:
         require_range("jobs", jobs, 1, MAX_JOBS)
         if scheduler is not None:
             raise UsageError("Give --jobs or --scheduler, not both: a cluster has its own workers.")
-    single = isinstance(sources, str | os.PathLike | bytes | Mapping | np.ndarray)
-    tasks = expand([sources] if single else sources)  # type: ignore[list-item, arg-type]
-    if on_workers:
+    tasks = expand(listed)
+    if jobs is not None or scheduler is not None:
         return _estimates(_on_workers(tasks, recipe, jobs or 1, scheduler), recipe)
     return _estimates((run_task(task, recipe) for task in tasks), recipe)
 

@@ -62,10 +62,11 @@ def command(
         raise UsageError("Standard input can be read only once. Give - once.")
     refuse_overwriting(output, [*names, files_from, options["symbols"], options["reference"], options["lut"]])
     several = len(names) > 1 or files_from is not None or os.path.isdir(names[0])  # noqa: PTH112
-    if several and jobs is None and scheduler is None:
-        from sdmmon.monitor.executors import available_cores
+    if several and scheduler is None:
+        from sdmmon.monitor.executors import allow_forking, available_cores
 
-        jobs = available_cores()
+        allow_forking()
+        jobs = available_cores() if jobs is None else jobs
     batch = sdmmon.estimate_batch(
         _sources(names, files_from, output), jobs=jobs, scheduler=scheduler, pool=pool, **options
     )

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 COMMANDS = ("estimate", "inspect", "profile", "predict", "simulate", "build-lut", "watch", "check", "plot")
 
 _SIGNALLED = 128  # a shell reports a program that a signal ended as this plus the signal's number
-_HEAP_PADDING_BYTES = 1 << 26  # more than the arrays of a usual dump take
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # more than the imports make
 _EXAMPLES = """\b
 Examples:
@@ -55,8 +54,6 @@ def run(arguments: list[str]) -> int:
 def _tune_for_speed() -> None:
     # The matrices are small: more threads only cost start-up time, and take cores from the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Workers reuse their memory from dump to dump, rather than have the kernel clear it anew (glibc).
-    os.environ.setdefault("MALLOC_TOP_PAD_", str(_HEAP_PADDING_BYTES))
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)  # importing makes many objects and no garbage
 
 

@@ -10,6 +10,7 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 from sdmmon.errors import UsageError
@@ -18,6 +19,10 @@ from sdmmon.monitor.messages import log
 
 _MOST_WINDOWS_WORKERS = 61  # Python waits on 63 handles at most there, and the pool needs two itself
 _CONNECT_TIMEOUT_S = 10
+_M_TOP_PAD = -2  # from malloc.h
+_HEAP_PADDING_BYTES = 1 << 26  # more than the arrays of a usual dump take
+
+_forking = threading.Event()
 
 
 @dataclass(frozen=True)
@@ -35,20 +40,39 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def allow_forking() -> None:
+    """Save each worker a start of Python and NumPy, where that is safe.
+
+    Forked workers share the parent's open files and their locks, so only the program itself may decide this.
+    """
+    _forking.set()
+
+
 @contextmanager
 def process_pool(jobs: int) -> Iterator[Workers]:
     """Local processes. They end when the block does, or the parent, however it dies."""
     if sys.platform == "win32":
         jobs = min(jobs, _MOST_WINDOWS_WORKERS)
-    context = multiprocessing.get_context("spawn")
+    forked = _forking.is_set() and jobs <= available_cores() and _is_safe_to_fork()
+    context = multiprocessing.get_context("fork" if forked else "spawn")
     lifeline, parent_end = context.Pipe(duplex=False)
-    pool = _QuietPool(jobs, context, _start_worker, (lifeline,))
+    pool = _QuietPool(jobs, context, _start_worker, (lifeline, parent_end if forked else None))
     try:
+        if forked:  # the first task forks them all, which must come before the caller starts a thread
+            with suppress(OSError):  # the next task meets it again, where it is handled
+                pool.submit(int)
         yield Workers(pool, jobs)
     finally:
         parent_end.close()
         pool.shutdown()
         lifeline.close()
+
+
+def _is_safe_to_fork() -> bool:
+    """Only without other threads, Python's or a library's: a lock that one holds would never be released."""
+    with suppress(OSError):
+        return sys.platform == "linux" and len(list(Path("/proc/self/task").iterdir())) == 1
+    return False
 
 
 @contextmanager
@@ -104,7 +128,7 @@ class _QuietPool(ProcessPoolExecutor):
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _start_worker(lifeline: Connection) -> None:
+def _start_worker(lifeline: Connection, inherited_end: Connection | None) -> None:
     import numpy  # noqa: F401 - its BLAS must be loaded before it can be limited
     from threadpoolctl import threadpool_limits
 
@@ -113,6 +137,21 @@ def _start_worker(lifeline: Connection) -> None:
             lifeline.recv()
         os._exit(0)
 
+    if inherited_end is not None:
+        inherited_end.close()
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            if callable(signal.getsignal(number)):  # the parent's handler
+                signal.signal(number, signal.SIG_DFL)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=follow_parent, daemon=True).start()
     threadpool_limits(1)
+    _keep_freed_memory()
+
+
+def _keep_freed_memory() -> None:
+    """Have glibc reuse it from dump to dump, rather than ask the kernel to clear it anew."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(AttributeError, OSError):  # another C library
+            ctypes.CDLL(None).mallopt(_M_TOP_PAD, _HEAP_PADDING_BYTES)

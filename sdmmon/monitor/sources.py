@@ -21,10 +21,17 @@ def expand(sources: Iterable[Source | Task]) -> Iterator[Task]:
     for source in sources:
         if isinstance(source, Task):
             yield source
-        elif (name := source_name(source)) and os.path.isdir(name):  # noqa: PTH112 - Path's version may raise
-            yield from (Task(str(path), path) for path in _dumps_in(Path(name)))
+        elif folder := _as_folder(source):
+            yield from (Task(str(path), path) for path in _dumps_in(folder))
         else:
-            yield Task(name, source)
+            yield Task(source_name(source), source)
+
+
+def is_one_file(sources: Iterable[Source | Task]) -> bool:
+    """Whether they are known, without consuming them, to give a single task."""
+    if not isinstance(sources, list | tuple) or len(sources) != 1:
+        return False
+    return isinstance(sources[0], Task) or _as_folder(sources[0]) is None
 
 
 def visible_files(folder: Path, on_error: OnError = None) -> Iterator[Path]:
@@ -48,6 +55,11 @@ def is_dump(path: Path) -> bool:
     if path.name.lower().endswith(_UNFINISHED_SUFFIXES) or not os.path.isfile(path):  # noqa: PTH113
         return False
     return is_named_as_dump(path) or holds_named_arrays(path)
+
+
+def _as_folder(source: Source) -> Path | None:
+    name = source_name(source)
+    return Path(name) if name and os.path.isdir(name) else None  # noqa: PTH112 - Path's version may raise
 
 
 def _dumps_in(folder: Path) -> list[Path]:

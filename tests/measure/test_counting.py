@@ -57,7 +57,7 @@ def test_no_errors_show_as_a_bound(capsys):
 
 def test_a_batch_counts_a_sample_unless_told():
     dump = awgn_dump(4, 7, np.random.default_rng(0), count=65_536)
-    [sampled] = sdmmon.estimate_batch([dump], jobs=1)
+    sampled, _ = sdmmon.estimate_batch([dump, dump])
     whole = sdmmon.estimate(dump)
     assert (sampled.counted_bits, whole.counted_bits) == (4 * 8192, 4 * 65_536)
     assert sampled.counted_ber == pytest.approx(whole.counted_ber, rel=0.1)

@@ -4,6 +4,8 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -131,3 +133,34 @@ def test_output_to_dev_stdout_keeps_what_a_log_held(tmp_path):
             [*SDMMON, "estimate", GOOD, "-o", "/dev/stdout", "--format", "csv"], stdout=log, check=True
         )
     assert (tmp_path / "log").read_text().startswith("earlier\nsource,")
+
+
+def workers_of(process):
+    children = Path(f"/proc/{process.pid}/task").glob("*/children")
+    return [Path(f"/proc/{pid}") for each in children for pid in each.read_text().split()]
+
+
+def has_ended(worker):
+    try:
+        return "zombie" in (worker / "status").read_text()
+    except OSError:
+        return True
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_batch_outlives_its_first_workers_and_no_worker_outlives_it():
+    def status_of_next():
+        process.stdin.write(os.fsencode(GOOD) + b"\n")
+        process.stdin.flush()
+        return json.loads(process.stdout.readline())["status"]
+
+    for kill_workers in (False, True):
+        with start("--files-from", "-", "--format", "jsonl") as process:
+            assert status_of_next() == "ok"
+            if kill_workers:
+                os.kill(int(workers_of(process)[-1].name), signal.SIGKILL)
+                assert status_of_next() == "ok"
+            workers = workers_of(process)
+            process.kill()
+        assert workers
+        wait_for(lambda workers=workers: all(map(has_ended, workers)))
