@@ -52,9 +52,17 @@ _DUMP_OPTIONS = {
     ],
     "Where the noise enters": [
         _Shared("in_line_share", float, "0..1", f"{IN_LINE_SHARE} For a dump without symbols."),
-        _Shared("transmitter_snr_db", float, "DB", "The transmitter's own SNR. For a dump without symbols."),
         _Shared(
-            "implementation_snr_db", float, "DB", "The whole transceiver's SNR, to take out of the GSNR."
+            "transmitter_snr_db",
+            float,
+            "DB",
+            "The transmitter's own SNR. Stating one of these two takes the other as absent.",
+        ),
+        _Shared(
+            "implementation_snr_db",
+            float,
+            "DB",
+            "The whole transceiver's SNR, to take out of the GSNR. Needs the symbol rate.",
         ),
     ],
     "How to read the file": [

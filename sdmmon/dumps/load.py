@@ -119,5 +119,6 @@ def _no_taps(catalogue: Catalogue) -> DumpError:
         check_even_cells(catalogue, alias)
     return DumpError(
         f"there are no taps. Found: {catalogue.listing()}. Save them as 'taps' [output, input, tap] "
-        "or 'W' [bin, output, input], or name them with --taps-key."
+        "or 'W' [bin, output, input], or name them with --taps-key. From symbols and a reference alone, "
+        "--method aided gives the effective σ_mdg."
     )

@@ -58,7 +58,8 @@ def fit_margins(fit: JointFit, measurement: Measurement, sinr: Sinr, link: LinkV
     sigma_db, reach = channel.variance**0.5, Z_95 * channel.variance_deviation
     # In-line noise is stronger where the channel is, so part of the channel passes for the inputs' gains.
     absorbed = _ABSORBED_SHARE * 2 * channel.sources.in_line_share * _own_port_variance(measurement.spectrum)
-    low_db = _root(channel.variance - reach - Z_95 * added) - Z_95 * _FIT_FLOOR.sigma_mdg_db
+    excess_variance = Z_95 * (added + fit.noise.hidden_gain_variance)
+    low_db = _root(channel.variance - reach - excess_variance) - Z_95 * _FIT_FLOOR.sigma_mdg_db
     high_db = (
         _root(channel.variance + reach + Z_95 * gain_variance + absorbed) + Z_95 * _FIT_FLOOR.sigma_mdg_db
     )

@@ -19,6 +19,8 @@ from sdmmon.theory.placement import AT_RECEIVER, Placement
 from sdmmon.theory.qam import q_factor_db
 from sdmmon.theory.rates import derive_rates
 
+_CHANGE_DB = 0.5  # the least error that sdmmon counts as a wrong answer
+_CHANCE_DEVIATIONS = 2  # beyond the largest that is expected
 _GROUNDS = ("assumed", "stated", "measured")  # the weakest first
 _AVERAGED = [
     "mdg_peak_to_peak_db",
@@ -79,7 +81,11 @@ def _pool(captures: Sequence[Capture], options: MethodOptions) -> Estimate:
     if link is None and any("outside-table" in each.warnings for each in estimates):
         warnings.append("outside-table")
     warnings += gsnr_warnings(link, options)
-    answer = answer_for(link, link and _pooled_margins(findings, link, independent, noise))
+    margins = link and _pooled_margins(findings, link, independent, noise)
+    if link and _differ(estimates, link):
+        warnings.append("captures-differ")
+        margins = None
+    answer = answer_for(link, margins)
 
     fields = _pooled_measurements(estimates)
     rates = derive_rates(
@@ -101,6 +107,27 @@ def _pool(captures: Sequence[Capture], options: MethodOptions) -> Estimate:
         captures=len(captures),
         independent_captures=independent,
     )
+
+
+def _differ(estimates: list[Estimate], link: LinkValues) -> bool:
+    """Whether some capture's interval lies further from the pooled link than the fibre's states explain.
+
+    A state's own SNR and σ_mdg each stray by about σ_mdg/D in one independent bin: see `theory.fluctuations`.
+    The largest of n such draws lies near √(2·ln n) standard deviations.
+    """
+    deviations = _CHANCE_DEVIATIONS + float(np.sqrt(2 * np.log(len(estimates))))
+    for each in estimates:
+        chance_db = link.sigma_mdg_db / ((each.modes or 1) * (each.independent_bins or 1) ** 0.5)
+        reach_db = _CHANGE_DB + deviations * chance_db
+        intervals = (each.snr_low_db, each.snr_high_db), (each.sigma_mdg_low_db, each.sigma_mdg_high_db)
+        for value_db, (low_db, high_db) in zip(link, intervals, strict=True):
+            if (
+                low_db is not None
+                and high_db is not None
+                and not low_db - reach_db < value_db < high_db + reach_db
+            ):
+                return True
+    return False
 
 
 def _pooled_noise(noises: list[Noise]) -> Noise | None:

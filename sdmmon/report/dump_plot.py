@@ -28,9 +28,8 @@ def dump_figure(profile: Profile, measurement: Measurement, finding: Finding, ta
     estimate = profile.estimate
     placement = finding.noise.placement if finding.noise else AT_RECEIVER
     figure = Figure(figsize=(11, 11.5), layout="constrained")
-    top, curves, upper, lower = figure.subfigures(4, 1, squeeze=False, height_ratios=[1.6, 2.9, 2.9, 3.4])[
-        :, 0
-    ]
+    rows = figure.subfigures(4, 1, squeeze=False, height_ratios=[1.6, 2.9, 2.9, 3.4])
+    top, curves, upper, lower = rows.ravel()
     draw_causes(top.subplots(), estimate)
     draw_curves(curves, profile)
     over_frequency, histogram = upper.subplots(1, 2)
@@ -52,7 +51,7 @@ def _eigenvalues(axes: Axes, measurement: Measurement) -> None:
         )
     frequencies = np.fft.fftshift(np.fft.fftfreq(band.fft_size, 1 / band.sps))
     singular = np.linalg.svd(np.moveaxis(response, -1, 0) / np.abs(response).max(), compute_uv=False)
-    values_db = -20 * np.log10(np.maximum(singular, 1e-12))
+    values_db = -20 * np.log10(np.maximum(singular[:, ::-1], 1e-12))  # the strongest mode first
     values_db -= values_db[band.holds(frequencies)].mean()
     reach = np.abs(values_db[band.holds(frequencies)]).max() * 1.6 + 1
     edge = (1 - band.rolloff) / 2

@@ -7,7 +7,7 @@ from typing import BinaryIO
 from rich.text import Text
 
 from sdmmon.estimators.estimate import Estimate
-from sdmmon.report.rows import ASSUMED, add_section, sections
+from sdmmon.report.rows import ASSUMED, STATED, add_section, sections
 from sdmmon.report.schema import iso_time, printable
 from sdmmon.report.terminal import STATUS_STYLES, grid, number, plain, show
 from sdmmon.report.warnings import WARNINGS
@@ -40,6 +40,8 @@ def show_estimate(estimate: Estimate, stream: BinaryIO) -> None:
         settings += f"\n  Pooled from {estimate.captures} captures, worth {worth}."
     if estimate.noise_placement == "assumed" and estimate.snr_db is not None:
         settings += f"\n  {ASSUMED}"
+    if estimate.noise_placement == "stated" and estimate.snr_low_db is not None:
+        settings += f"\n  {STATED}"
     warnings = [Text(f"\nWarning ({code}): {WARNINGS[code]}", "yellow") for code in estimate.warnings]
     show(stream, plain(_title(estimate), "bold"), table, "", Text(settings, "dim"), *warnings)
 

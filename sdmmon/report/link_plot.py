@@ -8,7 +8,7 @@ from sdmmon.estimators.estimate import Estimate
 from sdmmon.estimators.profile import Profile
 from sdmmon.report.figures import MDG_COLOUR, NOISE_COLOUR
 from sdmmon.report.schema import printable
-from sdmmon.report.wording import noise_origin
+from sdmmon.report.wording import loss_cause, noise_origin
 
 _UPSTREAM_COLOUR = "#56B4E9"
 _INTENSITY_RANGE_DB = 50
@@ -34,10 +34,10 @@ def _bar(axes: Axes, estimate: Estimate, noise: float) -> None:
     share, grounds = estimate.upstream_noise_share, estimate.noise_placement or "assumed"
     upstream = noise * (share or 0)
     if upstream >= 0.005:
-        axes.barh(0, upstream, color=_UPSTREAM_COLOUR, label=f"noise from upstream: {upstream:.0%}")
+        axes.barh(0, upstream, color=_UPSTREAM_COLOUR, label=f"upstream noise: {upstream:.0%} of the error")
     name = "noise" if share is None else "noise at the receiver"
     axes.barh(0, noise - upstream, left=upstream, color=NOISE_COLOUR, label=f"{name}: {noise - upstream:.0%}")
-    mdg = f"MDG: {1 - noise:.0%}, which costs {estimate.effective_snr_loss_db:.1f} dB"
+    mdg = f"{loss_cause(estimate)}: {1 - noise:.0%}, which costs {estimate.effective_snr_loss_db:.1f} dB"
     axes.barh(0, 1 - noise, left=noise, color=MDG_COLOUR, label=mdg)
     axes.set(xlim=(0, 1), ylim=(-2.4, 0.5))
     title = f"Shares of the error at the outputs. The noise, {grounds}: {noise_origin(share, grounds)}."

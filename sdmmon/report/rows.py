@@ -5,14 +5,17 @@ import math
 from rich.table import Table
 
 from sdmmon.estimators.estimate import Estimate
-from sdmmon.report.wording import noise_origin
+from sdmmon.report.wording import MDG, loss_cause, noise_origin
 from sdmmon.theory.rates import Rates
 
 Row = tuple[str, str, str]
 
 ASSUMED = (
     "All noise is assumed to enter at the receiver. On an amplified link the SNR is lower:\n"
-    "  give symbols, or --in-line-share and --transmitter-snr-db."
+    "  give --in-line-share and --transmitter-snr-db, or enough symbols that the taps explain."
+)
+STATED = (
+    "The intervals hold only if both --in-line-share and --transmitter-snr-db are right. Unstated is absent."
 )
 
 _SINR_SOURCES = {"reference": "against the reference", "blind": "blind", "given": "as given"}
@@ -22,9 +25,10 @@ _ERRORS_FOR_95 = 3  # with none counted, a mean of 3 errors or more is ruled out
 
 def sections(estimate: Estimate) -> list[list[Row]]:
     """What was measured, what MDG costs, what was counted, and what follows from the SINR."""
+    costs = cost_rows(estimate, estimate.implementation_snr_db is not None, loss_cause(estimate))
     return [
         [*_measured_rows(estimate), *_channel_rows(estimate)],
-        [*_noise_rows(estimate), *cost_rows(estimate, estimate.implementation_snr_db is not None)],
+        [*_noise_rows(estimate), *costs],
         [*_counted_rows(estimate), *rate_rows(estimate, estimate.modulation)],
     ]
 
@@ -37,13 +41,14 @@ def add_section(table: Table, rows: list[Row]) -> None:
         table.add_row(*row)
 
 
-def cost_rows(rates: Rates, without_transceiver: bool) -> list[Row]:
+def cost_rows(rates: Rates, without_transceiver: bool, cause: str = MDG) -> list[Row]:
     """The derived fields that need the SNR, and the capacity."""
     ml = "" if rates.capacity_ml_bits is None else f"; {rates.capacity_ml_bits:.2f} with ideal ML detection"
+    lost, note = ("SNR lost to MDG", "SNR minus SINR") if cause == MDG else ("SNR lost", f"to {cause}")
     return _known(
-        ("SNR lost to MDG", rates.effective_snr_loss_db, "{:.2f} dB", "SNR minus SINR"),
+        (lost, rates.effective_snr_loss_db, "{:.2f} dB", note),
         ("Capacity", rates.capacity_mmse_bits, "{:.2f} bit", f"per symbol and mode{ml}"),
-        ("Capacity loss", rates.capacity_loss, "{:.1%}", "against the same link without MDG"),
+        ("Capacity loss", rates.capacity_loss, "{:.1%}", f"against the same link without {cause}"),
         (
             "GSNR",
             rates.gsnr_db,
@@ -105,7 +110,7 @@ def _noise_rows(estimate: Estimate) -> list[Row]:
             "Input gains",
             _spread(gains_db) if gains_db else None,
             "{:.2f} dB",
-            "rms; the receiver's own, and not in σ_mdg",
+            "rms, within about 0.5 dB; the receiver's own",
         ),
         ("Effective σ_mdg", estimate.effective_sigma_mdg_db, "{:.2f} dB", "the spread of the modes' SNRs"),
     )

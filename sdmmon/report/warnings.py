@@ -27,13 +27,16 @@ WARNINGS = {
     "off. Save the final taps of this capture, with its outputs neither reordered nor delayed, and check "
     "--layout. Strong IQ errors in the receiver can do this too.",
     "not-converged": "The equalizer is not at its MMSE solution, or is too short for the channel, so the SNR "
-    "may read far too low. Train it longer, give it more taps, or use --method aided.",
+    "may read far too low. Train it longer, give it more taps, or use --method aided. Strong IQ skew "
+    "in the receiver can do this too.",
     "model-mismatch": "The eigenvalues are not shaped like a strongly coupled link's, so the model may be "
     "decibels off. Check --sps, or use --method direct, or with a reference --method aided.",
     "method-biased": "This method is more than 0.5 dB from the model on this link. Use --method lut.",
     "weak-modes": "The weakest modes lie near the fit's own noise, so σ_mdg may be off. Save more symbols.",
     "added-noise": "The outputs hold noise that came from outside the signal's band, so the SNR is in "
     "doubt. Train longer, or put a matched filter first.",
+    "captures-differ": "The link changed between these captures, so their average may describe none of them. "
+    "Pool a shorter stretch, or give each link its own name.",
     "sinr-shared": "One SINR serves the whole series, but this snapshot's taps differ from the last one's. "
     "Save symbols or sinr_db per snapshot.",
     "conjugate-part": "The real-valued equalizer also undoes much IQ imbalance or skew, which the model "

@@ -1,5 +1,9 @@
 """Phrases that the terminal and the plot share."""
 
+from sdmmon.estimators.estimate import Estimate
+
+MDG = "MDG"
+
 # Up to each upstream share. Amplifiers spread evenly give 0.5, and so would the two ends in equal parts.
 _ORIGINS = (
     (0.1, "nearly all enters at the receiver"),
@@ -18,3 +22,9 @@ def noise_origin(upstream_share: float | None, grounds: str) -> str:
     return next(
         (words for most, words in _ORIGINS if upstream_share < most), "nearly all is the transmitter's"
     )
+
+
+def loss_cause(estimate: Estimate) -> str:
+    """What lies between the SNR and the SINR. Only behind a converged equalizer is it MDG alone."""
+    unchecked = estimate.method == "aided" or "not-converged" in estimate.warnings
+    return "MDG and any equalizer fault" if unchecked else MDG

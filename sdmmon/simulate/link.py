@@ -13,7 +13,14 @@ from sdmmon.simulate.equalizers import train_lms, wiener_response
 from sdmmon.simulate.path import Path, draw_path
 from sdmmon.simulate.settings import Link
 from sdmmon.simulate.signals import SPS, convolve, draw_symbols, to_taps, upsample
-from sdmmon.simulate.transceiver import image_power, input_amplitudes, laser_phase, recover_carrier, skewed
+from sdmmon.simulate.transceiver import (
+    RECOVERY_WINDOW,
+    image_power,
+    input_amplitudes,
+    laser_phase,
+    recover_carrier,
+    skewed,
+)
 from sdmmon.theory.qam import modulation_name
 
 _TRANSMISSION_SHARE = 0.2  # of the work; the equalizer has the rest
@@ -119,13 +126,13 @@ def _equalize(
 def _truth(link: Link, path: Path, phase_noise: float) -> dict[str, float]:
     """The SNR counts a skew's image as noise, and so the phase that carrier recovery missed."""
     stated, flat = float(from_db(-link.snr_db)), path.frequencies[path.flat]
-    # The oscillator's phase moves while the equalizer gathers a pulse, by a variance of 2π·linewidth·|delay|.
-    mean_delay = link.delay_spread_symbols * (2 / np.pi) ** 0.5
-    at_receiver = (
-        image_power(flat, link.receiver_skew_symbols)
-        + 2 * np.pi * link.linewidth_hz / link.symbol_rate_hz * mean_delay
-    )
-    upstream = image_power(flat, link.transmitter_skew_symbols) + phase_noise
+    # The equalizer gathers a pulse over delays of rms τ, while the oscillator's phase walks by the variance v
+    # per symbol. That adds v·τ²/window to what recovery misses, and turns v·τ/√π of it into crosstalk.
+    walk, delay = 2 * np.pi * link.linewidth_hz / link.symbol_rate_hz, link.delay_spread_symbols
+    crosstalk = walk * delay / np.pi**0.5
+    common = max(phase_noise + walk * delay**2 / RECOVERY_WINDOW - crosstalk, 0)
+    at_receiver = image_power(flat, link.receiver_skew_symbols) + crosstalk
+    upstream = image_power(flat, link.transmitter_skew_symbols) + common
     added = (at_receiver + upstream) / stated
     transmitter_noise = path.transmitter_noise + upstream
     return {

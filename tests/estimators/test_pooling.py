@@ -79,3 +79,17 @@ def test_the_transceiver_comes_out_of_the_gsnr_as_it_went_in():
     assert sdmmon.estimate(**given, implementation_snr_db=20).gsnr_db == pytest.approx(22, abs=1e-3)
     impossible = sdmmon.estimate(**given, implementation_snr_db=10)
     assert (impossible.gsnr_db, impossible.warnings) == (None, ("implementation-snr-low",))
+
+
+@pytest.mark.parametrize("change", [{"snr_db": 11}, {"sigma_mdg_db": 8}])
+def test_a_link_that_changed_between_its_captures_is_flagged(change):
+    settings = {"snr_db": 15, "sigma_mdg_db": 4, "equalizer": "mmse", "symbols": 8192}
+    before, after = (sdmmon.simulate_link(sdmmon.Link(**each)) for each in (settings, settings | change))
+    [found] = pooled([before, before, after, after])
+    assert (found.warnings, found.snr_low_db) == (("captures-differ",), None)
+
+
+def test_many_states_of_one_fibre_are_not_taken_for_a_change():
+    rng = np.random.default_rng(1)
+    dumps = [wiener_dump(gains[None], 15, rng) for gains in gue_gains(4, 5, 100, rng)]
+    assert "captures-differ" not in pooled(dumps, in_line_share=0)[0].warnings

@@ -2,9 +2,10 @@
 
 Toolkits save taps conjugated, reversed or transposed, and carrier recovery turns each output. None of that
 changes W's singular values, but the outputs' noise covariance N ≈ W·G·Wᴴ shows it, with G the inputs' noise
-powers. For each convention, G and the outputs' phases are fitted in turn, and the closest fit wins.
+powers. For each convention, G and the outputs' phases are fitted in turn, and the closest fit comes first.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _ROUNDS = 2  # enough to rank the conventions; the noise fit finishes the best
 _USUAL_LEVEL = 0.7
 _STIFFNESS = 0.02  # the misfit of 0.6 dB of unexplained MDG
 _TRANSPOSED_COST = 0.0025  # that of 0.2 dB: where the noise hardly tells, the documented order of axes holds
+_CLOSE = 0.01  # that of 0.4 dB: so quick a fit cannot rank conventions that are closer
 
 
 class ActingTaps(NamedTuple):
@@ -32,8 +34,8 @@ class ActingTaps(NamedTuple):
     order: Array  # [output]: which of the saved filters' outputs each is
 
 
-def acting_taps(band: Band, response: Response, *, reordered: bool = False) -> ActingTaps:
-    """The convention and the output phases under which the taps explain the noise best.
+def acting_taps(band: Band, response: Response, *, reordered: bool = False) -> Iterator[ActingTaps]:
+    """The convention and output phases under which the taps explain the noise best, then close rivals.
 
     If `reordered`, the symbols may list the outputs in another order than the taps.
     """
@@ -45,13 +47,14 @@ def acting_taps(band: Band, response: Response, *, reordered: bool = False) -> A
     misfits, input_noise = _match(trials, noise[some])
     first_transposed = len(readings) // 2
     misfits[first_transposed:] += _TRANSPOSED_COST * modes
-    best = int(misfits.argmin())
-
-    taps = readings[best][:, :, orders[best]]
-    centres, nodes = taps[:, 1], _at_nodes(taps)
-    phases = _phases(nodes * np.tile(input_noise[best], 2) @ adjoint(nodes), _shape(noise))
-    factors = phases[:, None] * np.sqrt(diagonal(noise).sum() / power(nodes).sum())
-    return ActingTaps(centres * factors, nodes * factors, best >= first_transposed, orders[best])
+    # Without delay spread, reversing the taps changes nothing. Such twins count once.
+    distinct, indices = np.unique(misfits.round(9), return_index=True)
+    for index in indices[distinct < distinct[0] + _CLOSE * modes].tolist():
+        taps = readings[index][:, :, orders[index]]
+        centres, nodes = taps[:, 1], _at_nodes(taps)
+        phases = _phases(nodes * np.tile(input_noise[index], 2) @ adjoint(nodes), _shape(noise))
+        factors = phases[:, None] * np.sqrt(diagonal(noise).sum() / power(nodes).sum())
+        yield ActingTaps(centres * factors, nodes * factors, index >= first_transposed, orders[index])
 
 
 def _readings(band: Band, response: Response) -> list[Array]:
@@ -97,7 +100,8 @@ def _match(trials: Array, noise: Array) -> tuple[Array, Array]:
     _, groups, modes, _ = trials.shape
     levels = diagonal(noise).mean(axis=0)
     noise = _shape(noise / np.sqrt(np.outer(levels, levels)))
-    trials = trials / np.sqrt(power(trials).sum(axis=(1, 3), keepdims=True))
+    row_power = power(trials).sum(axis=(1, 3))
+    trials = trials / np.sqrt(row_power)[:, None, :, None]
     trials *= np.sqrt(modes / power(trials).sum(axis=(2, 3), keepdims=True))
 
     def by_input(values: Array) -> Array:
@@ -120,7 +124,9 @@ def _match(trials: Array, noise: Array) -> tuple[Array, Array]:
         projections = by_input((turned.conj() * (noise @ turned)).real.sum(axis=(1, 2))) / groups
         input_noise = np.maximum(solve(projections), 0.1)
     squares = np.vecdot(input_noise, np.vecdot(normal, input_noise[:, None]))
-    prior = _STIFFNESS * ((input_noise - _USUAL_LEVEL) ** 2).sum(axis=1)
+    # The outputs' gains cost as the inputs' do, or transposing would hide the one in the other for free.
+    output_gains = modes * _USUAL_LEVEL**2 * np.log(levels / row_power).var(axis=1)
+    prior = _STIFFNESS * (((input_noise - _USUAL_LEVEL) ** 2).sum(axis=1) + output_gains)
     return squares - 2 * np.vecdot(input_noise, projections) + prior, input_noise
 
 

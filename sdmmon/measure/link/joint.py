@@ -80,16 +80,20 @@ def fit_jointly(response: Response, spectrum: Spectrum, sinr_db: float) -> Joint
     """None if the response is too coarse to follow the channel."""
     if len(response.frequencies) < _least_groups(spectrum):
         return None
-    fit = _fit(acting_taps(spectrum.band, response), response, spectrum, sinr_db)
+    conventions = acting_taps(spectrum.band, response)
+    fit = _fit(next(conventions), response, spectrum, sinr_db)
     if fit.explained and fit.noise.misfit < _PLAIN_MISFIT:
         return fit
+    rivals = [_fit(taps, response, spectrum, sinr_db) for taps in conventions]
+    rivals = [rival for rival in rivals if rival.noise.misfit < fit.noise.misfit / 2]
     # The outputs may have been put in the reference's order before they were saved.
-    taps = acting_taps(spectrum.band, response, reordered=True)
-    if np.array_equal(taps.order, np.arange(response.modes)):
-        return fit
-    other = _fit(taps, response, spectrum, sinr_db)
-    return (
-        other if other.explained and (not fit.explained or other.noise.misfit < fit.noise.misfit / 2) else fit
+    taps = next(acting_taps(spectrum.band, response, reordered=True))
+    if not np.array_equal(taps.order, np.arange(response.modes)):
+        reordered = _fit(taps, response, spectrum, sinr_db)
+        if not fit.explained or reordered.noise.misfit < fit.noise.misfit / 2:
+            rivals.append(reordered)
+    return min(
+        (rival for rival in rivals if rival.explained), key=lambda rival: rival.noise.misfit, default=fit
     )
 
 

@@ -23,6 +23,7 @@ _UPSTREAM_SHARE = 0.7  # of T as a whole, over the outputs' noise
 _MODE_SHARE = 0.3  # of T's differences between modes, and of its rise with frequency
 
 _BELOW_ZERO = 0.03  # T and its rise are powers. They may go this far below 0, as chance takes them.
+_LEAST_OWN_SHARE = 0.5  # unequal outputs feign a T below that; a larger one is real
 _OPEN_GAIN_DB = 0.25  # gains that are less sure than this count as open
 _PLAIN_SCALE = 0.02  # of the priors: as good as no gains and no upstream noise
 _START_SHARE = 0.01  # T starts above 0, where the model is a covariance whatever the taps
@@ -55,6 +56,15 @@ class NoiseFit(NamedTuple):
         """In dB²: the variance over the ports of the errors in G and in c."""
         blocks = (self._block("log_inputs"), self._block("log_outputs"))
         return DB_PER_NEPER**2 * sum(float(diagonal(block).mean() - block.mean()) for block in blocks)
+
+    @property
+    def hidden_gain_variance(self) -> float:
+        """In dB²: the outputs' gains that T's differences may stand for.
+
+        An output whose taps were saved too weak has noise that they do not explain, as if it were its own T.
+        """
+        own_share = max(1 - self.travelling_share, _LEAST_OWN_SHARE)
+        return float((DB_PER_NEPER * self.parameters.upstream.std() / own_share) ** 2)
 
     def deviation(self, *, by_inputs: Array, by_outputs: Array) -> float:
         """The standard deviation of a figure with these derivatives by ln G and by ln |c|²."""
