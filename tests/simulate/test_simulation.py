@@ -66,5 +66,5 @@ def test_senseless_links_are_refused(change):
 def test_without_mdg_the_true_snr_under_phase_noise_is_that_of_the_outputs(delay_spread):
     settings = {"modes": 2, "snr_db": 28, "sigma_mdg_db": 0, "linewidth_hz": 1e6, "equalizer": "mmse"}
     dump = sdmmon.simulate_link(sdmmon.Link(**settings, delay_spread_symbols=delay_spread), seed=2)
-    error = np.mean(abs(dump["symbols"] - dump["reference"]) ** 2)
-    assert dump["true_snr_db"] == pytest.approx(-10 * np.log10(error), abs=0.15)
+    likeness = abs(np.corrcoef(dump["symbols"].ravel(), dump["reference"].ravel())[0, 1]) ** 2
+    assert dump["true_snr_db"] == pytest.approx(10 * np.log10(likeness / (1 - likeness)), abs=0.15)
