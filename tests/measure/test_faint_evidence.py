@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import sdmmon
 
@@ -29,3 +30,20 @@ def test_taps_with_a_gain_per_output_and_no_mdg_give_an_interval_that_allows_non
 def test_the_convention_is_found_at_an_snr_of_2_db():
     found = sdmmon.estimate(simulated(2, modes=4, snr_db=2, in_line_share=0.9), method="aided")
     assert (found.snr_db, found.sigma_mdg_db) == pytest.approx((2, 4), abs=0.15)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_outputs_phases_are_found_where_few_modes_have_most_of_the_mdg(seed):
+    """Each mode couples to its neighbours alone, and the highest ones differ most."""
+    rng, modes, snr = np.random.default_rng(seed), 48, 100
+    coupling = np.triu(np.tril(rng.normal(size=(modes, 2 * modes)).view(complex), 3))
+    gains_db = rng.normal(size=modes) * np.linspace(1.5, 6, modes)
+    mixing = expm(0.4j * (coupling + coupling.conj().T))
+    h = mixing * 10 ** (gains_db / 20) @ mixing.T
+    h *= modes**0.5 / np.linalg.norm(h)
+    w = np.linalg.solve(h.conj().T @ h + np.eye(modes) / snr, h.conj().T)
+    sent = rng.choice([-1, 1], (16_384, modes, 2)) @ [1, 1j] / 2**0.5
+    noise = rng.normal(size=(16_384, modes, 2)) @ [1, 1j] / (2 * snr) ** 0.5
+    turned = (sent @ h.T + noise) @ w.T * np.exp(2j * np.pi * rng.random(modes))
+    found = sdmmon.estimate({"W": w[None], "symbols": turned, "reference": sent}, sps=1, method="aided")
+    assert (found.snr_db, found.sigma_mdg_db) == pytest.approx((20, gains_db.std()), abs=0.1)

@@ -141,6 +141,9 @@ def _phases(model: Array, noise: Array) -> Array:
     """The phasors p [..., output] that bring p·model·pᴴ closest to the noise [group, output, output].
 
     Summed over groups, noise ∘ conj(model) is p·pᴴ with positive weights, so p is its leading eigenvector.
+    Each output's weights are evened out first, or that vector would lie on the few with the most MDG.
     """
     agreement = (noise * model.conj()).sum(axis=-3) * (1 - np.eye(noise.shape[-1]))
-    return np.asarray(np.exp(1j * np.angle(np.linalg.eigh(agreement)[1][..., -1])))
+    weights = np.sqrt(np.abs(agreement).sum(axis=-1, keepdims=True)) + 1e-12
+    evened = agreement / (weights * weights.mT)
+    return np.asarray(np.exp(1j * np.angle(np.linalg.eigh(evened)[1][..., -1])))
