@@ -31,7 +31,8 @@ _ROLLOFF_DIVERSITY = 0.25  # two folded channels average the MDG's variance down
 _USUAL_GAIN_DB = 0.5
 _HIDDEN_GAIN_DB = 0.8
 # The inputs were levelled if their powers spread by less than this share of what chance gives them.
-_NORMALIZED_SHARE = 0.35
+# The taps show those powers only roughly, so levelled ones do not reach 0.
+_NORMALIZED_SHARE = 0.5
 _MOST_UNFOLDING = 4.0  # which is reached at an SNR of 5 dB
 _WHOLE_BAND_POWERS = np.vander(np.linspace(-0.49, 0.49, 50), 3)
 
@@ -90,7 +91,9 @@ def model_margins(
     # The SINR takes in the roll-off, whose gains the taps do not show: about 2·rolloff·bins more draws.
     unseen_db = loss_db / modes * rolloff * (1 - 1 / bins) / (1 + 2 * rolloff * bins) ** 0.5
     # Few modes give heavier tails than the normal law's; fitted to benchmarks.calibration.
-    shape_share = 0 if shape_known else ((1 + 16 / modes**3) / bins) ** 0.5
+    shape_share = ((1 + 16 / modes**3) / bins) ** 0.5
+    if shape_known:  # the gains then leave nothing to chance, but in-line noise has a shape of its own
+        shape_share *= noise.placement.in_line_share
     shifts = [*_equalizer_shifts(measurement, sinr, loss_db), *_transceiver_shifts(spectrum, model)]
 
     def margin(field: str) -> Margin:
@@ -141,12 +144,18 @@ def _transceiver_shifts(spectrum: Spectrum, model: Fluctuations) -> list[ModelIn
     added = max(min(shown, _HIDDEN_GAIN_DB**2), min(shown - own_variance, INPUT_GAIN_DB**2))
     # Levelling the inputs takes that part out of the taps. It is a χ² with D − 1 degrees of freedom.
     levelled = spectrum.input_spread_db < _NORMALIZED_SHARE * own_variance**0.5
-    removed = own_variance * (1 + Z_95 * (2 / (modes - 1)) ** 0.5) if levelled else 0
+    removed = own_variance * _chi_square_reach(modes - 1) if levelled else 0
     return [
         ModelInput(sinr_db=_droop_cost_db(spectrum) * unfolding, sigma_mmse_db=0),
         ModelInput(sinr_db=0, sigma_mmse_db=_root(sigma_db**2 - added) - sigma_db),
         ModelInput(sinr_db=0, sigma_mmse_db=_root(sigma_db**2 + removed) - sigma_db),
     ]
+
+
+def _chi_square_reach(freedom: int) -> float:
+    """The 97.5% point of a χ² over its mean, by Wilson and Hilferty's approximation."""
+    variance = 2 / (9 * freedom)
+    return float((1 - variance + Z_95 * variance**0.5) ** 3)
 
 
 def _crossed_gains_db(spectrum: Spectrum) -> float:
