@@ -6,14 +6,12 @@ from sdmmon.errors import DumpError
 from sdmmon.estimators.doubts import noise_leaks
 from sdmmon.estimators.finding import Finding, Gains, MethodOptions, Noise
 from sdmmon.estimators.intervals import fit_margins
-from sdmmon.measure.link.joint import JointFit, fit_jointly, respond, symbols_needed
+from sdmmon.measure.link.joint import JointFit, fit_jointly, refined, respond, symbols_needed
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.symbols.outputs import Outputs
 
 _WEAK_MODE_SHARE = 0.03  # of the gains: so many, misread by 3 dB, move σ_mdg by about 0.1 dB
-_BEND_SHARE = 0.003  # of the noise: 0.013 dB
-# Times as many groups as the default method has. The bend falls with their fourth power.
-_FINE, _FINER = 1.5, 4
+_FINE = 1.5  # times as many groups as the default method has
 
 
 def aided(measurement: Measurement, options: MethodOptions) -> Finding:
@@ -51,14 +49,11 @@ def _thorough_fit(measurement: Measurement, outputs: Outputs) -> JointFit:
             f"channel, and has {distinct} that do not repeat. Save more symbols, or use --method direct."
         )
 
-    def attempt(fineness: float) -> JointFit | None:
-        response = respond(aligned, spectrum, thorough=True, fineness=fineness)
-        return fit_jointly(response, spectrum, outputs.sinr.pooled_db) if response else None
-
-    fit = attempt(_FINE)
+    response = respond(aligned, spectrum, thorough=True, fineness=_FINE)
+    fit = fit_jointly(response, spectrum, outputs.sinr.pooled_db) if response else None
     if fit is None:
         raise DumpError(
             "--method aided cannot tell the modes or delays apart: the reference repeats within the "
             "channel's memory. Use a longer pattern, or --method direct."
         )
-    return (attempt(_FINER) or fit) if fit.bend_share > _BEND_SHARE else fit
+    return refined(fit, aligned, spectrum, outputs.sinr.pooled_db)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdmmon.dumps.dump import Dump
-from sdmmon.measure.link.joint import JointFit, fit_jointly, respond
+from sdmmon.measure.link.joint import JointFit, fit_jointly, refined, respond
 from sdmmon.measure.link.response import Response
 from sdmmon.measure.symbols.outputs import Outputs, measure_outputs
 from sdmmon.measure.symbols.sinr import Sinr, given_sinr
@@ -57,4 +57,6 @@ def measure(dump: Dump, most_counted: int | None = None) -> Measurement:
     fit = None
     if response is not None and "blind-unreliable" not in outputs.sinr.warnings:
         fit = fit_jointly(response, spectrum, outputs.sinr.pooled_db)
+    if fit is not None and dump.reference is not None:
+        fit = refined(fit, outputs.aligned, spectrum, outputs.sinr.pooled_db)
     return Measurement(dump, spectrum, outputs.sinr, outputs, response, fit)

@@ -47,3 +47,10 @@ def test_the_outputs_phases_are_found_where_few_modes_have_most_of_the_mdg(seed)
     turned = (sent @ h.T + noise) @ w.T * np.exp(2j * np.pi * rng.random(modes))
     found = sdmmon.estimate({"W": w[None], "symbols": turned, "reference": sent}, sps=1, method="aided")
     assert (found.snr_db, found.sigma_mdg_db) == pytest.approx((20, gains_db.std()), abs=0.1)
+
+
+def test_a_response_that_bends_at_high_mdg_is_not_taken_for_upstream_noise():
+    found = sdmmon.estimate(
+        simulated(40, modes=2, snr_db=28, sigma_mdg_db=12, symbols=65_536), method="direct"
+    )
+    assert (found.snr_db, found.upstream_noise_share) == pytest.approx((28, 0), abs=0.3)

@@ -19,6 +19,8 @@ from sdmmon.measure.taps.spectrum import Spectrum, rescaled_eigenvalues
 # radians within 0.05 dB up to 6 dB of σ_mdg, and `bend_share` tells what it loses beyond.
 _GROUPS_PER_DELAY = 2 * math.pi / 0.7
 _LEAST_GROUPS_PER_DELAY = 2 * math.pi / 1.5
+_BEND_SHARE = 0.003  # of the noise: 0.013 dB
+_FINER = 4  # times as many groups. The bend falls with their fourth power.
 _TREND_GROUPS = 24  # for the transceiver's response, where each can have this many symbols per mode:
 _AMPLE_BINS_PER_MODE = 150
 # What the taps may leave unexplained with no MDG at all, from skew, phase noise and tap noise.
@@ -95,6 +97,17 @@ def fit_jointly(response: Response, spectrum: Spectrum, sinr_db: float) -> Joint
     return min(
         (rival for rival in rivals if rival.explained), key=lambda rival: rival.noise.misfit, default=fit
     )
+
+
+def refined(fit: JointFit, aligned: Alignment, spectrum: Spectrum, sinr_db: float) -> JointFit:
+    """The fit again, on all symbols and finer groups, if the response bends too much within these.
+
+    That happens at high MDG and high SNR, where the bend would pass for noise from upstream.
+    """
+    if fit.bend_share <= _BEND_SHARE:
+        return fit
+    response = respond(aligned, spectrum, thorough=True, fineness=_FINER)
+    return (response and fit_jointly(response, spectrum, sinr_db)) or fit
 
 
 def _fit(taps: ActingTaps, response: Response, spectrum: Spectrum, sinr_db: float) -> JointFit:
