@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sdmmon.dumps.layouts import JOINED_AXES, Arrangement, Axes, layout_patterns
 
-_MIN_PACKED_TAPS = 4  # fewer show no hump to tell one packing from another
+_MIN_PACKED_TAPS = 5  # fewer show no hump to tell one packing from another
 _FEW_TAPS = range(2, 8)  # so short a last axis is as likely the snapshots, or the modes
 
 

@@ -7,6 +7,9 @@ from sdmmon.arrays import Array
 
 FORMAT_KEY = "sdmmon_format"
 FORMAT_VERSION = 1
+# The band that these two give lies inside the true one for any sps up to 2 and any roll-off up to 0.2.
+ASSUMED_SPS = 2.0
+ASSUMED_ROLLOFF = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,14 +1,27 @@
 """One way to read a file's equalizer, and how far the file itself bears it out."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.dumps.domain import CENTERED_BINS, FREQUENCY, TAPS, View
+from sdmmon.dumps import evidence
 from sdmmon.dumps.layouts import Arrangement
 from sdmmon.dumps.selection import Selection
+
+TIME, FREQUENCY = "time", "frequency"
+
+
+class View(NamedTuple):
+    """What an equalizer's last axis holds."""
+
+    domain: str
+    bin_order: str | None = None
+
+
+TAPS, FFT_BINS, CENTERED_BINS = View(TIME), View(FREQUENCY), View(FREQUENCY, "centered")
 
 
 class Doubt(NamedTuple):
@@ -16,7 +29,6 @@ class Doubt(NamedTuple):
 
     cause: str
     options: tuple[str, ...]
-    data_can_lift: bool = False  # True: symbols or eigenvalues that bear it out will do as well
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,6 +43,7 @@ class Equalizer:
     conjugate_share: Array | None = None  # likewise; one per snapshot
     customary: bool = False  # people save in this order, and in no other that the shape allows
     doubt: Doubt | None = None
+    ruled_out: tuple[str, ...] = ()  # the rivals that the values speak against, in words
 
     @property
     def count(self) -> int:
@@ -54,6 +67,13 @@ class Equalizer:
         return "bank" in self.arrangement.axes
 
     @property
+    def drift(self) -> float:
+        """How much its snapshots differ, from 0 to 1."""
+        if self.latest_index == 0:
+            return 0.0
+        return evidence.drift(np.moveaxis(self.banks[: self.latest_index + 1], 0, -1))
+
+    @property
     def options(self) -> dict[str, str | None]:
         """The options that ask for just this reading."""
         return {
@@ -66,11 +86,27 @@ class Equalizer:
 
     def snapshots(self) -> Array:
         """[snapshot, output, input, tap or bin]. Banks are interleaved, and their bins put in FFT order."""
+        return self._joined(self.banks)
+
+    def latest(self) -> Array:
+        """[output, input, tap or bin] of the last snapshot that is neither empty nor diverged, if any is."""
+        return np.asarray(self._joined(self.banks[self.latest_index, None])[0])
+
+    @cached_property
+    def latest_index(self) -> int:
+        usable = (
+            index
+            for index in reversed(range(self.count))
+            if self.count == 1 or (np.isfinite(self.banks[index]).all() and self.banks[index].any())
+        )
+        return next(usable, self.count - 1)
+
+    def _joined(self, banks: Array) -> Array:
         if not self.has_banks:
-            return self.banks[..., 0]
+            return banks[..., 0]
         if not self.in_frequency:
-            return _interleaved(self.banks)
-        responses = np.fft.ifftshift(self.banks, axes=3) if self.view == CENTERED_BINS else self.banks
+            return _interleaved(banks)
+        responses = np.fft.ifftshift(banks, axes=3) if self.view == CENTERED_BINS else banks
         return np.fft.fft(_interleaved(np.fft.ifft(responses, axis=3)))
 
 

@@ -8,22 +8,24 @@ import numpy as np
 from sdmmon.arrays import Array, power, total_power
 
 PLAIN_HUMP = 0.2  # the concentration of a flat top that is 83% as wide as the filter
-_ALIKE = 0.9  # the correlation above which two matrices are the same equalizer, a little later
+ALIKE = 0.1  # the drift below which two matrices are the same equalizer, a little later
+_SAMPLES = 5  # along half an axis: enough to meet both the band and what lies outside it
 
 
 def profile(values: Array) -> Array:
     """The power along the last axis, at an arbitrary scale. Values that are not finite count as zero."""
-    return total_power(_tamed(values))
+    return total_power(tamed(values))
 
 
 def concentration(values: Array) -> float:
-    """1 for power at one delay; 0 for power spread evenly, or in evenly spaced humps.
+    """1 for power at one delay; 0 for power spread evenly, or in evenly spaced humps."""
+    return abs(centre(profile(values)))
 
-    It is the length of the mean phasor when the axis is wound around a circle, so a shift does not matter.
-    """
-    powers = profile(values)
+
+def centre(powers: Array) -> complex:
+    """The centre of a profile that is wound around the unit circle, where a shift only turns it."""
     phasors = np.exp(2j * np.pi * np.arange(len(powers)) / len(powers))
-    return float(abs(powers @ phasors) / powers.sum()) if powers.any() else 0.0
+    return complex(powers @ phasors / powers.sum()) if powers.any() else 0j
 
 
 def has_hump_per_input(taps: Array) -> bool:
@@ -41,16 +43,24 @@ def steadiness(values: Array) -> float:
 
 def is_history(values: Array) -> bool:
     """Whether the equalizer stays much the same from the middle of the axis to its end."""
+    return drift(values) < ALIKE
+
+
+def drift(values: Array) -> float:
+    """1 less the lowest correlation between the end of the axis and the rest of its second half."""
     count = values.shape[-1]
-    middle, last = (_tamed(values[..., index]).ravel() for index in ((count - 1) // 2, count - 1))
-    return bool(abs(np.vdot(middle, last)) > _ALIKE * max(power(middle).sum(), power(last).sum()))
+    indices = np.unique(np.linspace((count - 1) // 2, count - 1, _SAMPLES).astype(int))
+    rows = np.stack([tamed(values[..., index]).ravel() for index in indices])
+    powers = np.maximum(power(rows).sum(axis=1), 1)  # a row that is not empty has at least 1
+    return max(1 - float((abs(np.vecdot(rows, rows[-1])) / np.maximum(powers, powers[-1])).min()), 0.0)
 
 
-def _tamed(values: Array) -> Array:
-    """As doubles of size 1 at most, whose squares cannot overflow."""
-    values = np.asarray(values, np.result_type(values.dtype, float))
+def tamed(values: Array) -> Array:
+    """In single precision, and of size 1 at most, so that no square overflows."""
+    values = np.asarray(values, np.result_type(values.dtype, np.complex64))
     largest = np.abs(values).max()
     if not np.isfinite(largest):
         values = np.where(np.isfinite(values), values, 0)
         largest = np.abs(values).max()
-    return values / largest if largest > np.finfo(float).tiny else np.zeros_like(values)
+    scale = 1 / largest if largest > np.finfo(values.dtype).tiny else 0
+    return np.asarray(values * scale, np.complex64)

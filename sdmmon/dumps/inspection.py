@@ -116,5 +116,8 @@ def _reasons(choice: Choice, catalogue: Catalogue) -> list[Row]:
     set_aside = [f"{key}: {reason}" for key, reason in catalogue.set_aside.items() if key != chosen]
     return [
         ("Chosen because", choice.reason),
-        *(("Set aside", text) for text in (*set_aside, *choice.rejected)),
+        *(
+            ("Set aside", text)
+            for text in (*set_aside, *choice.reading.equalizer.ruled_out, *choice.rejected)
+        ),
     ]

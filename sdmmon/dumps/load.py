@@ -49,8 +49,9 @@ def find_readings(catalogue: Catalogue, options: ReadOptions) -> list[Reading]:
             raise search.nearest_miss or first_misfit from None
     if not readings:
         raise _no_taps(catalogue)
-    complex_ones = [each for each in readings if np.iscomplexobj(each.equalizer.banks)]
-    return complex_ones or readings
+    # Beside a variable that makes complex filters, a real one is something else.
+    complex_ones = {each.equalizer.selection for each in readings if np.iscomplexobj(each.equalizer.banks)}
+    return [each for each in readings if each.equalizer.selection in complex_ones] or readings
 
 
 class _Search:

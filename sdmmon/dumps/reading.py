@@ -6,11 +6,11 @@ import numpy as np
 
 from sdmmon.arrays import Array, power
 from sdmmon.dumps import settings
+from sdmmon.dumps.complex_forms import mixes_modes
 from sdmmon.dumps.dump import Dump
 from sdmmon.dumps.equalizer import Equalizer
 from sdmmon.dumps.names import Catalogue
 from sdmmon.dumps.options import ReadOptions
-from sdmmon.dumps.shortlist import mixes_modes
 from sdmmon.dumps.signals import Signals
 from sdmmon.errors import DumpError, UsageError
 from sdmmon.theory.qam import modulation_name

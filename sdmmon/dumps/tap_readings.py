@@ -2,18 +2,22 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from sdmmon.arrays import Array
 from sdmmon.dumps import axis_orders, shortlist
+from sdmmon.dumps.complex_forms import plainly_linear, roughly_linear
 from sdmmon.dumps.containers.variable import Variable, without_ones
-from sdmmon.dumps.domain import FREQUENCY
-from sdmmon.dumps.equalizer import Equalizer
+from sdmmon.dumps.equalizer import Doubt, Equalizer
+from sdmmon.dumps.evidence import ALIKE
 from sdmmon.dumps.layouts import Arrangement, Axes, check_sizes, layout_patterns
 from sdmmon.dumps.misfit import Misfit
-from sdmmon.dumps.names import leaf, shape_text
+from sdmmon.dumps.names import shape_text
 from sdmmon.dumps.options import ReadOptions
+from sdmmon.dumps.ranking import Candidate, likeliest
 from sdmmon.dumps.selection import Selection
-from sdmmon.dumps.tap_variables import are_banks
-from sdmmon.dumps.views import in_each_view
+from sdmmon.dumps.tap_hints import Hints
+from sdmmon.dumps.views import in_each_view, with_history
 from sdmmon.errors import DumpError
 
 
@@ -25,10 +29,8 @@ class TapReader:
     ) -> None:
         self.selection, self.variable, self.options = selection, variable, options
         self.sps = sps
-        self.name = leaf(selection.names[0])
-        self.layout = self._layout()
-        is_spelled = "," in self.layout
-        self.shape = axis_orders.Shape(variable.shape, () if is_spelled else self._leading_axes())
+        self.hints = Hints.of(selection, variable.shape, options)
+        self.shape = axis_orders.Shape(variable.shape, self.hints.leading)
 
     def readings(self) -> Iterator[list[Equalizer]]:
         """Groups of rival readings. A later group counts only if no earlier one fits the rest of the file."""
@@ -36,52 +38,71 @@ class TapReader:
         for lengths in dict.fromkeys([self.variable.shape, without_ones(self.variable.shape)]):
             self.shape = self.shape._replace(lengths=lengths)
             for group in self._groups():
-                if group:
-                    found = True
-                    yield group
+                found = True
+                yield group
             if found:
                 return
         raise self._misfit()
 
     def _groups(self) -> Iterator[list[Equalizer]]:
-        if self.layout != "auto":
-            for pattern in layout_patterns(self.layout):
-                yield from self._by_patterns([pattern], self.layout)
-            return
-        if self.variable.is_complex:
-            yield self._documented()
-        yield from self._by_patterns(axis_orders.separate_patterns(), None)
-        yield self._packed()
+        for candidates in self._in_any_layout() if self.hints.layout == "auto" else self._in_its_layout():
+            if left := likeliest(candidates):
+                equalizers = with_history(left, self.hints.naming(left[0].equalizer.arrangement))
+                yield shortlist.with_custom(shortlist.noting_losers(equalizers, left, candidates), self.shape)
 
-    def _documented(self) -> list[Equalizer]:
-        """The manual's own order is taken at its word, unless the values speak against it."""
-        bins_first = self._is_named_response()
-        equalizers = self._arranged(axis_orders.documented(self.shape, bins_first=bins_first))
-        if not bins_first:
-            equalizers = list(filter(shortlist.could_be_series, self._with_varying_taps(equalizers)))
-        readings = [reading for each in equalizers for reading in self._in_each_domain(each)]
-        return readings if all(each.in_frequency == bins_first for each in readings) else []
+    def _in_its_layout(self) -> Iterator[list[Candidate]]:
+        for pattern in layout_patterns(self.hints.layout):
+            yield from map(self._judged, self._by_patterns([pattern], self.hints.layout))
+
+    def _in_any_layout(self) -> Iterator[list[Candidate]]:
+        documented = self._documented()
+        if len(documented) == 1 and documented[0].is_plainly_right:
+            yield documented  # which spares most dumps the search
+        documented = [each for each in documented if shortlist.could_be_series(each.equalizer)]
+        if documented and documented[0].is_short:
+            yield documented
+        groups = map(self._judged, self._by_patterns(axis_orders.separate_patterns(), None))
+        separate = next(groups)
+        yield self._preferring(documented, separate + self._packed())
+        yield separate
+        yield from groups
+
+    def _documented(self) -> list[Candidate]:
+        """The array in the manual's own order, if it fits that."""
+        if not self.variable.is_complex:
+            return []
+        arrangements = axis_orders.documented(self.shape, bins_first=self.hints.is_response)
+        return self._judged(self._arranged(arrangements))
+
+    def _preferring(self, documented: list[Candidate], candidates: list[Candidate]) -> list[Candidate]:
+        """The manual's order is taken at its word, unless the values speak against it."""
+        if not documented:
+            return candidates
+        order = documented[0].equalizer.arrangement
+        doubt = Doubt(
+            f"{self.selection.label} does not seem to have its axes in the usual order", ("layout",)
+        )
+        rivals = [each for each in candidates if each.equalizer.arrangement != order]
+        return documented + [each.against_the_manual(doubt) for each in rivals]
 
     def _by_patterns(self, patterns: list[Axes], toolkit: str | None) -> Iterator[list[Equalizer]]:
-        plain = self.shape.fitting(patterns, toolkit)
+        plain = self._arranged(self.shape.fitting(patterns, toolkit))
         if self.variable.is_complex:
-            yield self._judged(self._arranged(plain))
+            yield plain
             return
         paired = self._arranged(self.shape.fitting(axis_orders.with_part(patterns), toolkit))
-        real = shortlist.steady(self._arranged(plain))
-        yield self._judged(paired + shortlist.plainly_linear(real, self.options.iq_order))
-        yield self._judged(real)
-        yield self._judged(shortlist.roughly_linear(real, self.options.iq_order))
+        if complex_ones := paired + plainly_linear(plain, self.options.iq_order):
+            yield complex_ones
+        yield plain
+        yield roughly_linear(plain, self.options.iq_order)
 
-    def _packed(self) -> list[Equalizer]:
+    def _packed(self) -> list[Candidate]:
         equalizers = self._arranged(axis_orders.packed(self.shape, parts=False))
         if not self.variable.is_complex:
             paired = self._arranged(axis_orders.packed(self.shape, parts=True))
-            equalizers = paired + shortlist.plainly_linear(equalizers, self.options.iq_order)
-        equalizers = [each for each in equalizers if shortlist.has_like_snapshots(each)]
-        if self._is_named_response():
-            return self._judged([shortlist.unproven(each) for each in equalizers])
-        return self._judged(shortlist.well_unpacked(equalizers, self.sps))
+            equalizers = paired + plainly_linear(equalizers, self.options.iq_order)
+        candidates = self._judged([each for each in equalizers if each.drift < ALIKE])
+        return [each.against_a_hint() for each in shortlist.unpacked(candidates)]
 
     def _arranged(self, arrangements: list[Arrangement]) -> list[Equalizer]:
         """The array under each arrangement that stays within the limits."""
@@ -106,66 +127,20 @@ class TapReader:
             )
         return self.variable.read().reshape(self.shape.lengths)
 
-    def _judged(self, equalizers: list[Equalizer]) -> list[Equalizer]:
-        """Those that the values allow, each with its domain."""
-        equalizers = shortlist.steady(self._with_varying_taps(equalizers) or equalizers)
-        equalizers = shortlist.with_custom(equalizers, self.shape)
-        readings = [reading for each in equalizers for reading in self._in_each_domain(each)]
-        undisputed = [each for each in readings if each.doubt is None or each.doubt.data_can_lift]
-        return undisputed or readings
-
-    def _with_varying_taps(self, equalizers: list[Equalizer]) -> list[Equalizer]:
-        """A response may be flat, but taps are never all alike."""
-        if self._is_named_response():
-            return equalizers
-        return [each for each in equalizers if not shortlist.has_history_for_taps(each)]
-
-    def _in_each_domain(self, equalizer: Equalizer) -> list[Equalizer]:
-        """In the domain that its name suggests, or in those that its values do."""
-        is_firm = self._name_is_firm(equalizer.arrangement)
-        is_nameless_response = not self.name and _has_taps_first(equalizer.arrangement)
-        is_response = self._is_named_response() or is_nameless_response
-        return in_each_view(equalizer, self.options, self.sps, is_response=is_response, is_firm=is_firm)
-
-    def _is_named_response(self) -> bool:
-        if self.options.domain:
-            return self.options.domain == FREQUENCY
-        return self.name.startswith("W") if self.selection.outer else self.name == "W"
-
-    def _name_is_firm(self, arrangement: Arrangement) -> bool:
-        """Whether the name is a documented one. People also call time-domain taps `W`."""
-        return self.name.lower() == "taps" or (self.name == "W" and _has_taps_first(arrangement))
-
-    def _layout(self) -> str:
-        """The user's, or the one that the names imply."""
-        given = (self.options.layout or "auto").lower()
-        if are_banks(self.selection) and "bank" not in given:
-            return "even-odd"
-        if self.selection.outer and self.options.taps_key is None and "," not in given:
-            return "auto"  # their names say more than a toolkit's can
-        is_opticommpy = self.name.lower() in ("h", "hiter") and self._has_opticommpy_shape()
-        return "opticommpy" if self.options.layout is None and is_opticommpy else given
-
-    def _has_opticommpy_shape(self) -> bool:
-        shape = self.variable.shape
-        return len(shape) == (3 if self.name.lower() == "hiter" else 2) and shape[0] != shape[1]
-
-    def _leading_axes(self) -> Axes:
-        if are_banks(self.selection):
-            return ("bank",)
-        return ("output", "input")[: len(self.selection.outer)]
+    def _judged(self, equalizers: list[Equalizer]) -> list[Candidate]:
+        """Each in the view that its name suggests, or in those that its values do. Real taps are rare."""
+        return [
+            candidate if np.iscomplexobj(each.banks) else candidate.against_a_hint()
+            for each in equalizers
+            for candidate in in_each_view(each, self.options, self.sps, self.hints.naming(each.arrangement))
+        ]
 
     def _misfit(self) -> Misfit:
         shape = self.variable.shape
         held = f"has shape {shape_text(shape)}" if self.variable.size > 1 else "is a single number"
-        in_layout = "" if self.layout == "auto" else f" in layout {self.layout}"
+        in_layout = "" if self.hints.layout == "auto" else f" in layout {self.hints.layout}"
         return Misfit(
             f"{self.selection.label} {held}, which makes no D×D filters{in_layout}, with D of 2 or more. "
             "Save the taps as [output, input, tap], or name their variables with --taps-key and their axes "
             "with --layout. Widely linear D×2D equalizers are not supported."
         )
-
-
-def _has_taps_first(arrangement: Arrangement) -> bool:
-    axes = arrangement.axes
-    return "tap" in axes and "output" in axes and axes.index("tap") < axes.index("output")

@@ -2,16 +2,15 @@
 
 import shlex
 
+from sdmmon.dumps.equalizer import CENTERED_BINS, FFT_BINS
 from sdmmon.dumps.names import flag
 from sdmmon.dumps.reading import Reading
 from sdmmon.errors import DumpError
-from sdmmon.estimators.reading_trials import Failure, Trial, are_reshapes, equalizers_of, have_same_tap_axis
+from sdmmon.estimators.reading_trials import Failure, Trial, equalizers_of
 
 
 def refusal(left: list[Trial], failures: list[Failure], readings: list[Reading]) -> DumpError:
     """Names the options for each trial that is left, the likeliest first."""
-    if are_reshapes(readings) and all(have_same_tap_axis(left[0], each) for each in left):
-        left = sorted(left, key=lambda each: each.sigma_mmse_db)
     offers = " or ".join(f"{options_text(each.reading, readings)} ({each.outcome})" for each in left)
     if (doubt := left[0].reading.equalizer.doubt) is not None:
         return DumpError(f"{doubt.cause}. If you know how it was saved, give {offers}.")
@@ -37,6 +36,8 @@ def options_text(reading: Reading, rivals: list[Reading]) -> str:
     """The options, as they are typed, that tell a reading from its rivals and lift any doubt about it."""
     own, equalizer = reading.options, reading.equalizer
     needed = {name for rival in rivals for name in own if rival.options.get(name) != own[name]}
+    if equalizer.view == FFT_BINS and any(rival.equalizer.view == CENTERED_BINS for rival in rivals):
+        own["bin_order"] = "fft"
     if equalizer.doubt is not None:
         needed.update(equalizer.doubt.options)
     if equalizer.arrangement.is_packed:

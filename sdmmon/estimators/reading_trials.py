@@ -1,6 +1,5 @@
 """A reading of a file tried out, and what can be said of it from its estimate."""
 
-import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -43,15 +42,10 @@ class Trial:
         """Whether the noise in symbols with a known reference bears out the taps."""
         return self.reading.signals.reference is not None and not self.signs
 
-    def log_chance(self, typical_db: float) -> float:
-        """ln of the chance that a random matrix whose σ_mmse is typically so much has one as small as this.
-
-        The eigenvalues are equal at one point of a space of D² − 1 dimensions, and σ_mmse is the distance
-        from it, so the chance falls with that power of σ_mmse. Each independent bin is another draw.
-        """
-        dimensions = (self.reading.equalizer.modes**2 - 1) * (self.estimate.independent_bins or 1.0)
-        ratio = max(self.sigma_mmse_db, _SAME_DB) / max(typical_db, _SAME_DB)
-        return dimensions * math.log(min(ratio, 1.0))
+    @property
+    def is_doubted(self) -> bool:
+        """Whether only the user can confirm it."""
+        return self.reading.equalizer.doubt is not None
 
     def agrees_with(self, other: "Trial") -> bool:
         """Whether a user would get the same answer from either."""
@@ -60,6 +54,9 @@ class Trial:
             first, second = getattr(mine, field), getattr(theirs, field)
             if first != second and (None in (first, second) or abs(first - second) > _SAME_DB):
                 return False
+        series = {each.reading.equalizer.count for each in (self, other)} - {1}
+        if len(series) > 1:
+            return False
         return (mine.modes, mine.link, mine.timestamp) == (theirs.modes, theirs.link, theirs.timestamp)
 
     @property
@@ -90,11 +87,8 @@ class Failure:
 
 def try_reading(reading: Reading, estimate: Callable[[Dump], Estimate]) -> Trial | Failure:
     """On the last snapshot that is neither empty nor diverged."""
-    sound = (
-        dump for dump in reversed(reading.dumps) if np.isfinite(dump.equalizer).all() and dump.equalizer.any()
-    )
     try:
-        return Trial(reading, estimate(next(sound, reading.dumps[-1])))
+        return Trial(reading, estimate(reading.dumps[reading.equalizer.latest_index]))
     except DumpError as error:
         return Failure(reading, error)
 
@@ -107,9 +101,3 @@ def equalizers_of(readings: list[Reading]) -> set[Equalizer]:
 def are_reshapes(readings: list[Reading]) -> bool:
     """Whether all take their taps from the same variables."""
     return len({reading.equalizer.selection for reading in readings}) == 1
-
-
-def have_same_tap_axis(first: Trial, second: Trial) -> bool:
-    """Only then does a wrong reading scramble the matrices, and not merely take other ones."""
-    one, other = first.reading.equalizer, second.reading.equalizer
-    return (one.view, one.count) == (other.view, other.count)

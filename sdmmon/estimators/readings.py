@@ -1,6 +1,7 @@
 """Choosing among the readings of a file by their estimates. Where the data does not decide, the user must."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import groupby
 
 from sdmmon.dumps.dump import Dump
@@ -29,7 +30,13 @@ def choose_reading(readings: list[Reading], estimate: Callable[[Dump], Estimate]
         raise reading_advice.refusal(left, failures, readings)
     others = [each for tried in results for each in tried if each is not chosen]
     lines = [f"{reading_advice.options_text(each.reading, readings)}: {each.outcome}" for each in others]
-    return Choice(chosen.reading, reason, tuple(lines))
+    reading = _as_assumed(chosen.reading) if reason == reading_rules.CUSTOMARY else chosen.reading
+    return Choice(reading, reason, tuple(lines))
+
+
+def _as_assumed(reading: Reading) -> Reading:
+    dumps = [replace(dump, warnings=(*dump.warnings, "layout-assumed")) for dump in reading.dumps]
+    return reading._replace(dumps=dumps)
 
 
 def _try_signals(readings: list[Reading], estimate: Callable[[Dump], Estimate]) -> list[Trial | Failure]:

@@ -190,7 +190,8 @@ def test_inspect_says_what_was_chosen_and_why():
     inspection = sdmmon.inspect(with_sinr(TWO, {"taps": 48, "w": parts(TWO.taps, 2)}))
     rows = dict(inspection.reading)
     set_aside = [text for label, text in inspection.reading if label == "Set aside"]
-    assert (rows["Axes"], "eigenvalues" in rows["Chosen because"]) == ("output, input, part, tap", True)
+    assert rows["Axes"] == "output, input, part, tap"
+    assert all("det W" in text for text in set_aside[1:])
     assert [text.partition(":")[0] for text in set_aside] == [
         "taps",
         "--layout output,part,input,tap",

@@ -6,13 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import Array, fft_size, total_power, zero_padded
-from sdmmon.dumps.dump import Dump
+from sdmmon.dumps.dump import ASSUMED_ROLLOFF, ASSUMED_SPS, Dump
 from sdmmon.errors import DumpError
-from sdmmon.measure.taps.bin_order import check_fft_order
-
-# The band that these two give lies inside the true one for any sps up to 2 and any roll-off up to 0.2.
-ASSUMED_SPS = 2.0
-ASSUMED_ROLLOFF = 0.2
 
 _MIN_FFT_SIZE = 256
 _ENOUGH_BINS = 64  # in the band, which give σ_mmse to 0.01 dB
@@ -92,8 +87,6 @@ def flat_band(dump: Dump) -> Band:
 
     if dump.in_frequency:
         response = np.fft.ifftshift(equalizer, axes=-1) if dump.bin_order == "centered" else equalizer
-        if dump.bin_order is None and not inside.all():
-            check_fft_order(response, bins[~inside])
         taps = np.fft.ifft(response, norm="ortho")
     else:
         response, taps = np.fft.fft(zero_padded(equalizer, size), norm="ortho"), equalizer
