@@ -1,12 +1,14 @@
 """The evidence by which one tried reading beats another."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 from sdmmon.dumps.reading import Reading
 from sdmmon.estimators.reading_trials import Trial, are_reshapes, equalizers_of
 
-_CLEANER_DB = 0.01  # five times what chance gives one pairing of I and Q over another on 2,000 symbols
-_MUCH_CLEANER_DB = 1.0  # by which another pairing of I and Q must beat the customary one
+# A wrong pairing of I and Q only moves the noise between modes, unless it breaks up the constellation.
+_MUCH_CLEANER_DB = 1.0
+_CHANCE_DEVIATIONS = 3.0
 
 SAME_ANSWER = "all its readings give the same answer"
 CUSTOMARY = "its axes are in a customary order, though the data does not rule out the others"
@@ -21,25 +23,27 @@ class Verdict(NamedTuple):
 
 def among_signals(trials: list[Trial]) -> Verdict:
     """Of one equalizer's trials, those whose symbols and reference fit best."""
-    trials = _with_fewest_signs(trials)
-    differ_in_pairing = all(each.reading.signals.keys == trials[0].reading.signals.keys for each in trials)
-    if len(trials) > 1 and differ_in_pairing:
-        trials = _cleanest_pairings(trials)
-        if len(trials) == 1:
-            return Verdict(trials, "no other pairing of I and Q gives cleaner symbols")
-    return Verdict(trials, "the symbols fit in no other reading" if len(trials) == 1 else SAME_ANSWER)
+    by_names = defaultdict(list)
+    for each in trials:
+        by_names[tuple(each.reading.signals.keys.items())].append(each)
+    left = _with_fewest_signs([each for pairings in by_names.values() for each in _best_pairings(pairings)])
+    if len(left) > 1:
+        return Verdict(left, SAME_ANSWER)
+    if len(by_names) < len(trials):
+        return Verdict(left, "no other pairing of I and Q gives cleaner symbols, or more circular noise")
+    return Verdict(left, "the symbols fit in no other reading")
 
 
-def _cleanest_pairings(trials: list[Trial]) -> list[Trial]:
-    """The customary pairing wins a tie, and stays in the running unless another is much cleaner."""
-    cleanest_db = max(each.mean_mode_sinr_db for each in trials)
-    cleanest = [each for each in trials if each.mean_mode_sinr_db > cleanest_db - _CLEANER_DB]
-    customary = [
-        each
-        for each in trials
-        if each.reading.signals.customary and each.mean_mode_sinr_db > cleanest_db - _MUCH_CLEANER_DB
-    ]
-    return customary if customary and customary[0] in cleanest else cleanest + customary
+def _best_pairings(trials: list[Trial]) -> list[Trial]:
+    """Of trials that differ only in how I and Q pair up. The customary pairing wins a tie."""
+    if trials[0].reading.signals.reference is not None:  # a blind SINR can be anything in a wrong pairing
+        cleanest_db = max(each.sinr_db for each in trials)
+        trials = [each for each in trials if each.sinr_db > cleanest_db - _MUCH_CLEANER_DB]
+    if len(trials) > 1:
+        least = min(each.noncircularity for each in trials)
+        trials = [each for each in trials if each.noncircularity < least + _CHANCE_DEVIATIONS]
+    trials = [each for each in trials if "blind-unreliable" not in each.signs] or trials
+    return [each for each in trials if each.reading.signals.customary] or trials
 
 
 def among_equalizers(trials: list[Trial], readings: list[Reading]) -> Verdict:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from sdmmon.dumps.equalizer import Equalizer
 from sdmmon.dumps.reading import Reading
 from sdmmon.errors import DumpError
 from sdmmon.estimators.estimate import Estimate
+from sdmmon.measure.symbols.circularity import noncircularity
+from sdmmon.measure.symbols.outputs import measure_outputs
 
 _SAME_DB = 0.05  # well inside any estimate's own interval
 _SIGNS_OF_MISREADING = ("taps-mismatch", "blind-unreliable")
@@ -33,9 +36,14 @@ class Trial:
         return self.estimate.sigma_mmse_db or 0.0
 
     @property
-    def mean_mode_sinr_db(self) -> float:
-        """Pairing one mode's I with another's Q evens out their noise, which lowers this mean."""
-        return float(np.mean(self.estimate.sinr_per_mode_db or 0.0))
+    def sinr_db(self) -> float:
+        return self.estimate.sinr_db or 0.0
+
+    @cached_property
+    def noncircularity(self) -> float:
+        """Of the noise in its symbols, which it must have."""
+        dump = self.reading.dumps[self.reading.equalizer.latest_index]
+        return noncircularity(measure_outputs(np.asarray(dump.symbols), dump, 0, 0).aligned)
 
     @property
     def fits_reference(self) -> bool:

@@ -1,0 +1,31 @@
+"""Whether the outputs' noise is circular, as it is only if each I is paired with its own Q.
+
+A complex-linear equalizer leaves noise n with E[nᵢ(t)·nⱼ(t + lag)] = 0. Pairing one mode's I with another
+mode's I turns the noise's correlations into such terms. Noise without correlations shows no difference, but
+then the pairing does not change the estimate either.
+"""
+
+import numpy as np
+
+from sdmmon.arrays import power
+from sdmmon.measure.symbols.alignment import Alignment
+
+_SYMBOLS, _MODES = 16_384, 8  # bounds on the time
+_REACHES = (1, 3, 9, 33)  # in lags: one of these suits any delay spread up to about 20 symbols
+
+
+def noncircularity(aligned: Alignment) -> float:
+    """How far the squares of those terms exceed what chance gives, in standard deviations."""
+    sample = aligned.middle(_SYMBOLS)
+    received, sent = (each[:, :_MODES].astype(complex) for each in (sample.symbols, sample.sent()))
+    noise = received - sent * (sent.conj() * received).sum(axis=0) / power(sent).sum(axis=0)
+    noise /= np.sqrt(power(noise).mean(axis=0))
+    count, modes = noise.shape
+    squares = [
+        power(noise[lag:].T @ noise[: count - lag]).sum() / (count - lag) for lag in range(max(_REACHES))
+    ]
+    # By chance each square is exponential with a mean of 1. The matrix of lag 0 holds each term twice.
+    squares[0] /= 2
+    terms = np.cumsum([modes * (modes + 1) / 2] + [modes**2] * (len(squares) - 1))
+    excess = (np.cumsum(squares) - terms) / np.sqrt(terms)
+    return float(max(excess[reach - 1] for reach in _REACHES))
