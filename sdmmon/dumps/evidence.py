@@ -47,12 +47,12 @@ def is_history(values: Array) -> bool:
 
 
 def drift(values: Array) -> float:
-    """1 less the lowest correlation between the end of the axis and the rest of its second half."""
+    """0 if the second half of the axis is like its end, in shape and size; 1 if any of it is unrelated."""
     count = values.shape[-1]
-    indices = np.unique(np.linspace((count - 1) // 2, count - 1, _SAMPLES).astype(int))
-    rows = np.stack([tamed(values[..., index]).ravel() for index in indices])
-    powers = np.maximum(power(rows).sum(axis=1), 1)  # a row that is not empty has at least 1
-    return max(1 - float((abs(np.vecdot(rows, rows[-1])) / np.maximum(powers, powers[-1])).min()), 0.0)
+    indices = np.linspace((count - 1) // 2, count - 1, _SAMPLES).astype(int)
+    rows = tamed(values[..., indices]).reshape(-1, _SAMPLES).T
+    largest = float(power(rows).sum(axis=1).max())
+    return max(1 - float(abs(np.vecdot(rows, rows[-1])).min()) / largest, 0.0) if largest else 1.0
 
 
 def tamed(values: Array) -> Array:

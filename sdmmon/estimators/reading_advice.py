@@ -40,8 +40,8 @@ def options_text(reading: Reading, rivals: list[Reading]) -> str:
         own["bin_order"] = "fft"
     if equalizer.doubt is not None:
         needed.update(equalizer.doubt.options)
-    if equalizer.arrangement.is_packed:
-        needed.add("layout")
+    if equalizer.arrangement.is_packed or equalizer.is_series or equalizer.ruled_out:
+        needed.add("layout")  # or the other options might bring another order of axes to the fore
     return " ".join(
         f"{flag(name)} {shlex.quote(value)}" for name, value in own.items() if name in needed and value
     )

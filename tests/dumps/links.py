@@ -1,4 +1,4 @@
-"""Simulated links with a delay spread, behind their exact MMSE equalizer, and ways to save them."""
+"""Simulated links behind their exact MMSE equalizer, and ways to save them."""
 
 import re
 import shlex
@@ -13,16 +13,19 @@ import sdmmon
 from tests.support import noise, qam
 
 SNR_DB, ROLLOFF, TAPS, SYMBOLS = 16.0, 0.2, 48, 2048
+SECTIONS = 12
 SETTINGS = {"sps": 2, "rolloff": ROLLOFF}
 
 
 @cache
-def link(modes, seed=0):
+def link(modes, seed=0, delay_spread=2.0, sigma_db=2.0):
     rng, snr = np.random.default_rng([modes, seed]), 10 ** (SNR_DB / 10)
     frequencies = np.fft.fftfreq(2 * SYMBOLS, 1 / 2)
     channel = np.eye(modes)
-    for _ in range(12):
-        gains_db, delays = 0.55 * _standard(modes, rng), 0.6 * _standard(modes, rng)
+    for _ in range(SECTIONS):
+        gains_db, delays = (
+            total / SECTIONS**0.5 * _standard(modes, rng) for total in (sigma_db, delay_spread)
+        )
         section = 10 ** (gains_db / 20) * np.exp(-2j * np.pi * frequencies[:, None] * delays)
         channel = section[..., None] * (unitary_group.rvs(modes, random_state=rng) @ channel)
     flat = abs(frequencies) <= (1 - ROLLOFF) / 2
@@ -51,6 +54,12 @@ def link(modes, seed=0):
 def _standard(count, rng):
     values = rng.normal(size=count)
     return (values - values.mean()) / values.std()
+
+
+def with_spike(taps):
+    """With the identity outside the band, where an adaptive equalizer keeps its start."""
+    outside = abs(np.fft.fftfreq(TAPS, 1 / 2)) > (1 + ROLLOFF) / 2
+    return taps + np.eye(len(taps))[..., None] * np.fft.fftshift(np.fft.ifft(outside))
 
 
 def with_sinr(found, arrays):

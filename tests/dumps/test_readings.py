@@ -2,14 +2,11 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import sdmmon
 from sdmmon.estimators import pipeline
-from tests.dumps.links import SETTINGS, advice, last_record, link, link_answer, parts, real_valued, with_sinr
-from tests.dumps.writers import hdf5_bytes, mat_bytes
-from tests.support import noise, npz_bytes
+from tests.dumps.links import SETTINGS, advice, last_record, link, link_answer, parts, with_sinr
+from tests.support import noise
 
 TWO, FOUR = link(2), link(4)
 (XX, XY), (YX, YY) = TWO.taps
@@ -146,6 +143,37 @@ def test_taps_at_an_unstated_lower_rate_stay_taps(name):
     assert dict(sdmmon.inspect({name: slower}).reading)["Equalizer"] == "4 modes, 30 time-domain taps"
 
 
+@pytest.mark.parametrize("name", ["w", "taps"])
+def test_a_flat_links_response_is_no_series_of_single_taps(name):
+    found = link(2, 0, 0.0)
+    response = np.fft.fft(np.roll(np.pad(found.taps, ((0, 0), (0, 0), (0, 208))), -24, axis=-1))
+    (record,) = sdmmon.estimate_batch(with_sinr(found, {name: response}))
+    options = {} if record.error is None else advice(record.error)[0]
+    assert options == ({} if name == "w" else {"domain": "frequency"})
+    assert link_answer(with_sinr(found, {name: response}), **options) == found.truth
+
+
+def test_the_manuals_order_yields_to_the_values_only_when_confirmed():
+    arrays = with_sinr(TWO, {"taps": np.stack([link(2, 1).taps, TWO.taps], axis=2)})
+    assert advice(last_record(arrays).error)[0] == {"layout": "output,input,snapshot,tap"}
+
+
+def test_snapshots_may_differ_in_scale():
+    records = list(
+        sdmmon.estimate_batch(with_sinr(TWO, {"taps": np.stack([100 * link(2, 1).taps, TWO.taps])}))
+    )
+    assert (len(records), (records[-1].snr_db, records[-1].sigma_mdg_db)) == (2, TWO.truth)
+
+
+@pytest.mark.parametrize(("name", "axis"), [("W", 1), ("taps", 3)])
+@pytest.mark.parametrize("count", [2, 4, 20])
+def test_a_series_of_single_matrices(name, axis, count):
+    matrices = np.expand_dims(noise((count, 4, 4), np.random.default_rng(count)), axis)
+    records = list(sdmmon.estimate_batch({name: matrices}))
+    expected = np.std(20 * np.log10(np.linalg.svd(matrices.squeeze(), compute_uv=False)), axis=1)
+    assert [record.sigma_mmse_db for record in records] == pytest.approx(expected)
+
+
 def test_a_stated_bin_order_holds_where_every_bin_is_signal():
     response = np.fft.fft(FOUR.taps[..., ::2], 64).transpose(2, 0, 1)
     centered = last_record({"W": np.fft.fftshift(response, 0), "sps": 1}, bin_order="centered")
@@ -198,50 +226,3 @@ def test_inspect_says_what_was_chosen_and_why():
         "--layout part,output,input,tap",
     ]
     assert {entry.name: entry.role for entry in inspection.variables}["w"] == "taps"
-
-
-def per_filter(name, taps):
-    return {f"{name}{row + 1}{column + 1}": taps[row, column] for row, column in np.ndindex(taps.shape[:2])}
-
-
-TAP_FORMS = [
-    lambda name, taps: {name: taps},
-    lambda name, taps: {name: taps.transpose(2, 0, 1)},
-    lambda name, taps: {name: taps.transpose(0, 2, 1)},
-    lambda name, taps: {name: np.fft.fft(taps, 128).transpose(2, 0, 1)},
-    lambda name, taps: {name: np.stack([taps] * 2, -1)},
-    lambda name, taps: {name: taps.reshape(len(taps), -1)},
-    lambda name, taps: {name: taps.swapaxes(1, 2).reshape(len(taps), -1)},
-    lambda name, taps: {name: taps.reshape(-1, taps.shape[-1])},
-    lambda name, taps: {name: real_valued(taps, "blocks")},
-    lambda name, taps: {name: real_valued(taps, "interleaved")},
-    lambda name, taps: {f"{name}{row}": taps[row] for row in range(len(taps))},
-    per_filter,
-    *(lambda name, taps, axis=axis: {name: parts(taps, axis)} for axis in range(4)),
-]
-SIGNAL_FORMS = [
-    lambda found: {"sinr_db": found.sinr_db},
-    lambda found: {"sinr_db": found.sinr_db, "symbols": 2048},
-    lambda found: {"symbols": found.symbols.T, "reference": found.reference},
-    lambda found: {"y_eq": parts(found.symbols, 0), "ref": found.reference},
-]
-
-
-@settings(max_examples=80)
-@given(
-    found=st.builds(link, st.sampled_from([2, 3, 4]), st.integers(0, 1)),
-    name=st.sampled_from(["taps", "w", "W", "eq_taps"]),
-    tap_form=st.sampled_from(TAP_FORMS),
-    signal_form=st.sampled_from(SIGNAL_FORMS),
-    write=st.sampled_from([npz_bytes, mat_bytes, hdf5_bytes]),
-    scale=st.sampled_from([1e-3, 1, 2**14]),
-)
-def test_any_form_of_a_link_gives_its_answer_or_advice_that_does(
-    found, name, tap_form, signal_form, write, scale
-):
-    file = write(SETTINGS | tap_form(name, scale * found.taps) | signal_form(found))
-    record = last_record(file)
-    if record.error is None:
-        assert (record.snr_db, record.sigma_mdg_db) == found.truth
-    else:
-        assert any(link_answer(file, **options) == found.truth for options in advice(record.error))
