@@ -3,13 +3,11 @@
 import numpy as np
 
 from sdmmon.arrays import Array, from_db
-from sdmmon.estimators.finding import Finding, Gains, MethodOptions, Noise
+from sdmmon.estimators.finding import WRONG_ANSWER_DB, Finding, Gains, MethodOptions, Noise
 from sdmmon.estimators.model_methods import by_iteration
 from sdmmon.measure.measurement import Measurement
 from sdmmon.theory.mmse import LinkValues, gain_branches_db
 from sdmmon.theory.placement import AT_RECEIVER
-
-_BIAS_DB = 0.5  # the least error that sdmmon counts as a wrong answer
 
 
 def conventional(measurement: Measurement, options: MethodOptions) -> Finding:
@@ -44,7 +42,7 @@ def _judged(
 ) -> Finding:
     model, sigma_db = by_iteration(measurement, options), float(gains_db.std())
     link = None if snr_db is None else LinkValues(snr_db, sigma_db)
-    biased = link and model.link and np.abs(np.subtract(link, model.link)).max() > _BIAS_DB
+    biased = link and model.link and np.abs(np.subtract(link, model.link)).max() > WRONG_ANSWER_DB
     return Finding(
         link=link,
         lone_sigma_mdg_db=sigma_db,

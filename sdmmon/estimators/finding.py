@@ -9,6 +9,8 @@ from sdmmon.measure.link.joint import JointFit
 from sdmmon.theory.mmse import LinkValues
 from sdmmon.theory.placement import Placement
 
+WRONG_ANSWER_DB = 0.5  # the least error that sdmmon counts as a wrong answer
+
 
 @dataclass(frozen=True, kw_only=True)
 class MethodOptions:

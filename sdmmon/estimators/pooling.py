@@ -8,7 +8,15 @@ import numpy as np
 
 from sdmmon.arrays import Array, from_db, to_db
 from sdmmon.estimators.estimate import Estimate
-from sdmmon.estimators.finding import Finding, Margin, Margins, MethodOptions, ModelInput, Noise
+from sdmmon.estimators.finding import (
+    WRONG_ANSWER_DB,
+    Finding,
+    Margin,
+    Margins,
+    MethodOptions,
+    ModelInput,
+    Noise,
+)
 from sdmmon.estimators.independence import fingerprint, independent_captures
 from sdmmon.estimators.model_methods import invert
 from sdmmon.estimators.record import answer_for, evm_percent, gsnr_warnings
@@ -19,7 +27,6 @@ from sdmmon.theory.placement import AT_RECEIVER, Placement
 from sdmmon.theory.qam import q_factor_db
 from sdmmon.theory.rates import derive_rates
 
-_CHANGE_DB = 0.5  # the least error that sdmmon counts as a wrong answer
 _CHANCE_DEVIATIONS = 2  # beyond the largest that is expected
 _GROUNDS = ("assumed", "stated", "measured")  # the weakest first
 _AVERAGED = [
@@ -118,7 +125,7 @@ def _differ(estimates: list[Estimate], link: LinkValues) -> bool:
     deviations = _CHANCE_DEVIATIONS + float(np.sqrt(2 * np.log(len(estimates))))
     for each in estimates:
         chance_db = link.sigma_mdg_db / ((each.modes or 1) * (each.independent_bins or 1) ** 0.5)
-        reach_db = _CHANGE_DB + deviations * chance_db
+        reach_db = WRONG_ANSWER_DB + deviations * chance_db
         intervals = (each.snr_low_db, each.snr_high_db), (each.sigma_mdg_low_db, each.sigma_mdg_high_db)
         for value_db, (low_db, high_db) in zip(link, intervals, strict=True):
             if (
