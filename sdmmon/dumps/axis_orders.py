@@ -30,10 +30,12 @@ def with_part(patterns: Iterable[Axes]) -> list[Axes]:
 
 
 def documented(shape: Shape, *, bins_first: bool) -> list[Arrangement]:
-    """The order that the manual gives for `W`, or for `taps`, if it fits."""
+    """The manual's order for `W`, or for `taps`, if it fits. Single taps may have their snapshots last."""
     single: Axes = ("tap", "output", "input") if bins_first else ("output", "input", "tap")
     fitting = shape.fitting([single, ("snapshot", *single)])
-    return [each for each in fitting if is_customary(each, shape)]
+    history = [] if bins_first else shape.fitting([(*single, "snapshot")])
+    one_tap_history = [each for each in history if _length(each, shape, "tap") == 1]
+    return [each for each in fitting if is_customary(each, shape)] or one_tap_history
 
 
 def separate_patterns() -> list[Axes]:

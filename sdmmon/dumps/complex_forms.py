@@ -17,7 +17,8 @@ _SHARE_RATIO = 2.0
 def plainly_linear(real: list[Equalizer], iq_order: str | None) -> list[Equalizer]:
     """The complex forms of real readings that have the structure of a real-valued 2D×2D equalizer."""
     limit = _ROUGH_CONJUGATE_SHARE if iq_order else _PLAIN_CONJUGATE_SHARE
-    return _complex_forms([each for each in real if mixes_modes(each.banks[-1])], iq_order, limit)
+    mixing = [each for each in real if mixes_modes(np.moveaxis(each.banks, 0, -1))]
+    return _complex_forms(mixing, iq_order, limit)
 
 
 def roughly_linear(real: list[Equalizer], iq_order: str | None) -> list[Equalizer]:

@@ -1,6 +1,6 @@
 """One way to read a file's equalizer, and how far the file itself bears it out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -83,6 +83,12 @@ class Equalizer:
             "bin_order": self.view.bin_order,
             "iq_order": self.iq_order,
         }
+
+    def doubted(self, doubt: Doubt) -> "Equalizer":
+        """For the user to confirm, along with any earlier doubt."""
+        if self.doubt is not None:
+            doubt = Doubt(self.doubt.cause, self.doubt.options + doubt.options)
+        return replace(self, doubt=doubt)
 
     def snapshots(self) -> Array:
         """[snapshot, output, input, tap or bin]. Banks are interleaved, and their bins put in FFT order."""

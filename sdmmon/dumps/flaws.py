@@ -24,13 +24,13 @@ _DARK = 1e-12  # of the strongest bin's power: single precision's rounding, squa
 
 
 class Flaws(NamedTuple):
-    """Each is a mean square, and is 0 for the equalizer of a lossless link without delay spread."""
+    """Each is near 0 for the equalizer of a lossless link without delay spread."""
 
-    unevenness: float  # of ln |W| over the band
-    ripple: float  # of ln |det W| about a parabola over the band, per pair of modes
+    unevenness: float  # the variance of ln |W| over the band
+    ripple: float  # that of ln |det W| about a parabola over the band, per pair of modes
     wander: float  # the same of det W's phase
     leak: float  # the power outside the band, but for a starting spike in each output, over that inside
-    smear: float  # of the taps around one delay
+    smear: float  # 1 less the concentration of the taps around one delay
     spread: float  # ln of the eigenvalues' arithmetic over their geometric mean
     drift: float = 0.0  # between its snapshots
 

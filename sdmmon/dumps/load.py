@@ -1,7 +1,6 @@
 """From a file, or arrays, to every reading of it that names, shapes and the taps' own values allow."""
 
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -104,7 +103,7 @@ class _Search:
         )
         if leaf(name).lower() not in ("h", "hiter") or equalizer.selection.outer or is_vouched_for:
             return equalizer
-        return replace(equalizer, doubt=Doubt(f"{name} could be the channel or the equalizer", ("taps_key",)))
+        return equalizer.doubted(Doubt(f"{name} could be the channel or the equalizer", ("taps_key",)))
 
 
 def _check_format(catalogue: Catalogue) -> None:

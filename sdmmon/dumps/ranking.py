@@ -8,7 +8,6 @@ taps, with 0.2 to 8 dB of MDG, and delay spreads from none to more than the filt
 import math
 from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -81,10 +80,7 @@ class Candidate(NamedTuple):
         return self.doubted(doubt)._less_likely(_MANUAL)
 
     def doubted(self, doubt: Doubt) -> "Candidate":
-        """For the user to confirm, along with any earlier doubt."""
-        if earlier := self.equalizer.doubt:
-            doubt = Doubt(earlier.cause, earlier.options + doubt.options)
-        return self._replace(equalizer=replace(self.equalizer, doubt=doubt))
+        return self._replace(equalizer=self.equalizer.doubted(doubt))
 
     def _less_likely(self, cost: float) -> "Candidate":
         return self._replace(surprise=self.surprise + (cost if self.is_sound else cost + _UNSOUND))

@@ -69,14 +69,18 @@ class SignalReader:
         readings = [self._pair(*pair) for pair in product(symbols, references)]
         is_meant = self.options.reference is not None or self.options.reference_key is not None
         if not is_meant and all(is_vaguely_named(reference.selection) for reference in references):
-            readings += [Signals(each, last_resort=bool(references)) for each in symbols]
+            readings += [
+                Signals(each, last_resort=bool(references) or not self._as_told(each)) for each in symbols
+            ]
         return readings
 
     def _pair(self, symbols: SymbolArray, reference: SymbolArray) -> Signals:
         """--iq-order speaks of the symbols, or of the reference where the symbols leave nothing open."""
         addressed = symbols if symbols.iq_order else reference
-        as_told = self.options.iq_order is None or addressed.customary
-        return Signals(symbols, reference, last_resort=not as_told)
+        return Signals(symbols, reference, last_resort=not self._as_told(addressed))
+
+    def _as_told(self, array: SymbolArray) -> bool:
+        return self.options.iq_order is None or array.customary
 
     def _symbols_in_dump(self, dump: Catalogue, equalizer: Equalizer) -> list[SymbolArray]:
         states_sinr = any(dump.named(alias) for alias in aliases("sinr_db"))

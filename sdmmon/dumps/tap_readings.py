@@ -63,7 +63,7 @@ class TapReader:
             yield documented
         groups = map(self._judged, self._by_patterns(axis_orders.separate_patterns(), None))
         separate = next(groups)
-        yield self._preferring(documented, separate + self._packed())
+        yield self._preferring(documented, separate + self._packed() + self._banked())
         yield separate
         yield from groups
 
@@ -103,6 +103,16 @@ class TapReader:
             equalizers = paired + plainly_linear(equalizers, self.options.iq_order)
         candidates = self._judged([each for each in equalizers if each.drift < ALIKE])
         return [each.against_a_hint() for each in shortlist.unpacked(candidates)]
+
+    def _banked(self) -> list[Candidate]:
+        """Even and odd banks have the shape of two snapshots."""
+        doubt = Doubt(f"{self.selection.label} looks like an even and an odd bank of filters", ("layout",))
+        patterns = layout_patterns("even-odd")
+        arrangements = self.shape.fitting(
+            patterns if self.variable.is_complex else axis_orders.with_part(patterns)
+        )
+        candidates = self._judged(self._arranged(arrangements))
+        return [each.against_a_hint().doubted(doubt) for each in candidates if each.is_sound]
 
     def _arranged(self, arrangements: list[Arrangement]) -> list[Equalizer]:
         """The array under each arrangement that stays within the limits."""

@@ -26,9 +26,8 @@ def in_each_view(
     allowed = _allowed_views(options, sps)
     expected = next((view for view in allowed if (view.domain != TIME) == naming.is_response), allowed[0])
     as_named = judge(replace(equalizer, view=expected), sps)
-    if as_named.is_short:
-        return [as_named]
-    if as_named.is_sound:  # but a starting spike makes a sound response in the wrong order of bins too
+    # The name settles the domain of these. Not so the order of bins: a starting spike looks sound too.
+    if as_named.is_short or as_named.is_sound:
         allowed = [view for view in allowed if view.domain == expected.domain]
 
     is_firm = naming.is_firm or (naming.is_response and options.bin_order is not None)

@@ -32,6 +32,12 @@ def no_estimate(failure: Failure) -> DumpError:
     )
 
 
+def label(reading: Reading, rivals: list[Reading]) -> str:
+    """A reading's options, and what no option can say of it."""
+    orders = {array.iq_order for array in reading.signals.arrays.values()} - {None}
+    return options_text(reading, rivals) + (", but not for the reference" if len(orders) > 1 else "")
+
+
 def options_text(reading: Reading, rivals: list[Reading]) -> str:
     """The options, as they are typed, that tell a reading from its rivals and lift any doubt about it."""
     own, equalizer = reading.options, reading.equalizer

@@ -10,8 +10,7 @@ from sdmmon.estimators.reading_trials import Trial, are_reshapes, equalizers_of
 _MUCH_CLEANER_DB = 1.0
 _CHANCE_DEVIATIONS = 3.0
 
-SAME_ANSWER = "all its readings give the same answer"
-CUSTOMARY = "its axes are in a customary order, though the data does not rule out the others"
+_SAME_ANSWER = "all its readings give the same answer"
 
 
 class Verdict(NamedTuple):
@@ -19,6 +18,7 @@ class Verdict(NamedTuple):
 
     trials: list[Trial]
     reason: str | None = None
+    is_assumed: bool = False  # custom decided, and a rival has another answer
 
 
 def among_signals(trials: list[Trial]) -> Verdict:
@@ -26,16 +26,19 @@ def among_signals(trials: list[Trial]) -> Verdict:
     by_names = defaultdict(list)
     for each in trials:
         by_names[tuple(each.reading.signals.keys.items())].append(each)
-    left = _with_fewest_signs([each for pairings in by_names.values() for each in _best_pairings(pairings)])
-    if len(left) > 1:
-        return Verdict(left, SAME_ANSWER)
-    if len(by_names) < len(trials):
-        return Verdict(left, "no other pairing of I and Q gives cleaner symbols, or more circular noise")
-    return Verdict(left, "the symbols fit in no other reading")
+    verdicts = [_among_pairings(pairings) for pairings in by_names.values()]
+    if len(verdicts) == 1:
+        return verdicts[0]
+    left = _with_fewest_signs([each for verdict in verdicts for each in verdict.trials])
+    reason = "the symbols fit in no other reading" if len(left) == 1 else _SAME_ANSWER
+    return Verdict(left, reason, any(verdict.is_assumed for verdict in verdicts if verdict.trials[0] in left))
 
 
-def _best_pairings(trials: list[Trial]) -> list[Trial]:
+def _among_pairings(trials: list[Trial]) -> Verdict:
     """Of trials that differ only in how I and Q pair up. The customary pairing wins a tie."""
+    if len(trials) == 1:
+        is_borne_out = trials[0].reading.signals.customary or "blind-unreliable" not in trials[0].signs
+        return Verdict(trials, "the symbols fit in no other reading" if is_borne_out else None)
     if trials[0].reading.signals.reference is not None:  # a blind SINR can be anything in a wrong pairing
         cleanest_db = max(each.sinr_db for each in trials)
         trials = [each for each in trials if each.sinr_db > cleanest_db - _MUCH_CLEANER_DB]
@@ -43,7 +46,9 @@ def _best_pairings(trials: list[Trial]) -> list[Trial]:
         least = min(each.noncircularity for each in trials)
         trials = [each for each in trials if each.noncircularity < least + _CHANCE_DEVIATIONS]
     trials = [each for each in trials if "blind-unreliable" not in each.signs] or trials
-    return [each for each in trials if each.reading.signals.customary] or trials
+    left = [each for each in trials if each.reading.signals.customary] or trials
+    reason = "no other pairing of I and Q gives cleaner symbols, or more circular noise"
+    return Verdict(left, reason, is_assumed=not all(left[0].covers(each) for each in trials))
 
 
 def among_equalizers(trials: list[Trial], readings: list[Reading]) -> Verdict:
@@ -52,7 +57,7 @@ def among_equalizers(trials: list[Trial], readings: list[Reading]) -> Verdict:
     A reading is not right merely because its rivals failed: the equalizer may truly be singular.
     """
     if _all_agree(trials, readings) and (undoubted := [each for each in trials if not each.is_doubted]):
-        return Verdict(undoubted, SAME_ANSWER)
+        return Verdict(undoubted, _SAME_ANSWER)
     if not _share_symbols(readings):  # several captures, each as good as the other
         return Verdict(trials)
     fitting = _with_fewest_signs(trials)
@@ -62,7 +67,10 @@ def among_equalizers(trials: list[Trial], readings: list[Reading]) -> Verdict:
     rivals_have_signs = len(fitting) < len(trials) and not fitting[0].signs
     if _agree(fitting) and (rivals_have_signs or all(each.fits_reference for each in fitting)):
         return Verdict(fitting, "the noise in the symbols bears out these taps, and no others")
-    return Verdict(customary, CUSTOMARY) if customary else Verdict(fitting)
+    if not customary:
+        return Verdict(fitting)
+    reason = "its axes are in a customary order, though the data does not rule out the others"
+    return Verdict(customary, reason, is_assumed=True)
 
 
 def _with_fewest_signs(trials: list[Trial]) -> list[Trial]:

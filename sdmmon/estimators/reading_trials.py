@@ -24,6 +24,7 @@ class Trial:
     """A reading with the estimate of one of its snapshots."""
 
     reading: Reading
+    dump: Dump
     estimate: Estimate
 
     @property
@@ -42,8 +43,7 @@ class Trial:
     @cached_property
     def noncircularity(self) -> float:
         """Of the noise in its symbols, which it must have."""
-        dump = self.reading.dumps[self.reading.equalizer.latest_index]
-        return noncircularity(measure_outputs(np.asarray(dump.symbols), dump, 0, 0).aligned)
+        return noncircularity(measure_outputs(np.asarray(self.dump.symbols), self.dump, 0, 0).aligned)
 
     @property
     def fits_reference(self) -> bool:
@@ -66,6 +66,18 @@ class Trial:
         if len(series) > 1:
             return False
         return (mine.modes, mine.link, mine.timestamp) == (theirs.modes, theirs.link, theirs.timestamp)
+
+    def covers(self, other: "Trial") -> bool:
+        """Whether the other's answer lies within this one's intervals."""
+        mine, theirs = self.estimate, other.estimate
+        intervals = (
+            (mine.snr_low_db, theirs.snr_db, mine.snr_high_db),
+            (mine.sigma_mdg_low_db, theirs.sigma_mdg_db, mine.sigma_mdg_high_db),
+        )
+        return all(
+            low is None or value is None or high is None or low <= value <= high
+            for low, value, high in intervals
+        )
 
     @property
     def outcome(self) -> str:
@@ -93,10 +105,11 @@ class Failure:
         return re.split(r"\. (?=[A-Z])", str(self.error))[0].rstrip(".")
 
 
-def try_reading(reading: Reading, estimate: Callable[[Dump], Estimate]) -> Trial | Failure:
-    """On the last snapshot that is neither empty nor diverged."""
+def try_reading(reading: Reading, snapshot: int, estimate: Callable[[Dump], Estimate]) -> Trial | Failure:
+    """On one of its snapshots."""
+    dump = reading.dumps[snapshot]
     try:
-        return Trial(reading, estimate(reading.dumps[reading.equalizer.latest_index]))
+        return Trial(reading, dump, estimate(dump))
     except DumpError as error:
         return Failure(reading, error)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import groupby
+from itertools import chain, groupby
 
 from sdmmon.dumps.dump import Dump
 from sdmmon.dumps.reading import Choice, Reading
@@ -24,14 +24,14 @@ def choose_reading(readings: list[Reading], estimate: Callable[[Dump], Estimate]
         return _without_estimate(readings, failures[0])
 
     taps_are_plain = len(groups) == 1 and readings[0].equalizer.doubt is None
-    left, reason = verdicts[0] if taps_are_plain else reading_rules.among_equalizers(trials, readings)
-    chosen = left[0]
-    if reason is None or not all(chosen.agrees_with(each) for each in left):
-        raise reading_advice.refusal(left, failures, readings)
+    verdict = verdicts[0] if taps_are_plain else reading_rules.among_equalizers(trials, readings)
+    chosen = verdict.trials[0]
+    if verdict.reason is None or not all(chosen.agrees_with(each) for each in verdict.trials):
+        raise reading_advice.refusal(verdict.trials, failures, readings)
     others = [each for tried in results for each in tried if each is not chosen]
-    lines = [f"{reading_advice.options_text(each.reading, readings)}: {each.outcome}" for each in others]
-    reading = _as_assumed(chosen.reading) if reason == reading_rules.CUSTOMARY else chosen.reading
-    return Choice(reading, reason, tuple(lines))
+    lines = [f"{reading_advice.label(each.reading, readings)}: {each.outcome}" for each in others]
+    is_assumed = any(each.is_assumed and chosen in each.trials for each in (verdict, *verdicts))
+    return Choice(_as_assumed(chosen.reading) if is_assumed else chosen.reading, verdict.reason, tuple(lines))
 
 
 def _as_assumed(reading: Reading) -> Reading:
@@ -40,11 +40,19 @@ def _as_assumed(reading: Reading) -> Reading:
 
 
 def _try_signals(readings: list[Reading], estimate: Callable[[Dump], Estimate]) -> list[Trial | Failure]:
-    """For the readings of one equalizer."""
-    tried = [try_reading(reading, estimate) for reading in readings if not reading.signals.last_resort]
-    if all(isinstance(each, Failure) for each in tried):
-        tried += [try_reading(reading, estimate) for reading in readings if reading.signals.last_resort]
-    return tried
+    """For the readings of one equalizer, on its latest snapshot, or an earlier one if that one is spoilt."""
+    latest = readings[0].equalizer.latest_index
+    failures: list[Trial | Failure] = []
+    for last_resort in (False, True):
+        group = [reading for reading in readings if reading.signals.last_resort == last_resort]
+        snapshots = dict.fromkeys([latest, latest // 2, 0])
+        rounds = ([try_reading(reading, index, estimate) for reading in group] for index in snapshots)
+        first = next(rounds)
+        for tried in chain([first], rounds):
+            if any(isinstance(each, Trial) for each in tried):
+                return failures + tried
+        failures += first
+    return failures
 
 
 def _without_estimate(readings: list[Reading], first_failure: Failure) -> Choice:

@@ -6,8 +6,9 @@ WARNINGS = {
     "the taps too.",
     "sps-assumed": "The samples per symbol are not stated. 2 is assumed, which is safe for anything up to "
     "2. Give --sps.",
-    "layout-assumed": "The taps fit several orders of their axes, whose answers differ. The customary one is "
-    "assumed. sdmmon inspect lists them all; give --layout.",
+    "layout-assumed": "The data does not show the order of the taps' axes, or how I and Q pair up, and the "
+    "answer depends on it. The customary one is assumed. Give --layout or --iq-order; sdmmon inspect lists "
+    "the choices.",
     "outside-table": "No link within reach gives this SINR and σ_mmse. If the pair is right, try --method "
     "iterative or a wider table from sdmmon build-lut; if not, check --sps and --layout.",
     "coarse-table": "The table's nodes are too far apart here. Give it more points, or leave out --lut.",

@@ -5,7 +5,7 @@ import pytest
 
 import sdmmon
 from sdmmon.estimators import pipeline
-from tests.dumps.links import SETTINGS, advice, last_record, link, link_answer, parts, with_sinr
+from tests.dumps.links import SETTINGS, advice, last_record, link, link_answer, parts, real_valued, with_sinr
 from tests.support import noise
 
 TWO, FOUR = link(2), link(4)
@@ -125,6 +125,18 @@ def test_an_error_names_the_variables_that_were_read():
         (FOUR, {"W": FOUR.taps.transpose(2, 0, 1)}, {"domain": "time"}, "--bin-order"),
         (FOUR, {"taps": np.fft.fft(FOUR.taps, 256)}, {"domain": "frequency"}, "--domain time"),
         (FOUR, {"W": np.fft.fftshift(np.fft.fft(FOUR.taps, 256), -1).T}, {"bin_order": "centered"}, "fft ("),
+        (
+            FOUR,
+            {"H": np.fft.fftshift(np.fft.fft(FOUR.taps, 256), -1)},
+            {"taps_key": "H", "domain": "frequency", "bin_order": "centered"},
+            "--layout",
+        ),
+        (
+            TWO,
+            {"taps": np.stack([TWO.taps[..., ::2], TWO.taps[..., 1::2]])},
+            {"layout": "bank,output,input,tap"},
+            "snap",
+        ),
         (FOUR, {"H": FOUR.taps}, {"taps_key": "H"}, "--layout"),
         (TWO, {"w": TWO.taps, "coeffs": SPIKE}, {"taps_key": "w"}, "--layout"),
         (TWO, {"a": {"taps": TWO.taps}, "b": {"taps": SPIKE}}, {"taps_key": "a.taps"}, "--layout"),
@@ -172,6 +184,67 @@ def test_a_series_of_single_matrices(name, axis, count):
     records = list(sdmmon.estimate_batch({name: matrices}))
     expected = np.std(20 * np.log10(np.linalg.svd(matrices.squeeze(), compute_uv=False)), axis=1)
     assert [record.sigma_mmse_db for record in records] == pytest.approx(expected)
+
+
+def test_a_few_bins_show_their_order_too():
+    response = np.fft.fft(TWO.taps)[..., ::8].transpose(2, 0, 1)
+    error = last_record(with_sinr(TWO, {"W": np.fft.fftshift(response, 0)})).error
+    assert advice(error) == [{"bin_order": "centered"}]
+
+
+@pytest.mark.parametrize("count", [2, 50])
+def test_one_tap_with_its_snapshots_last(count):
+    history = np.repeat(TWO.taps[..., 24:25, None], count, axis=3)
+    assert [record.snapshot for record in sdmmon.estimate_batch({"w": history})] == list(range(count))
+
+
+def in_blocks(values):
+    return np.hstack([values.real, values.imag])
+
+
+def test_a_spoilt_last_snapshot_does_not_decide_the_pairing():
+    found = link(2, 0, 2.0, 4)
+    symbols = in_blocks(found.symbols)
+    arrays = {"taps": np.stack([found.taps] * 3), "symbols": np.stack([symbols, symbols, 0 * symbols])}
+    first, _, last = sdmmon.estimate_batch(SETTINGS | arrays | {"reference": in_blocks(found.reference)})
+    assert ((first.snr_db, first.sigma_mdg_db), last.status) == (found.truth, "error")
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_pairing_that_few_symbols_leave_open_is_covered_or_warned(seed):
+    found = link(2, seed)
+    plain = SETTINGS | {
+        "taps": found.taps,
+        "symbols": found.symbols[:256],
+        "reference": found.reference[:256],
+    }
+    record = last_record(plain | {name: in_blocks(plain[name]) for name in ("symbols", "reference")})
+    snr_db, sigma_db = link_answer(plain)
+    is_covered = (
+        record.snr_low_db <= snr_db <= record.snr_high_db
+        and record.sigma_mdg_low_db <= sigma_db <= record.sigma_mdg_high_db
+    )
+    assert is_covered or "layout-assumed" in record.warnings
+
+
+def test_a_dead_output_is_not_hidden_by_another_pairing():
+    symbols = parts(TWO.symbols * [0, 1], 2).reshape(-1, 4)
+    assert "zeros" in last_record(SETTINGS | {"taps": TWO.taps, "symbols": symbols}).error
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_output_without_noise_has_a_pairing_too():
+    symbols = np.stack([SENT_X, Y], axis=1)
+    plain = SETTINGS | {"taps": TWO.taps, "symbols": symbols}
+    assert link_answer(plain | {"symbols": parts(symbols, 2).reshape(-1, 4)}) == link_answer(plain)
+
+
+@pytest.mark.parametrize("last", [0, real_valued(SPIKE, "blocks")])
+def test_a_real_valued_history_may_end_in_a_reset(last):
+    history = np.stack([real_valued(TWO.taps, "blocks")] * 10)
+    history[-1] = last
+    first, *others = sdmmon.estimate_batch(with_sinr(TWO, {"taps": history}))
+    assert (len(others), first.modes, (first.snr_db, first.sigma_mdg_db)) == (9, 2, TWO.truth)
 
 
 def test_a_stated_bin_order_holds_where_every_bin_is_signal():

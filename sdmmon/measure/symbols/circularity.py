@@ -1,8 +1,7 @@
 """Whether the outputs' noise is circular, as it is only if each I is paired with its own Q.
 
 A complex-linear equalizer leaves noise n with E[nᵢ(t)·nⱼ(t + lag)] = 0. Pairing one mode's I with another
-mode's I turns the noise's correlations into such terms. Noise without correlations shows no difference, but
-then the pairing does not change the estimate either.
+mode's I turns the noise's correlations into such terms. Weak correlations take many symbols to show.
 """
 
 import numpy as np
@@ -11,6 +10,7 @@ from sdmmon.arrays import power
 from sdmmon.measure.symbols.alignment import Alignment
 
 _SYMBOLS, _MODES = 16_384, 8  # bounds on the time
+_LEAST_NOISE = 1e-9  # of an output's power: decisions have none, apart from rounding
 _REACHES = (1, 3, 9, 33)  # in lags: one of these suits any delay spread up to about 20 symbols
 
 
@@ -19,7 +19,7 @@ def noncircularity(aligned: Alignment) -> float:
     sample = aligned.middle(_SYMBOLS)
     received, sent = (each[:, :_MODES].astype(complex) for each in (sample.symbols, sample.sent()))
     noise = received - sent * (sent.conj() * received).sum(axis=0) / power(sent).sum(axis=0)
-    noise /= np.sqrt(power(noise).mean(axis=0))
+    noise /= np.sqrt(power(noise).mean(axis=0) + _LEAST_NOISE * power(received).mean(axis=0))
     count, modes = noise.shape
     squares = [
         power(noise[lag:].T @ noise[: count - lag]).sum() / (count - lag) for lag in range(max(_REACHES))
