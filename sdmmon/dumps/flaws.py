@@ -20,6 +20,7 @@ _MOST_BINS_PER_TAP = 16  # more would only cost time, on the one tap of a hundre
 _SIDE_BINS = 16  # judged on each side of the carrier, at least; more tell little more
 _PARABOLA = 3  # terms: gain, tilt and droop; phase, delay and dispersion
 _RANDOM = math.pi**2 / 3  # the variance of a random phase. More than that tells nothing more.
+_WHITE = 0.5  # the leak of white noise. Least squares may leave far more where there is no signal.
 _DARK = 1e-12  # of the strongest bin's power: single precision's rounding, squared
 
 
@@ -63,7 +64,7 @@ def find_flaws(values: Array, sps: float, *, in_frequency: bool) -> Flaws:
         unevenness=float(log_levels.var()) / 4,
         ripple=min(_about_parabola(log_sizes) / (modes / 2), _RANDOM),
         wander=min(_about_parabola(_unwrapped(phasors)) / (modes / 2), _RANDOM),
-        leak=_mixing(np.vecdot(power(response), outside)) / float(modes * levels.mean()),
+        leak=min(_mixing(np.vecdot(power(response), outside)) / float(modes * levels.mean()), _WHITE),
         smear=1 - abs(centre),
         spread=max(float(np.mean(log_levels - 2 * log_sizes / modes)), 0.0),
     )

@@ -9,6 +9,7 @@ from sdmmon.estimators.reading_trials import Trial, are_reshapes, equalizers_of
 # A wrong pairing of I and Q only moves the noise between modes, unless it breaks up the constellation.
 _MUCH_CLEANER_DB = 1.0
 _CHANCE_DEVIATIONS = 3.0
+_FLAWED_RATIO = 1.5  # where no pairing has circular noise, as behind IQ errors, a small lead tells nothing
 
 _SAME_ANSWER = "all its readings give the same answer"
 
@@ -39,15 +40,15 @@ def _among_pairings(trials: list[Trial]) -> Verdict:
     if len(trials) == 1:
         is_borne_out = trials[0].reading.signals.customary or "blind-unreliable" not in trials[0].signs
         return Verdict(trials, "the symbols fit in no other reading" if is_borne_out else None)
+    least = min(each.noncircularity for each in trials)
+    most = max(least + _CHANCE_DEVIATIONS, _FLAWED_RATIO * least)
+    trials = [each for each in trials if each.noncircularity < most]
     if trials[0].reading.signals.reference is not None:  # a blind SINR can be anything in a wrong pairing
         cleanest_db = max(each.sinr_db for each in trials)
         trials = [each for each in trials if each.sinr_db > cleanest_db - _MUCH_CLEANER_DB]
-    if len(trials) > 1:
-        least = min(each.noncircularity for each in trials)
-        trials = [each for each in trials if each.noncircularity < least + _CHANCE_DEVIATIONS]
     trials = [each for each in trials if "blind-unreliable" not in each.signs] or trials
     left = [each for each in trials if each.reading.signals.customary] or trials
-    reason = "no other pairing of I and Q gives cleaner symbols, or more circular noise"
+    reason = "no other pairing of I and Q gives more circular noise, or cleaner symbols"
     return Verdict(left, reason, is_assumed=not all(left[0].covers(each) for each in trials))
 
 

@@ -68,15 +68,11 @@ class Trial:
         return (mine.modes, mine.link, mine.timestamp) == (theirs.modes, theirs.link, theirs.timestamp)
 
     def covers(self, other: "Trial") -> bool:
-        """Whether the other's answer lies within this one's intervals."""
+        """Whether the other's answer is the same, or lies within this one's intervals."""
         mine, theirs = self.estimate, other.estimate
-        intervals = (
-            (mine.snr_low_db, theirs.snr_db, mine.snr_high_db),
-            (mine.sigma_mdg_low_db, theirs.sigma_mdg_db, mine.sigma_mdg_high_db),
-        )
-        return all(
-            low is None or value is None or high is None or low <= value <= high
-            for low, value, high in intervals
+        return self.agrees_with(other) or (
+            _is_within(theirs.snr_db, mine.snr_low_db, mine.snr_high_db)
+            and _is_within(theirs.sigma_mdg_db, mine.sigma_mdg_low_db, mine.sigma_mdg_high_db)
         )
 
     @property
@@ -122,3 +118,7 @@ def equalizers_of(readings: list[Reading]) -> set[Equalizer]:
 def are_reshapes(readings: list[Reading]) -> bool:
     """Whether all take their taps from the same variables."""
     return len({reading.equalizer.selection for reading in readings}) == 1
+
+
+def _is_within(value: float | None, low: float | None, high: float | None) -> bool:
+    return value is not None and low is not None and high is not None and low <= value <= high

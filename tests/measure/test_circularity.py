@@ -26,6 +26,11 @@ def test_correlated_noise_is_circular_only_when_rightly_paired(lag):
     assert noncircularity(Alignment.direct(*map(mispaired, pair))) > 20
 
 
+def test_a_noisier_q_is_no_sign_of_a_wrong_pairing():
+    symbols, sent = capture(0, 0, 0)
+    assert noncircularity(Alignment.direct(symbols + 0.035j * (symbols - sent).imag, sent)) < 3
+
+
 def test_white_noise_stays_within_chance():
     found = [noncircularity(Alignment.direct(*capture(0, 0, seed))) for seed in range(40)]
     assert 0 < np.mean(found) < 1.5
