@@ -18,7 +18,7 @@ from sdmmon.dumps.flaws import Flaws, find_flaws
 _DECISIVE = 7.0  # odds of 1,000 to 1
 # A name holds until the values favour another reading 3 to 1. The manual's names and orders hold to 150 to 1.
 _HINT, _MANUAL = _DECISIVE + 1, _DECISIVE + 5
-_UNSOUND = 4.0  # more against a name, for a reading that is no sound equalizer either
+_UNSOUND = 4.0  # more against a name, for a reading of another kind that is not sound either
 _LEAST_LENGTH = 8  # a shorter axis has no shape to judge
 # Nineteen in twenty of the converged equalizers stay below each of these.
 _SOUND = Flaws(unevenness=0.02, ripple=0.05, wander=0.02, leak=0.05, smear=0.6, spread=0.9, drift=1)
@@ -74,16 +74,13 @@ class Candidate(NamedTuple):
         return self.equalizer.view, banks.shape, np.iscomplexobj(banks)
 
     def against_a_hint(self) -> "Candidate":
-        return self._less_likely(_HINT)
+        return self._replace(surprise=self.surprise + _HINT)
 
     def against_the_manual(self, doubt: Doubt) -> "Candidate":
-        return self.doubted(doubt)._less_likely(_MANUAL)
+        return self.doubted(doubt)._replace(surprise=self.surprise + _MANUAL)
 
     def doubted(self, doubt: Doubt) -> "Candidate":
         return self._replace(equalizer=self.equalizer.doubted(doubt))
-
-    def _less_likely(self, cost: float) -> "Candidate":
-        return self._replace(surprise=self.surprise + (cost if self.is_sound else cost + _UNSOUND))
 
 
 def judge(equalizer: Equalizer, sps: float) -> Candidate:
@@ -114,10 +111,11 @@ def worst_flaw(loser: Candidate, winner: Candidate) -> str:
 
 def _cost_between_kinds(candidate: Candidate) -> float:
     """Any few values make a smooth response, so a short axis loses to any long one that is sound."""
+    surprise = candidate.surprise + (_UNSOUND if candidate.surprise and not candidate.is_sound else 0)
     if not candidate.is_short:
-        return sum(_BETWEEN_KINDS.costs(candidate.flaws)) + candidate.surprise
+        return sum(_BETWEEN_KINDS.costs(candidate.flaws)) + surprise
     at_best = Flaws(*map(max, candidate.flaws, _SOUND._replace(drift=0)))
-    return sum(_BETWEEN_KINDS.costs(at_best)) + _DECISIVE + candidate.surprise
+    return sum(_BETWEEN_KINDS.costs(at_best)) + _DECISIVE + surprise
 
 
 def _best_of_kind(kind: list[Candidate]) -> list[Candidate]:

@@ -23,6 +23,7 @@ from tests.dumps.writers import hdf5_bytes, mat_bytes
 from tests.support import noise, npz_bytes
 
 AXES = {"o": "output", "i": "input", "t": "tap", "p": "part", "s": "snapshot"}
+PULSE = np.sinc(np.arange(-16, 17) / 2) * np.hanning(33)
 WRITERS = [npz_bytes, mat_bytes, hdf5_bytes]
 
 
@@ -153,11 +154,10 @@ def test_with_neither_no_answer_is_wrong_without_a_warning(seed, sigma_db, order
 
 
 def test_two_flat_links_can_make_the_same_file():
-    pulse = np.sinc(np.arange(-16, 17) / 2) * np.hanning(33)
     matrix = np.array([[1, 0.5j], [0.2 - 0.6j, 0.9]])
-    file = parts(matrix[..., None] * pulse, -1)
+    file = parts(matrix[..., None] * PULSE, -1)
     other_matrix = file[0, :, 16] + 1j * file[1, :, 16]
-    assert np.array_equal(file, saved(other_matrix[..., None] * pulse, "poti"))
+    assert np.array_equal(file, saved(other_matrix[..., None] * PULSE, "poti"))
 
     def sigma_db(values):
         return pytest.approx(np.std(20 * np.log10(np.linalg.svd(values, compute_uv=False))), abs=0.01)
@@ -168,7 +168,13 @@ def test_two_flat_links_can_make_the_same_file():
     assert abs(assumed.sigma_mmse_db - told.sigma_mmse_db) > 1
     assert "layout-assumed" in assumed.warnings
     with pytest.raises(sdmmon.DumpError, match="--layout part,output,input,tap"):
-        sdmmon.estimate(SETTINGS | {"taps": parts(matrix[..., None] * pulse, 0)})
+        sdmmon.estimate(SETTINGS | {"taps": parts(matrix[..., None] * PULSE, 0)})
+
+
+def test_less_mdg_in_another_order_of_four_rows_does_not_decide():
+    rows = np.array([1.05, np.exp(1.3j), -np.exp(-1.3j), 1])[:, None] * PULSE
+    error = last_record(SETTINGS | {"taps": rows}).error
+    assert {options["layout"] for options in advice(error)} == {"filter,tap", "mokka"}
 
 
 @pytest.mark.parametrize("axis", range(3))
