@@ -10,7 +10,6 @@ from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.ranking import Candidate, judge, likeliest
 from sdmmon.dumps.tap_hints import Naming
 
-_MIN_HISTORY = 8  # fewer equal matrices may be taps that average
 _WORDS = {
     TAPS: "time-domain taps",
     FFT_BINS: "a frequency response",
@@ -69,5 +68,4 @@ def _allowed_views(options: ReadOptions, sps: float) -> list[View]:
 
 def _could_be_history(equalizer: Equalizer) -> bool:
     is_plain = not (equalizer.is_series or equalizer.has_banks or equalizer.arrangement.is_packed)
-    taps = equalizer.latest()
-    return is_plain and equalizer.iq_order is None and taps.shape[-1] >= _MIN_HISTORY and is_history(taps)
+    return is_plain and equalizer.iq_order is None and is_history(equalizer.latest())
