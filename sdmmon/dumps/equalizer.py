@@ -39,6 +39,7 @@ class Equalizer:
     arrangement: Arrangement
     banks: Array  # [snapshot, output, input, tap or bin, bank]
     view: View = TAPS
+    open_views: tuple[View, ...] = ()  # the others that the values do not rule out
     iq_order: str | None = None  # for a real-valued 2D×2D equalizer
     conjugate_share: Array | None = None  # likewise; one per snapshot
     customary: bool = False  # people save in this order, and in no other that the shape allows

@@ -13,13 +13,18 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.dumps.equalizer import CENTERED_BINS, Doubt, Equalizer
-from sdmmon.dumps.flaws import Flaws, find_flaws
+from sdmmon.dumps.evidence import tamed
+from sdmmon.dumps.flaws import LEAST_BINS, Flaws, find_flaws
 
 _DECISIVE = 7.0  # odds of 1,000 to 1
 # A name holds until the values favour another reading 3 to 1. The manual's names and orders hold to 150 to 1.
 _HINT, _MANUAL = _DECISIVE + 1, _DECISIVE + 5
 _UNSOUND = 4.0  # more against a name, for a reading of another kind that is not sound either
+# What a view's lead loses for each unit of cost past a sound equalizer's. Fitted to 1,200 links, a third of
+# them unsound. A filter far too short for its channel can look better outside the band than in it.
+_DISTRUST_OF_DOMAIN, _DISTRUST_OF_BIN_ORDER = 1.0, 4.0
 _LEAST_LENGTH = 8  # a shorter axis has no shape to judge
+_TELLING_LENGTH = 10  # a shorter one leaves at most three bins in the band, and a parabola fits any three
 # Nineteen in twenty of the converged equalizers stay below each of these.
 _SOUND = Flaws(unevenness=0.02, ripple=0.05, wander=0.02, leak=0.05, smear=0.6, spread=0.9, drift=1)
 _LOCKED_SPREAD = 2.0  # that of two eigenvalues 23 dB apart
@@ -34,6 +39,9 @@ class Scale(NamedTuple):
     def costs(self, flaws: Flaws) -> list[float]:
         terms = zip(self.weights, flaws, self.floors, strict=True)
         return [weight * math.log1p(flaw / floor) for weight, flaw, floor in terms]
+
+    def total(self, flaws: Flaws) -> float:
+        return sum(self.costs(flaws))
 
 
 # Readings of different kinds take different values for the band. Some of those are flawless for no good
@@ -54,8 +62,12 @@ class Candidate(NamedTuple):
 
     equalizer: Equalizer
     flaws: Flaws
-    is_short: bool
+    length: int  # in taps or bins
     surprise: float = 0.0
+
+    @property
+    def is_short(self) -> bool:
+        return self.length < _LEAST_LENGTH
 
     @property
     def is_sound(self) -> bool:
@@ -89,7 +101,11 @@ def judge(equalizer: Equalizer, sps: float) -> Candidate:
     if equalizer.view == CENTERED_BINS and not equalizer.has_banks:
         values = np.fft.ifftshift(values, axes=-1)
     flaws = find_flaws(values, sps, in_frequency=equalizer.in_frequency)
-    return Candidate(equalizer, flaws._replace(drift=equalizer.drift), values.shape[-1] < _LEAST_LENGTH)
+    if equalizer.in_frequency and values.shape[-1] < LEAST_BINS:
+        # Between its bins it may also be the transform of taps that start at 0, however loud their ends.
+        as_transform = find_flaws(np.fft.ifft(tamed(values)), sps, in_frequency=False)
+        flaws = min(flaws, as_transform, key=_BETWEEN_KINDS.total)
+    return Candidate(equalizer, flaws._replace(drift=equalizer.drift), values.shape[-1])
 
 
 def likeliest(candidates: list[Candidate]) -> list[Candidate]:
@@ -103,24 +119,40 @@ def likeliest(candidates: list[Candidate]) -> list[Candidate]:
     return [each for kind in left for each in _best_of_kind(by_kind[kind])]
 
 
+def rules_out(winner: Candidate, loser: Candidate) -> bool:
+    """Whether the values alone settle it between two views of them."""
+    if winner.equalizer.view.domain == loser.equalizer.view.domain:
+        return _leads(winner.flaws, loser.flaws, _DISTRUST_OF_BIN_ORDER)
+    # Least squares may leak as much as the wrong domain does, so no more than a sound leak counts.
+    own, rival = (each.flaws._replace(leak=min(each.flaws.leak, _SOUND.leak)) for each in (winner, loser))
+    return winner.length >= _TELLING_LENGTH and _leads(own, rival, _DISTRUST_OF_DOMAIN)
+
+
 def worst_flaw(loser: Candidate, winner: Candidate) -> str:
     """The field of Flaws that told most against one of two readings of a kind."""
     excess = np.subtract(_WITHIN_KIND.costs(loser.flaws), _WITHIN_KIND.costs(winner.flaws))
     return Flaws._fields[int(excess.argmax())]
 
 
+def _leads(flaws: Flaws, rival: Flaws, distrust: float) -> bool:
+    """The less sound a reading is, the longer the lead that it needs."""
+    cost = _BETWEEN_KINDS.total
+    excess = cost(Flaws(*map(max, flaws, _SOUND))) - cost(_SOUND)
+    return cost(rival) - cost(flaws) >= _DECISIVE + distrust * excess
+
+
 def _cost_between_kinds(candidate: Candidate) -> float:
     """Any few values make a smooth response, so a short axis loses to any long one that is sound."""
     surprise = candidate.surprise + (_UNSOUND if candidate.surprise and not candidate.is_sound else 0)
     if not candidate.is_short:
-        return sum(_BETWEEN_KINDS.costs(candidate.flaws)) + surprise
+        return _BETWEEN_KINDS.total(candidate.flaws) + surprise
     at_best = Flaws(*map(max, candidate.flaws, _SOUND._replace(drift=0)))
-    return sum(_BETWEEN_KINDS.costs(at_best)) + _DECISIVE + surprise
+    return _BETWEEN_KINDS.total(at_best) + _DECISIVE + surprise
 
 
 def _best_of_kind(kind: list[Candidate]) -> list[Candidate]:
     def cost(candidate: Candidate) -> float:
-        return sum(_WITHIN_KIND.costs(candidate.flaws)) + candidate.surprise
+        return _WITHIN_KIND.total(candidate.flaws) + candidate.surprise
 
     kind = sorted(kind, key=cost)
     return [each for each in kind if cost(_excusing_a_lock(each, kind[0].flaws)) < cost(kind[0]) + _DECISIVE]

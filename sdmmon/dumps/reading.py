@@ -1,5 +1,6 @@
 """One way to read a whole source, and the Dump that it makes of each snapshot."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from sdmmon.arrays import Array, power
 from sdmmon.dumps import settings
 from sdmmon.dumps.complex_forms import mixes_modes
 from sdmmon.dumps.dump import Dump
-from sdmmon.dumps.equalizer import Equalizer
+from sdmmon.dumps.equalizer import Equalizer, View
 from sdmmon.dumps.names import Catalogue
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.signals import Signals
@@ -49,6 +50,20 @@ class Reading(NamedTuple):
         return "; ".join(
             f"{role} read from {key}" for role, key in keys.items() if key not in (role, "W", "")
         )
+
+    def in_view(self, view: View) -> "Reading":
+        """The same values in another domain or order of bins."""
+        equalizer = replace(self.equalizer, view=view, open_views=(self.equalizer.view,))
+        bin_order = "fft" if equalizer.has_banks else view.bin_order
+        dumps = [
+            replace(dump, equalizer=values, in_frequency=equalizer.in_frequency, bin_order=bin_order)
+            for dump, values in zip(self.dumps, equalizer.snapshots(), strict=True)
+        ]
+        return Reading(dumps, equalizer, self.signals)
+
+    def warning(self, code: str) -> "Reading":
+        """With this warning on each snapshot."""
+        return self._replace(dumps=[replace(dump, warnings=(*dump.warnings, code)) for dump in self.dumps])
 
 
 class Choice(NamedTuple):

@@ -1,5 +1,6 @@
 """An arranged equalizer as taps or as a response: what its name says, held against what its values show."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from sdmmon.dumps.dump import ASSUMED_SPS
@@ -7,7 +8,7 @@ from sdmmon.dumps.equalizer import CENTERED_BINS, FFT_BINS, TAPS, TIME, Doubt, E
 from sdmmon.dumps.evidence import is_history
 from sdmmon.dumps.layouts import Arrangement
 from sdmmon.dumps.options import ReadOptions
-from sdmmon.dumps.ranking import Candidate, judge, likeliest
+from sdmmon.dumps.ranking import Candidate, judge, likeliest, rules_out
 from sdmmon.dumps.tap_hints import Naming
 
 _WORDS = {
@@ -29,19 +30,35 @@ def in_each_view(
     if as_named.is_short or as_named.is_sound:
         allowed = [view for view in allowed if view.domain == expected.domain]
 
+    others = [judge(replace(equalizer, view=view), sps) for view in allowed if view != expected]
+    left = likeliest([as_named, *_challengers(as_named, others, options, naming)])
+    if as_named.is_short or sps == 1:  # such a response may hold any matrices, so its name is all there is
+        return left
+    if naming.is_toolkit and [each.equalizer.view for each in left] == [TAPS]:
+        return left
+    return [_with_open_views(each, [as_named, *others], left) for each in left]
+
+
+def _challengers(
+    as_named: Candidate, others: list[Candidate], options: ReadOptions, naming: Naming
+) -> Iterator[Candidate]:
+    """The other views, with what the name says against each. The manual's view yields only to proof."""
     is_firm = naming.is_firm or (naming.is_response and options.bin_order is not None)
-    views = [as_named]
-    for view in allowed:
-        if view == expected:
-            continue
-        other = judge(replace(equalizer, view=view), sps)
-        if is_firm or (view == CENTERED_BINS and options.bin_order is None):
-            changed = ("bin_order",) if view.domain == expected.domain else ("domain", "bin_order")
-            cause = f"{equalizer.selection.label} looks like {_WORDS[view]}"
-            views.append(other.against_the_manual(Doubt(cause, changed)))
-        else:
-            views.append(other.against_a_hint())
-    return likeliest(views)
+    for other in others:
+        view = other.equalizer.view
+        if not is_firm and (view != CENTERED_BINS or options.bin_order is not None):
+            yield other.against_a_hint()
+        elif rules_out(other, as_named):
+            is_bin_order = view.domain == as_named.equalizer.view.domain
+            cause = f"{other.equalizer.selection.label} looks like {_WORDS[view]}"
+            doubt = Doubt(cause, ("bin_order",) if is_bin_order else ("domain", "bin_order"))
+            yield other.against_the_manual(doubt)
+
+
+def _with_open_views(own: Candidate, judged: list[Candidate], left: list[Candidate]) -> Candidate:
+    views = [each.equalizer.view for each in (*left, *(each for each in judged if not rules_out(own, each)))]
+    others = tuple(view for view in dict.fromkeys(views) if view != own.equalizer.view)
+    return own._replace(equalizer=replace(own.equalizer, open_views=others)) if others else own
 
 
 def with_history(candidates: list[Candidate], naming: Naming) -> list[Equalizer]:
@@ -51,7 +68,8 @@ def with_history(candidates: list[Candidate], naming: Naming) -> list[Equalizer]
     if naming.is_response or not (first.in_frequency and _could_be_history(first)):
         return equalizers
     axes = tuple("snapshot" if axis == "tap" else axis for axis in first.arrangement.axes)
-    history = replace(first, arrangement=Arrangement(axes), banks=first.banks.swapaxes(0, 3), view=TAPS)
+    banks = first.banks.swapaxes(0, 3)
+    history = replace(first, arrangement=Arrangement(axes), banks=banks, view=TAPS, open_views=())
     if naming.is_firm:
         cause = f"{first.selection.label} hardly changes along its long axis, like one tap's history"
         return [replace(history, doubt=Doubt(cause, ("layout",))), *equalizers]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -107,14 +108,20 @@ def read_source(source: Source, recipe: Recipe) -> Reading:
 
 def choose(readings: list[Reading], recipe: Recipe) -> Choice:
     """Only rival or doubtful readings cost an estimate each."""
-    if len(readings) == 1 and readings[0].equalizer.doubt is None:
-        return Choice(readings[0], "names, shapes and values allow no other reading")
+    choice = Choice(readings[0], "names, shapes and values allow no other reading")
+    is_contested = len(readings) > 1 or readings[0].equalizer.doubt is not None
+    if not (is_contested or readings[0].equalizer.open_views):
+        return choice
 
-    from sdmmon.estimators.readings import choose_reading
+    from sdmmon.estimators.readings import check_views, choose_reading
 
     # The default method checks the taps against the symbols, and keeps the choice apart from --method.
-    trial = replace(recipe, method=MethodOptions(), count_symbols=0)
-    return choose_reading(readings, lambda dump: estimate_dump(dump, trial, None))
+    estimate = partial(
+        estimate_dump, recipe=replace(recipe, method=MethodOptions(), count_symbols=0), name=None
+    )
+    if is_contested:
+        choice = choose_reading(readings, estimate)
+    return check_views(choice, readings, estimate)
 
 
 @contextmanager

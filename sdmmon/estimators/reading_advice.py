@@ -42,8 +42,11 @@ def options_text(reading: Reading, rivals: list[Reading]) -> str:
     """The options, as they are typed, that tell a reading from its rivals and lift any doubt about it."""
     own, equalizer = reading.options, reading.equalizer
     needed = {name for rival in rivals for name in own if rival.options.get(name) != own[name]}
-    if equalizer.view == FFT_BINS and any(rival.equalizer.view == CENTERED_BINS for rival in rivals):
+    may_be_centered = any(rival.equalizer.view == CENTERED_BINS for rival in rivals)
+    if equalizer.view == FFT_BINS and (may_be_centered or equalizer.open_views):
         own["bin_order"] = "fft"
+    if equalizer.open_views:
+        needed.update(("domain", "bin_order"))
     if equalizer.doubt is not None:
         needed.update(equalizer.doubt.options)
     if equalizer.arrangement.is_packed or equalizer.is_series or equalizer.ruled_out:

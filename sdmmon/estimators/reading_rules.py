@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from sdmmon.dumps.reading import Reading
-from sdmmon.estimators.reading_trials import Trial, are_reshapes, equalizers_of
+from sdmmon.estimators.reading_trials import Failure, Trial, are_reshapes, equalizers_of
 
 # A wrong pairing of I and Q only moves the noise between modes, unless it breaks up the constellation.
 _MUCH_CLEANER_DB = 1.0
@@ -72,6 +72,13 @@ def among_equalizers(trials: list[Trial], readings: list[Reading]) -> Verdict:
         return Verdict(fitting)
     reason = "its axes are in a customary order, though the data does not rule out the others"
     return Verdict(customary, reason, is_assumed=True)
+
+
+def rests_on_its_view(chosen: Trial | Failure, rivals: list[Trial | Failure]) -> bool:
+    """Whether the same values give another outcome in a view that they do not rule out."""
+    if isinstance(chosen, Failure):  # though its other snapshots may give answers
+        return True
+    return not all(isinstance(each, Trial) and chosen.agrees_with(each) for each in rivals)
 
 
 def _with_fewest_signs(trials: list[Trial]) -> list[Trial]:

@@ -1,7 +1,6 @@
 """Choosing among the readings of a file by their estimates. Where the data does not decide, the user must."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import chain, groupby
 
 from sdmmon.dumps.dump import Dump
@@ -27,16 +26,41 @@ def choose_reading(readings: list[Reading], estimate: Callable[[Dump], Estimate]
     verdict = verdicts[0] if taps_are_plain else reading_rules.among_equalizers(trials, readings)
     chosen = verdict.trials[0]
     if verdict.reason is None or not all(chosen.agrees_with(each) for each in verdict.trials):
-        raise reading_advice.refusal(verdict.trials, failures, readings)
+        remote = [
+            each for each in _in_open_views(chosen.reading, readings, estimate) if isinstance(each, Trial)
+        ]
+        raise reading_advice.refusal(verdict.trials + remote, failures, readings)
     others = [each for tried in results for each in tried if each is not chosen]
-    lines = [f"{reading_advice.label(each.reading, readings)}: {each.outcome}" for each in others]
     is_assumed = any(each.is_assumed and chosen in each.trials for each in (verdict, *verdicts))
-    return Choice(_as_assumed(chosen.reading) if is_assumed else chosen.reading, verdict.reason, tuple(lines))
+    reading = chosen.reading.warning("layout-assumed") if is_assumed else chosen.reading
+    return Choice(reading, verdict.reason, _outcomes(others, readings))
 
 
-def _as_assumed(reading: Reading) -> Reading:
-    dumps = [replace(dump, warnings=(*dump.warnings, "layout-assumed")) for dump in reading.dumps]
-    return reading._replace(dumps=dumps)
+def check_views(choice: Choice, readings: list[Reading], estimate: Callable[[Dump], Estimate]) -> Choice:
+    """Warn if the answer rests on a domain, or an order of bins, that the data does not show."""
+    reading = choice.reading
+    rivals = _in_open_views(reading, readings, estimate)
+    if not rivals or not reading_rules.rests_on_its_view(_try_latest(reading, estimate), rivals):
+        return choice
+    reason = f"{choice.reason}; but the data does not rule out another domain or order of bins"
+    return Choice(reading.warning("domain-assumed"), reason, choice.rejected + _outcomes(rivals, [reading]))
+
+
+def _in_open_views(
+    reading: Reading, readings: list[Reading], estimate: Callable[[Dump], Estimate]
+) -> list[Trial | Failure]:
+    """A reading tried in each of its open views that is not among the readings already."""
+    listed = [each.equalizer.options for each in readings]
+    others = [reading.in_view(view) for view in reading.equalizer.open_views]
+    return [_try_latest(each, estimate) for each in others if each.equalizer.options not in listed]
+
+
+def _try_latest(reading: Reading, estimate: Callable[[Dump], Estimate]) -> Trial | Failure:
+    return try_reading(reading, reading.equalizer.latest_index, estimate)
+
+
+def _outcomes(tried: list[Trial | Failure], readings: list[Reading]) -> tuple[str, ...]:
+    return tuple(f"{reading_advice.label(each.reading, readings)}: {each.outcome}" for each in tried)
 
 
 def _try_signals(readings: list[Reading], estimate: Callable[[Dump], Estimate]) -> list[Trial | Failure]:

@@ -1,0 +1,112 @@
+"""A filter far too short for its channel may not show its domain, nor its order of bins."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import sdmmon
+from tests.dumps.links import ROLLOFF, SETTINGS, TAPS, advice, last_record, link, with_sinr
+
+BINS = 256
+VIEWS = {
+    "taps": ({"domain": "time"}, lambda taps, bins: taps),
+    "response": ({"domain": "frequency", "bin_order": "fft"}, np.fft.fft),
+    "shifted": (
+        {"domain": "frequency", "bin_order": "centered"},
+        lambda taps, bins: np.fft.fftshift(np.fft.fft(taps, bins), -1),
+    ),
+}
+
+
+def shortened(taps, count):
+    """The best fit to the band with so few taps. Nothing holds it down outside, so there it is loud."""
+    frequencies = np.fft.fftfreq(BINS, 1 / 2)
+    band = abs(frequencies) <= (1 + ROLLOFF) / 2
+    delays = np.arange(count) + (TAPS - count) // 2
+    waves = np.exp(-1j * np.pi * np.outer(frequencies[band], delays))
+    fit = np.linalg.solve(waves.conj().T @ waves + 1e-4 * BINS * np.eye(count), waves.conj().T)
+    return np.fft.fft(taps, BINS)[..., band] @ fit.T
+
+
+def sigma_mmse_db(record):
+    return pytest.approx(record.sigma_mmse_db, abs=0.05)
+
+
+@settings(max_examples=200)
+@given(
+    found=st.builds(link, st.sampled_from([2, 3]), st.integers(0, 4), st.sampled_from([2.0, 3.5])),
+    count=st.sampled_from([8, 12, 16]),
+    name=st.sampled_from(["taps", "w", "W"]),
+    view=st.sampled_from(list(VIEWS)),
+    bins=st.sampled_from([None, BINS]),
+    long_axis=st.sampled_from([0, -1]),
+)
+def test_no_view_of_a_short_filter_is_misread_in_silence(found, count, name, view, bins, long_axis):
+    options, transform = VIEWS[view]
+    values = np.moveaxis(transform(shortened(found.taps, count), bins), -1, long_axis)
+    file = with_sinr(found, {name: values})
+    record, told = last_record(file), last_record(file, **options)
+    assert told.error is None and "domain-assumed" not in told.warnings
+    if record.error:
+        advised = [last_record(file, **each).sigma_mmse_db for each in advice(record.error)]
+        assert sigma_mmse_db(told) in advised
+    elif "domain-assumed" not in record.warnings:
+        assert record.sigma_mmse_db == sigma_mmse_db(told)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("count", [8, 12, 16])
+def test_a_short_filter_saved_as_documented_is_read_as_documented(seed, count):
+    taps = shortened(link(2, seed, 3.5).taps, count)
+    response = np.fft.fft(taps, BINS)
+    expected = sigma_mmse_db(sdmmon.estimate(SETTINGS | {"taps": taps}, domain="time"))
+    for arrays in ({"taps": taps}, {"W": response.transpose(2, 0, 1)}):
+        assert sdmmon.estimate(SETTINGS | arrays).sigma_mmse_db == expected
+
+
+def test_a_toolkit_s_layout_says_that_they_are_taps():
+    taps = shortened(link(2, 0, 3.5).taps, 9)
+    assert "domain-assumed" in sdmmon.estimate(SETTINGS | {"taps": taps}).warnings
+    assert "domain-assumed" not in sdmmon.estimate(SETTINGS | {"taps": taps}, layout="qampy").warnings
+    assert (
+        "domain-assumed" not in sdmmon.estimate(SETTINGS | {"H": taps.swapaxes(0, 1).reshape(4, -1)}).warnings
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("count", [8, 12, 16])
+def test_the_advice_for_packed_rows_settles_their_domain_too(seed, count):
+    found = link(2, seed, 3.5)
+    file = with_sinr(found, {"W": shortened(found.taps, count).reshape(4, -1)})
+    offers = advice(last_record(file).error)
+    assert offers
+    for record in (last_record(file, **options) for options in offers):
+        assert record.error is None
+        assert "domain-assumed" not in record.warnings
+
+
+def test_inspect_lists_the_views_that_are_left_open():
+    found = link(2, 0, 3.5)
+    file = with_sinr(found, {"W": np.fft.fft(shortened(found.taps, 8), BINS).transpose(2, 0, 1)})
+    assert "domain-assumed" in sdmmon.estimate(file).warnings
+    set_aside = [text for label, text in sdmmon.inspect(file).reading if label == "Set aside"]
+    assert any(text.startswith("--domain frequency --bin-order centered: ") for text in set_aside)
+
+
+@pytest.mark.parametrize("sigma_db", [0.5, 4, 8])
+@pytest.mark.parametrize("delay_spread", [0.0, 2.0])
+def test_a_filter_that_covers_its_channel_shows_its_view(sigma_db, delay_spread):
+    taps = link(2, 0, delay_spread, sigma_db).taps
+    for arrays in ({"taps": taps}, {"W": np.fft.fft(taps).transpose(2, 0, 1)}):
+        assert sdmmon.estimate(SETTINGS | arrays).warnings == ("no-sinr",)
+
+
+def test_views_that_agree_need_no_warning():
+    same_in_each_bin = np.tile([[1, 0.5j], [0.6, 0.9]], (32, 1, 1))
+    assert sdmmon.estimate(SETTINGS | {"W": same_in_each_bin}).warnings == ("no-sinr",)
+
+
+def test_unrelated_matrices_at_one_sample_per_symbol_are_taken_at_their_name():
+    matrices = np.random.default_rng(0).normal(size=(64, 3, 3, 2)) @ [1, 1j]
+    assert "domain-assumed" not in sdmmon.estimate({"W": matrices, "sps": 1}).warnings
