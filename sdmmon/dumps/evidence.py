@@ -49,9 +49,13 @@ def is_history(values: Array) -> bool:
 def drift(values: Array) -> float:
     """0 if the second half of the axis is like its end, in shape and size; 1 if any of it is unrelated."""
     count = values.shape[-1]
-    indices = np.linspace((count - 1) // 2, count - 1, _SAMPLES).astype(int)
-    rows = tamed(values[..., indices]).reshape(-1, _SAMPLES).T
-    largest = float(power(rows).sum(axis=1).max())
+    indices = sorted({*np.linspace((count - 1) // 2, count - 1, _SAMPLES).astype(int)})
+    rows = tamed(values[..., indices]).reshape(-1, len(indices)).T
+    powers = power(rows).sum(axis=1)
+    # One empty entry among several is a dropout, not a change. More may be a response's stopband.
+    if len(powers) > 2 and np.count_nonzero(powers == 0) == 1:
+        rows = rows[powers > 0]
+    largest = float(powers.max())
     return max(1 - float(abs(np.vecdot(rows, rows[-1])).min()) / largest, 0.0) if largest else 1.0
 
 
