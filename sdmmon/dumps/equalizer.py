@@ -68,6 +68,11 @@ class Equalizer:
         return "bank" in self.arrangement.axes
 
     @property
+    def bin_order(self) -> str | None:
+        """Of its snapshots, which may differ from the file's."""
+        return "fft" if self.has_banks else self.view.bin_order
+
+    @property
     def drift(self) -> float:
         """How much its snapshots differ, from 0 to 1."""
         if self.latest_index == 0:

@@ -15,7 +15,7 @@ from sdmmon.arrays import Array, power, smooth_basis, total_power, zero_padded
 from sdmmon.dumps import evidence
 
 _INSIDE, _OUTSIDE = 0.4, 0.75  # in symbol rates: between these lies the roll-off, which is not judged
-LEAST_BINS = 128  # fewer are interpolated, or a parabola would fit any reading of a short array
+FINE_BINS = 128  # fewer are interpolated, or a parabola would fit any reading of a short array
 _MOST_BINS_PER_TAP = 16  # more would only cost time, on the one tap of a hundred modes
 _SIDE_BINS = 16  # judged on each side of the carrier, at least; more tell little more
 _PARABOLA = 3  # terms: gain, tilt and droop; phase, delay and dispersion
@@ -74,7 +74,7 @@ def _response_and_centre(values: Array, *, in_frequency: bool) -> tuple[Array, c
     """The response on enough bins, and the taps' centre of power."""
     taps, length = np.fft.ifft(values, norm="ortho") if in_frequency else values, values.shape[-1]
     centre = evidence.centre(total_power(taps))
-    bins = min(LEAST_BINS, _MOST_BINS_PER_TAP * length)
+    bins = min(FINE_BINS, _MOST_BINS_PER_TAP * length)
     if length >= bins:
         return values if in_frequency else np.fft.fft(taps, norm="ortho"), centre
     if in_frequency:  # the padding goes where the taps are weakest

@@ -33,7 +33,6 @@ LAYOUTS = {
     "even-odd": "bank,output,input,tap bank,tap,output,input output,input,tap,bank "
     "snapshot,bank,output,input,tap bank,snapshot,output,input,tap",
 }
-TIME_DOMAIN_TOOLKITS = ("opticommpy", "qampy", "commplax", "mokka", "robochameleon")
 
 
 class Arrangement(NamedTuple):

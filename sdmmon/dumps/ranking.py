@@ -14,7 +14,7 @@ import numpy as np
 
 from sdmmon.dumps.equalizer import CENTERED_BINS, Doubt, Equalizer
 from sdmmon.dumps.evidence import tamed
-from sdmmon.dumps.flaws import LEAST_BINS, Flaws, find_flaws
+from sdmmon.dumps.flaws import FINE_BINS, Flaws, find_flaws
 
 _DECISIVE = 7.0  # odds of 1,000 to 1
 # A name holds until the values favour another reading 3 to 1. The manual's names and orders hold to 150 to 1.
@@ -23,8 +23,8 @@ _UNSOUND = 4.0  # more against a name, for a reading of another kind that is not
 # What a view's lead loses for each unit of cost past a sound equalizer's. Fitted to 1,200 links, a third of
 # them unsound. A filter far too short for its channel can look better outside the band than in it.
 _DISTRUST_OF_DOMAIN, _DISTRUST_OF_BIN_ORDER = 1.0, 4.0
-_LEAST_LENGTH = 8  # a shorter axis has no shape to judge
-_TELLING_LENGTH = 10  # a shorter one leaves at most three bins in the band, and a parabola fits any three
+_LENGTH_FOR_SHAPE = 8  # a shorter axis has no shape to judge
+_LENGTH_FOR_DOMAIN = 10  # a shorter one has at most three bins in the band, and a parabola fits those
 # Nineteen in twenty of the converged equalizers stay below each of these.
 _SOUND = Flaws(unevenness=0.02, ripple=0.05, wander=0.02, leak=0.05, smear=0.6, spread=0.9, drift=1)
 _LOCKED_SPREAD = 2.0  # that of two eigenvalues 23 dB apart
@@ -67,7 +67,7 @@ class Candidate(NamedTuple):
 
     @property
     def is_short(self) -> bool:
-        return self.length < _LEAST_LENGTH
+        return self.length < _LENGTH_FOR_SHAPE
 
     @property
     def is_sound(self) -> bool:
@@ -101,7 +101,7 @@ def judge(equalizer: Equalizer, sps: float) -> Candidate:
     if equalizer.view == CENTERED_BINS and not equalizer.has_banks:
         values = np.fft.ifftshift(values, axes=-1)
     flaws = find_flaws(values, sps, in_frequency=equalizer.in_frequency)
-    if equalizer.in_frequency and values.shape[-1] < LEAST_BINS:
+    if equalizer.in_frequency and _LENGTH_FOR_SHAPE <= values.shape[-1] < FINE_BINS:
         # Between its bins it may also be the transform of taps that start at 0, however loud their ends.
         as_transform = find_flaws(np.fft.ifft(tamed(values)), sps, in_frequency=False)
         flaws = min(flaws, as_transform, key=_BETWEEN_KINDS.total)
@@ -125,7 +125,7 @@ def rules_out(winner: Candidate, loser: Candidate) -> bool:
         return _leads(winner.flaws, loser.flaws, _DISTRUST_OF_BIN_ORDER)
     # Least squares may leak as much as the wrong domain does, so no more than a sound leak counts.
     own, rival = (each.flaws._replace(leak=min(each.flaws.leak, _SOUND.leak)) for each in (winner, loser))
-    return winner.length >= _TELLING_LENGTH and _leads(own, rival, _DISTRUST_OF_DOMAIN)
+    return winner.length >= _LENGTH_FOR_DOMAIN and _leads(own, rival, _DISTRUST_OF_DOMAIN)
 
 
 def worst_flaw(loser: Candidate, winner: Candidate) -> str:

@@ -54,15 +54,15 @@ class Reading(NamedTuple):
     def in_view(self, view: View) -> "Reading":
         """The same values in another domain or order of bins."""
         equalizer = replace(self.equalizer, view=view, open_views=(self.equalizer.view,))
-        bin_order = "fft" if equalizer.has_banks else view.bin_order
+        bin_order = equalizer.bin_order
         dumps = [
             replace(dump, equalizer=values, in_frequency=equalizer.in_frequency, bin_order=bin_order)
             for dump, values in zip(self.dumps, equalizer.snapshots(), strict=True)
         ]
         return Reading(dumps, equalizer, self.signals)
 
-    def warning(self, code: str) -> "Reading":
-        """With this warning on each snapshot."""
+    def with_warning(self, code: str) -> "Reading":
+        """On each snapshot."""
         return self._replace(dumps=[replace(dump, warnings=(*dump.warnings, code)) for dump in self.dumps])
 
 
@@ -105,7 +105,7 @@ def assemble(
         Dump(
             equalizer=snapshots[index],
             in_frequency=equalizer.in_frequency,
-            bin_order="fft" if equalizer.has_banks else equalizer.view.bin_order or options.bin_order,
+            bin_order=equalizer.bin_order or options.bin_order,
             symbols=_of_snapshot(symbols, index),
             reference=_of_snapshot(reference, index),
             sinr_db=_of_snapshot(sinrs, index),

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from sdmmon.dumps.equalizer import FREQUENCY
-from sdmmon.dumps.layouts import TIME_DOMAIN_TOOLKITS, Arrangement, Axes
+from sdmmon.dumps.layouts import Arrangement, Axes
 from sdmmon.dumps.names import leaf
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.selection import Selection
@@ -15,7 +15,6 @@ class Naming(NamedTuple):
 
     is_response: bool
     is_firm: bool  # the name is the manual's, so the user must confirm another domain
-    is_toolkit: bool  # the layout is that of a toolkit which only has time-domain taps
 
 
 class Hints(NamedTuple):
@@ -44,7 +43,6 @@ class Hints(NamedTuple):
         return Naming(
             is_response=self.is_response or (not self.name and bins_first),
             is_firm=self.name.lower() == "taps" or (self.name == "W" and bins_first),
-            is_toolkit=self.layout in TIME_DOMAIN_TOOLKITS,
         )
 
 

@@ -148,9 +148,12 @@ class TapReader:
     def _misfit(self) -> Misfit:
         shape = self.variable.shape
         held = f"has shape {shape_text(shape)}" if self.variable.size > 1 else "is a single number"
-        in_layout = "" if self.hints.layout == "auto" else f" in layout {self.hints.layout}"
+        if self.hints.layout != "auto":
+            how = f" in layout {self.hints.layout}"
+        else:
+            how = " that its values bear out" if axis_orders.packed(self.shape, parts=False) else ""
         return Misfit(
-            f"{self.selection.label} {held}, which makes no D×D filters{in_layout}, with D of 2 or more. "
+            f"{self.selection.label} {held}, which makes no D×D filters{how}, with D of 2 or more. "
             "Save the taps as [output, input, tap], or name their variables with --taps-key and their axes "
             "with --layout. Widely linear D×2D equalizers are not supported."
         )

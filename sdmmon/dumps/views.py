@@ -26,7 +26,8 @@ def in_each_view(
     allowed = _allowed_views(options, sps)
     expected = next((view for view in allowed if (view.domain != TIME) == naming.is_response), allowed[0])
     as_named = judge(replace(equalizer, view=expected), sps)
-    # The name settles the domain of these. Not so the order of bins: a starting spike looks sound too.
+    # Values that fit the name, or are too few to judge, leave at most the order of bins to choose:
+    # outside the band a starting spike looks like a sound response.
     if as_named.is_short or as_named.is_sound:
         allowed = [view for view in allowed if view.domain == expected.domain]
 
@@ -34,30 +35,36 @@ def in_each_view(
     left = likeliest([as_named, *_challengers(as_named, others, options, naming)])
     if as_named.is_short or sps == 1:  # such a response may hold any matrices, so its name is all there is
         return left
-    if naming.is_toolkit and [each.equalizer.view for each in left] == [TAPS]:
-        return left
     return [_with_open_views(each, [as_named, *others], left) for each in left]
 
 
 def _challengers(
     as_named: Candidate, others: list[Candidate], options: ReadOptions, naming: Naming
 ) -> Iterator[Candidate]:
-    """The other views, with what the name says against each. The manual's view yields only to proof."""
+    """The other views, with what the name says against each. A documented one yields only to proof."""
     is_firm = naming.is_firm or (naming.is_response and options.bin_order is not None)
+    arrangement = as_named.equalizer.arrangement
+    is_packing_guessed = arrangement.is_packed and arrangement.toolkit is None
     for other in others:
         view = other.equalizer.view
-        if not is_firm and (view != CENTERED_BINS or options.bin_order is not None):
-            yield other.against_a_hint()
-        elif rules_out(other, as_named):
+        needs_confirming = is_firm or (view == CENTERED_BINS and options.bin_order is None)
+        needs_proof = (needs_confirming or not naming.is_response) and not is_packing_guessed
+        if needs_proof and not rules_out(other, as_named):
+            continue
+        if needs_confirming:
             is_bin_order = view.domain == as_named.equalizer.view.domain
             cause = f"{other.equalizer.selection.label} looks like {_WORDS[view]}"
             doubt = Doubt(cause, ("bin_order",) if is_bin_order else ("domain", "bin_order"))
             yield other.against_the_manual(doubt)
+        else:
+            yield other.against_a_hint()
 
 
 def _with_open_views(own: Candidate, judged: list[Candidate], left: list[Candidate]) -> Candidate:
-    views = [each.equalizer.view for each in (*left, *(each for each in judged if not rules_out(own, each)))]
-    others = tuple(view for view in dict.fromkeys(views) if view != own.equalizer.view)
+    """The views that are still in the running, and those that lost by their name alone."""
+    rivals = left + [each for each in judged if not rules_out(own, each)]
+    views = dict.fromkeys(each.equalizer.view for each in rivals)
+    others = tuple(view for view in views if view != own.equalizer.view)
     return own._replace(equalizer=replace(own.equalizer, open_views=others)) if others else own
 
 

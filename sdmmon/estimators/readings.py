@@ -26,13 +26,12 @@ def choose_reading(readings: list[Reading], estimate: Callable[[Dump], Estimate]
     verdict = verdicts[0] if taps_are_plain else reading_rules.among_equalizers(trials, readings)
     chosen = verdict.trials[0]
     if verdict.reason is None or not all(chosen.agrees_with(each) for each in verdict.trials):
-        remote = [
-            each for each in _in_open_views(chosen.reading, readings, estimate) if isinstance(each, Trial)
-        ]
-        raise reading_advice.refusal(verdict.trials + remote, failures, readings)
+        other_views = _in_open_views(chosen.reading, readings, estimate)
+        offers = verdict.trials + [each for each in other_views if isinstance(each, Trial)]
+        raise reading_advice.refusal(offers, failures, readings)
     others = [each for tried in results for each in tried if each is not chosen]
     is_assumed = any(each.is_assumed and chosen in each.trials for each in (verdict, *verdicts))
-    reading = chosen.reading.warning("layout-assumed") if is_assumed else chosen.reading
+    reading = chosen.reading.with_warning("layout-assumed") if is_assumed else chosen.reading
     return Choice(reading, verdict.reason, _outcomes(others, readings))
 
 
@@ -42,8 +41,11 @@ def check_views(choice: Choice, readings: list[Reading], estimate: Callable[[Dum
     rivals = _in_open_views(reading, readings, estimate)
     if not rivals or not reading_rules.rests_on_its_view(_try_latest(reading, estimate), rivals):
         return choice
-    reason = f"{choice.reason}; but the data does not rule out another domain or order of bins"
-    return Choice(reading.warning("domain-assumed"), reason, choice.rejected + _outcomes(rivals, [reading]))
+    reason = "the data leaves its domain or order of bins open, so the likeliest is assumed"
+    if len(readings) > 1:
+        reason += f"; otherwise {choice.reason}"
+    rejected = choice.rejected + _outcomes(rivals, [reading])
+    return Choice(reading.with_warning("domain-assumed"), reason, rejected)
 
 
 def _in_open_views(

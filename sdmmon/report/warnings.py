@@ -9,8 +9,8 @@ WARNINGS = {
     "layout-assumed": "The data does not show the order of the taps' axes, or how I and Q pair up, and the "
     "answer depends on it. The customary one is assumed. Give --layout or --iq-order; sdmmon inspect lists "
     "the choices.",
-    "domain-assumed": "The equalizer's values do not show whether they are taps or a response, or in which "
-    "order the bins are, so the variable's name decides. Give --domain, and --bin-order for a response. "
+    "domain-assumed": "The equalizer's values leave open whether they are taps or a response, or in which "
+    "order the bins are. Give --domain time for taps, or --domain frequency and --bin-order for a response. "
     "Check too that the filter has converged, and is long enough for the channel.",
     "outside-table": "No link within reach gives this SINR and σ_mmse. If the pair is right, try --method "
     "iterative or a wider table from sdmmon build-lut; if not, check --sps and --layout.",

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sdmmon
-from tests.dumps.links import ROLLOFF, SETTINGS, TAPS, advice, last_record, link, with_sinr
+from tests.dumps.links import ROLLOFF, SETTINGS, TAPS, advice, last_record, link, with_sinr, with_spike
 
 BINS = 256
 VIEWS = {
@@ -27,6 +27,16 @@ def shortened(taps, count):
     waves = np.exp(-1j * np.pi * np.outer(frequencies[band], delays))
     fit = np.linalg.solve(waves.conj().T @ waves + 1e-4 * BINS * np.eye(count), waves.conj().T)
     return np.fft.fft(taps, BINS)[..., band] @ fit.T
+
+
+def cut(taps, count):
+    """The middle of a filter that has kept its starting spike."""
+    start = (TAPS - count + 1) // 2
+    return with_spike(taps)[..., start : start + count]
+
+
+def as_opticommpy(values):
+    return values.swapaxes(0, 1).reshape(len(values) ** 2, -1)
 
 
 def sigma_mmse_db(record):
@@ -55,23 +65,33 @@ def test_no_view_of_a_short_filter_is_misread_in_silence(found, count, name, vie
         assert record.sigma_mmse_db == sigma_mmse_db(told)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("count", [8, 12, 16])
 def test_a_short_filter_saved_as_documented_is_read_as_documented(seed, count):
-    taps = shortened(link(2, seed, 3.5).taps, count)
+    taps = shortened(link(2, seed, 3.5, 5.0).taps, count)
     response = np.fft.fft(taps, BINS)
     expected = sigma_mmse_db(sdmmon.estimate(SETTINGS | {"taps": taps}, domain="time"))
-    for arrays in ({"taps": taps}, {"W": response.transpose(2, 0, 1)}):
-        assert sdmmon.estimate(SETTINGS | arrays).sigma_mmse_db == expected
+    documented = {"taps": taps, "wxy": taps, "H": as_opticommpy(taps), "W": response.transpose(2, 0, 1)}
+    for name, values in documented.items():
+        assert sdmmon.estimate(SETTINGS | {name: values}).sigma_mmse_db == expected
 
 
-def test_a_toolkit_s_layout_says_that_they_are_taps():
-    taps = shortened(link(2, 0, 3.5).taps, 9)
-    assert "domain-assumed" in sdmmon.estimate(SETTINGS | {"taps": taps}).warnings
-    assert "domain-assumed" not in sdmmon.estimate(SETTINGS | {"taps": taps}, layout="qampy").warnings
-    assert (
-        "domain-assumed" not in sdmmon.estimate(SETTINGS | {"H": taps.swapaxes(0, 1).reshape(4, -1)}).warnings
-    )
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("count", [9, 12, 16])
+def test_a_response_in_opticommpy_s_shape_is_not_misread_in_silence(seed, count):
+    response = np.fft.fft(shortened(link(2, seed, 3.5).taps, count))
+    file = SETTINGS | {"H": as_opticommpy(response)}
+    record, told = last_record(file), last_record(file, domain="frequency", bin_order="fft")
+    assert record.error or "domain-assumed" in record.warnings or record.sigma_mmse_db == sigma_mmse_db(told)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_few_packed_bins_named_taps_get_advice(seed):
+    response = np.fft.fft(cut(link(2, seed, 3.5, 5.0).taps, 9))
+    file = SETTINGS | {"taps": response.reshape(4, -1)}
+    told = last_record(file, layout="filter,bin", domain="frequency", bin_order="fft")
+    advised = [last_record(file, **each).sigma_mmse_db for each in advice(last_record(file).error)]
+    assert sigma_mmse_db(told) in advised
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -84,6 +104,16 @@ def test_the_advice_for_packed_rows_settles_their_domain_too(seed, count):
     for record in (last_record(file, **options) for options in offers):
         assert record.error is None
         assert "domain-assumed" not in record.warnings
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 10])
+@pytest.mark.parametrize("shorten", [shortened, cut])
+@pytest.mark.parametrize("count", [12, 16])
+def test_an_empty_snapshot_does_not_turn_a_series_into_bins(seed, shorten, count):
+    taps = shorten(link(2, seed, 3.5, 5.0).taps, count)
+    file = SETTINGS | {"W": np.stack([taps, 0 * taps, taps, taps])}
+    record = last_record(file)
+    assert record.error or record.snapshot == 3
 
 
 def test_inspect_lists_the_views_that_are_left_open():
