@@ -48,7 +48,15 @@ class TapReader:
         for candidates in self._in_any_layout() if self.hints.layout == "auto" else self._in_its_layout():
             if left := likeliest(candidates):
                 equalizers = with_history(left, self.hints.naming(left[0].equalizer.arrangement))
-                yield shortlist.with_custom(shortlist.noting_losers(equalizers, left, candidates), self.shape)
+                equalizers = shortlist.noting_losers(equalizers, left, candidates)
+                yield self._with_packed_rivals(shortlist.with_custom(equalizers, self.shape), left)
+
+    def _with_packed_rivals(self, equalizers: list[Equalizer], left: list[Candidate]) -> list[Equalizer]:
+        """D² filters of D² taps have the shape of one matrix, which has no axis to be judged by."""
+        if self.hints.layout != "auto" or not shortlist.is_a_random_matrix(left):
+            return equalizers
+        rivals = [each for each in self._judged(self._packings()) if each.equalizer.doubt is None]
+        return equalizers + [each.equalizer for each in likeliest(rivals)]
 
     def _in_its_layout(self) -> Iterator[list[Candidate]]:
         for pattern in layout_patterns(self.hints.layout):
@@ -97,12 +105,14 @@ class TapReader:
         yield roughly_linear(plain, self.options.iq_order)
 
     def _packed(self) -> list[Candidate]:
+        return [each.against_a_hint() for each in shortlist.unpacked(self._judged(self._packings()))]
+
+    def _packings(self) -> list[Equalizer]:
         equalizers = self._arranged(axis_orders.packed(self.shape, parts=False))
         if not self.variable.is_complex:
             paired = self._arranged(axis_orders.packed(self.shape, parts=True))
             equalizers = paired + plainly_linear(equalizers, self.options.iq_order)
-        candidates = self._judged([each for each in equalizers if each.drift < ALIKE])
-        return [each.against_a_hint() for each in shortlist.unpacked(candidates)]
+        return [each for each in equalizers if each.drift < ALIKE]
 
     def _banked(self) -> list[Candidate]:
         """Even and odd banks have the shape of two snapshots."""

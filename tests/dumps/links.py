@@ -13,7 +13,7 @@ import sdmmon
 from tests.support import noise, qam
 
 SNR_DB, ROLLOFF, TAPS, SYMBOLS = 16.0, 0.2, 48, 2048
-SECTIONS = 12
+SECTIONS, BINS = 12, 256
 SETTINGS = {"sps": 2, "rolloff": ROLLOFF}
 
 
@@ -60,6 +60,22 @@ def with_spike(taps):
     """With the identity outside the band, where an adaptive equalizer keeps its start."""
     outside = abs(np.fft.fftfreq(TAPS, 1 / 2)) > (1 + ROLLOFF) / 2
     return taps + np.eye(len(taps))[..., None] * np.fft.fftshift(np.fft.ifft(outside))
+
+
+def shortened(taps, count):
+    """The best fit to the band with so few taps. Nothing holds it down outside, so there it is loud."""
+    frequencies = np.fft.fftfreq(BINS, 1 / 2)
+    band = abs(frequencies) <= (1 + ROLLOFF) / 2
+    delays = np.arange(count) + (TAPS - count) // 2
+    waves = np.exp(-1j * np.pi * np.outer(frequencies[band], delays))
+    fit = np.linalg.solve(waves.conj().T @ waves + 1e-4 * BINS * np.eye(count), waves.conj().T)
+    return np.fft.fft(taps, BINS)[..., band] @ fit.T
+
+
+def cut(taps, count):
+    """The middle of a filter that has kept its starting spike."""
+    start = (TAPS - count + 1) // 2
+    return with_spike(taps)[..., start : start + count]
 
 
 def with_sinr(found, arrays):

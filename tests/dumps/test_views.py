@@ -6,9 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sdmmon
-from tests.dumps.links import ROLLOFF, SETTINGS, TAPS, advice, last_record, link, with_sinr, with_spike
+from tests.dumps.links import BINS, SETTINGS, advice, cut, last_record, link, shortened, with_sinr
 
-BINS = 256
 VIEWS = {
     "taps": ({"domain": "time"}, lambda taps, bins: taps),
     "response": ({"domain": "frequency", "bin_order": "fft"}, np.fft.fft),
@@ -17,22 +16,6 @@ VIEWS = {
         lambda taps, bins: np.fft.fftshift(np.fft.fft(taps, bins), -1),
     ),
 }
-
-
-def shortened(taps, count):
-    """The best fit to the band with so few taps. Nothing holds it down outside, so there it is loud."""
-    frequencies = np.fft.fftfreq(BINS, 1 / 2)
-    band = abs(frequencies) <= (1 + ROLLOFF) / 2
-    delays = np.arange(count) + (TAPS - count) // 2
-    waves = np.exp(-1j * np.pi * np.outer(frequencies[band], delays))
-    fit = np.linalg.solve(waves.conj().T @ waves + 1e-4 * BINS * np.eye(count), waves.conj().T)
-    return np.fft.fft(taps, BINS)[..., band] @ fit.T
-
-
-def cut(taps, count):
-    """The middle of a filter that has kept its starting spike."""
-    start = (TAPS - count + 1) // 2
-    return with_spike(taps)[..., start : start + count]
 
 
 def as_opticommpy(values):
