@@ -70,6 +70,11 @@ def find_flaws(values: Array, sps: float, *, in_frequency: bool) -> Flaws:
     )
 
 
+def shows_leak(sps: float) -> bool:
+    """Whether a response at this rate reaches outside the band."""
+    return sps / 2 >= _OUTSIDE
+
+
 def _response_and_centre(values: Array, *, in_frequency: bool) -> tuple[Array, complex]:
     """The response on enough bins, and the taps' centre of power."""
     taps, length = np.fft.ifft(values, norm="ortho") if in_frequency else values, values.shape[-1]

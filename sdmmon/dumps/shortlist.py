@@ -13,13 +13,6 @@ from sdmmon.dumps.ranking import Candidate, worst_flaw
 # Snapshots whose power varies by 3 dB rms have a steadiness of 0.89. Taps that fade by their ends have less.
 _UNSTEADY = 0.8
 _WHITE_LEAK = 0.3  # white noise leaks 1 − 1/D, so at least 0.5
-_RANDOM_SPREAD = 0.8  # a large matrix of independent entries has 1, and one of packed filters mostly more
-
-
-def is_a_random_matrix(left: list[Candidate]) -> bool:
-    """Whether all that is left is one matrix, with eigenvalues that scatter as widely as by chance."""
-    axes = set(left[0].equalizer.arrangement.axes) - {"part"}
-    return len(left) == 1 and axes == {"output", "input"} and left[0].flaws.spread > _RANDOM_SPREAD
 
 
 def could_be_series(equalizer: Equalizer) -> bool:

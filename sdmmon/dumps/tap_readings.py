@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.dumps import axis_orders, shortlist
+from sdmmon.dumps import axis_orders, shortlist, square_arrays
 from sdmmon.dumps.complex_forms import plainly_linear, roughly_linear
 from sdmmon.dumps.containers.variable import Variable, without_ones
+from sdmmon.dumps.dump import ASSUMED_SPS
 from sdmmon.dumps.equalizer import Doubt, Equalizer
 from sdmmon.dumps.evidence import ALIKE
 from sdmmon.dumps.layouts import Arrangement, Axes, check_sizes, layout_patterns
@@ -52,8 +53,9 @@ class TapReader:
                 yield self._with_packed_rivals(shortlist.with_custom(equalizers, self.shape), left)
 
     def _with_packed_rivals(self, equalizers: list[Equalizer], left: list[Candidate]) -> list[Equalizer]:
-        """D² filters of D² taps have the shape of one matrix, which has no axis to be judged by."""
-        if self.hints.layout != "auto" or not shortlist.is_a_random_matrix(left):
+        """One matrix has no axis to be judged by, so it does not rule out the packings of its values."""
+        is_open = self.hints.layout == "auto" and all(map(square_arrays.is_one_matrix, left))
+        if not is_open or square_arrays.is_plainly_one_matrix(left[0]):
             return equalizers
         rivals = [each for each in self._judged(self._packings()) if each.equalizer.doubt is None]
         return equalizers + [each.equalizer for each in likeliest(rivals)]
@@ -71,7 +73,8 @@ class TapReader:
             yield documented
         groups = map(self._judged, self._by_patterns(axis_orders.separate_patterns(), None))
         separate = next(groups)
-        yield self._preferring(documented, separate + self._packed() + self._banked())
+        packed = square_arrays.against_one_matrix(self._packed(), separate, self.sps or ASSUMED_SPS)
+        yield self._preferring(documented, separate + packed + self._banked())
         yield separate
         yield from groups
 
@@ -158,12 +161,11 @@ class TapReader:
     def _misfit(self) -> Misfit:
         shape = self.variable.shape
         held = f"has shape {shape_text(shape)}" if self.variable.size > 1 else "is a single number"
-        if self.hints.layout != "auto":
-            how = f" in layout {self.hints.layout}"
-        else:
-            how = " that its values bear out" if axis_orders.packed(self.shape, parts=False) else ""
+        in_layout = "" if self.hints.layout == "auto" else f" in layout {self.hints.layout}"
+        could_be_packed = not in_layout and axis_orders.packed(self.shape, parts=False)
+        not_packed = " Nor do its values look like filters packed into rows." if could_be_packed else ""
         return Misfit(
-            f"{self.selection.label} {held}, which makes no D×D filters{how}, with D of 2 or more. "
-            "Save the taps as [output, input, tap], or name their variables with --taps-key and their axes "
-            "with --layout. Widely linear D×2D equalizers are not supported."
+            f"{self.selection.label} {held}, which makes no D×D filters{in_layout}, with D of 2 or more."
+            f"{not_packed} Save the taps as [output, input, tap], or name their variables with --taps-key "
+            "and their axes with --layout. Widely linear D×2D equalizers are not supported."
         )

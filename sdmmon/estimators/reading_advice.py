@@ -16,7 +16,9 @@ def refusal(left: list[Trial], failures: list[Failure], readings: list[Reading])
         return DumpError(f"{doubt.cause}. If you know how it was saved, give {offers}.")
     names = " and ".join(_contested(readings))
     if len(left) > 1:
-        return DumpError(f"{names} can be read in ways whose answers differ. Say which: {offers}.")
+        usual = next((each for each in failures if each.reading.equalizer.customary), None)
+        failure = f" In the customary one, {usual.outcome}." if usual else ""
+        return DumpError(f"{names} can be read in ways whose answers differ.{failure} Say which: {offers}.")
     failure = f" In one, {failures[0].outcome}." if failures else ""
     return DumpError(
         f"{names} can be read in several ways.{failure} If you know it to be right, give {offers}."

@@ -8,6 +8,12 @@ import sdmmon
 from tests.dumps.links import SETTINGS, advice, last_record, link, shortened
 
 
+def matrix(modes, spread_db):
+    gains_db = np.linspace(-1, 1, modes)
+    left, right = unitary_group.rvs(modes, size=2, random_state=0)
+    return left * 10 ** (gains_db * spread_db / gains_db.std() / 20) @ right
+
+
 def rows_and_answer(modes, seed):
     """Of a filter that needs more taps, so that they hardly crowd."""
     count = modes**2
@@ -34,10 +40,15 @@ def test_the_advice_for_a_square_h_includes_its_rows(modes, seed):
 
 @pytest.mark.parametrize(("spread_db", "is_assumed"), [(3.0, False), (9.0, True)])
 @pytest.mark.parametrize("modes", [9, 16])
-def test_one_matrix_is_read_as_one_and_warned_only_if_it_looks_random(modes, spread_db, is_assumed):
-    gains_db = np.linspace(-1, 1, modes)
-    gains_db *= spread_db / gains_db.std()
-    left, right = unitary_group.rvs(modes, size=2, random_state=0)
-    record = sdmmon.estimate(SETTINGS | {"W": left * 10 ** (gains_db / 20) @ right})
+@pytest.mark.parametrize("sps", [1, 2])
+def test_one_matrix_is_read_as_one_and_warned_only_if_it_looks_random(sps, modes, spread_db, is_assumed):
+    record = sdmmon.estimate({"W": matrix(modes, spread_db), "sps": sps})
     assert (record.modes, record.sigma_mmse_db) == (modes, pytest.approx(spread_db))
     assert ("layout-assumed" in record.warnings) == is_assumed
+
+
+@pytest.mark.parametrize("modes", [9, 16, 36])
+def test_one_matrix_with_locked_outputs_says_so(modes):
+    locked = matrix(modes, 2.0)
+    locked[1] = locked[0]
+    assert "locked to the same source" in last_record(SETTINGS | {"W": locked}).error
