@@ -41,23 +41,29 @@ def in_each_view(
 def _challengers(
     as_named: Candidate, others: list[Candidate], options: ReadOptions, naming: Naming
 ) -> Iterator[Candidate]:
-    """The other views, with what the name says against each. A documented one yields only to proof."""
-    is_firm = naming.is_firm or (naming.is_response and options.bin_order is not None)
-    arrangement = as_named.equalizer.arrangement
-    is_packing_guessed = arrangement.is_packed and arrangement.toolkit is None
+    """The other views, with what the name says against each. A documented view yields only to proof."""
+    states_bins = options.bin_order is not None
+    is_firm = naming.is_firm or (naming.is_response and states_bins)
+    is_named_taps = not (naming.is_response or states_bins)
     for other in others:
-        view = other.equalizer.view
-        needs_confirming = is_firm or (view == CENTERED_BINS and options.bin_order is None)
-        needs_proof = (needs_confirming or not naming.is_response) and not is_packing_guessed
-        if needs_proof and not rules_out(other, as_named):
+        needs_confirming = is_firm or (other.equalizer.view == CENTERED_BINS and not states_bins)
+        needs_proof = needs_confirming or (is_named_taps and not other.is_sound)
+        if needs_proof and not (rules_out(other, as_named) or _is_undocumented(as_named.equalizer)):
             continue
-        if needs_confirming:
-            is_bin_order = view.domain == as_named.equalizer.view.domain
-            cause = f"{other.equalizer.selection.label} looks like {_WORDS[view]}"
-            doubt = Doubt(cause, ("bin_order",) if is_bin_order else ("domain", "bin_order"))
-            yield other.against_the_manual(doubt)
-        else:
-            yield other.against_a_hint()
+        yield _to_confirm(other, as_named) if needs_confirming else other.against_a_hint()
+
+
+def _is_undocumented(as_named: Equalizer) -> bool:
+    """Whatever their name, rows in a guessed packing are no documented form, nor are taps that never fade."""
+    is_packing_guessed = as_named.arrangement.is_packed and as_named.arrangement.toolkit is None
+    return is_packing_guessed or (as_named.view == TAPS and _could_be_history(as_named))
+
+
+def _to_confirm(other: Candidate, as_named: Candidate) -> Candidate:
+    view = other.equalizer.view
+    is_bin_order = view.domain == as_named.equalizer.view.domain
+    cause = f"{other.equalizer.selection.label} looks like {_WORDS[view]}"
+    return other.against_the_manual(Doubt(cause, ("bin_order",) if is_bin_order else ("domain", "bin_order")))
 
 
 def _with_open_views(own: Candidate, judged: list[Candidate], left: list[Candidate]) -> Candidate:

@@ -99,6 +99,21 @@ def test_an_empty_snapshot_does_not_turn_a_series_into_bins(seed, shorten, count
     assert record.error or record.snapshot == 3
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_stated_order_of_bins_counts_against_a_name_for_taps(seed):
+    file = SETTINGS | {"w": np.fft.fft(cut(link(2, seed, 0.0).taps, 9))}
+    record, told = last_record(file, bin_order="fft"), last_record(file, domain="frequency", bin_order="fft")
+    assert record.error or record.sigma_mmse_db == sigma_mmse_db(told)
+
+
+@pytest.mark.parametrize("name", ["taps", "w"])
+@pytest.mark.parametrize("count", [8, 9])
+def test_a_few_copies_of_one_matrix_are_not_read_as_taps(count, name):
+    matrix = np.array([[1, 0.5j], [0.6, 0.9]])
+    record = last_record(SETTINGS | {name: matrix[..., None] * np.ones(count)})
+    assert record.error or record.sigma_mmse_db == sigma_mmse_db(last_record(SETTINGS | {"W": matrix}))
+
+
 def test_inspect_lists_the_views_that_are_left_open():
     found = link(2, 0, 3.5)
     file = with_sinr(found, {"W": np.fft.fft(shortened(found.taps, 8), BINS).transpose(2, 0, 1)})
