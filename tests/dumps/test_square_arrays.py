@@ -52,3 +52,10 @@ def test_one_matrix_with_locked_outputs_says_so(modes):
     locked = matrix(modes, 2.0)
     locked[1] = locked[0]
     assert "locked to the same source" in last_record(SETTINGS | {"W": locked}).error
+
+
+def test_a_refusal_says_why_the_one_matrix_gave_no_estimate():
+    locked = matrix(16, 9.0)
+    locked[1] = locked[0]
+    error = last_record(SETTINGS | {"W": locked}).error
+    assert advice(error) and "locked to the same source" in error
