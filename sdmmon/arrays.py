@@ -66,6 +66,17 @@ def smooth(values: Array, steps_per_degree: int = 2) -> Array:
     return np.asarray(basis @ (values @ basis) / len(values))
 
 
+def centre_of_power(powers: Array) -> complex:
+    """The centre of a profile that is wound around the unit circle, where a shift only turns it."""
+    phasors = np.exp(2j * np.pi * np.arange(len(powers)) / len(powers))
+    return complex(powers @ phasors / powers.sum()) if powers.any() else 0j
+
+
+def centre_index(powers: Array) -> float:
+    """Where that centre lies, in steps: within half the profile's length of 0, on either side."""
+    return float(np.angle(centre_of_power(powers)) / (2 * np.pi) * len(powers))
+
+
 def zero_padded(values: Array, size: int) -> Array:
     """The last axis filled up to `size`. NumPy's FFT can pad too, but then takes twice as long."""
     padded = np.zeros((*values.shape[:-1], size), values.dtype)

@@ -9,16 +9,10 @@ from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
+from sdmmon.dumps.containers.characters import BYTE_ORDER_MARKS
 from sdmmon.errors import UsageError
 
 _CHUNK_BYTES = 1 << 16
-# UTF-32 comes first, since its mark starts like that of UTF-16.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def listed_names(list_file: str) -> Iterator[str]:
@@ -49,7 +43,7 @@ def _narrowed(chunks: Iterator[bytes]) -> Iterator[bytes]:
     head = b""
     for chunk in chunks:
         head += chunk
-        if _separator(head) and not any(mark.startswith(head) for mark in _BYTE_ORDER_MARKS):
+        if _separator(head) and not any(mark.startswith(head) for mark in BYTE_ORDER_MARKS):
             break
     encoding = _wide_encoding(head)
     if encoding is None:
@@ -59,7 +53,7 @@ def _narrowed(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
+    for mark, encoding in BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     # `cmd /u` writes no mark. To pass for UTF-16, a list that is split by NULs would need a name that starts

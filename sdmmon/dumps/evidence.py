@@ -5,7 +5,7 @@ Taps crowd around one delay. Snapshots of one link have about the same power, an
 
 import numpy as np
 
-from sdmmon.arrays import Array, power, total_power
+from sdmmon.arrays import Array, centre_of_power, power, total_power
 
 PLAIN_HUMP = 0.2  # the concentration of a flat top that is 83% as wide as the filter
 ALIKE = 0.1  # the drift below which two matrices are the same equalizer, a little later
@@ -19,13 +19,7 @@ def profile(values: Array) -> Array:
 
 def concentration(values: Array) -> float:
     """1 for power at one delay; 0 for power spread evenly, or in evenly spaced humps."""
-    return abs(centre(profile(values)))
-
-
-def centre(powers: Array) -> complex:
-    """The centre of a profile that is wound around the unit circle, where a shift only turns it."""
-    phasors = np.exp(2j * np.pi * np.arange(len(powers)) / len(powers))
-    return complex(powers @ phasors / powers.sum()) if powers.any() else 0j
+    return abs(centre_of_power(profile(values)))
 
 
 def has_hump_per_input(taps: Array) -> bool:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import Array, power, smooth_basis, total_power, zero_padded
+from sdmmon.arrays import Array, centre_index, centre_of_power, power, smooth_basis, total_power, zero_padded
 from sdmmon.dumps import evidence
 
 _INSIDE, _OUTSIDE = 0.4, 0.75  # in symbol rates: between these lies the roll-off, which is not judged
@@ -78,12 +78,13 @@ def shows_leak(sps: float) -> bool:
 def _response_and_centre(values: Array, *, in_frequency: bool) -> tuple[Array, complex]:
     """The response on enough bins, and the taps' centre of power."""
     taps, length = np.fft.ifft(values, norm="ortho") if in_frequency else values, values.shape[-1]
-    centre = evidence.centre(total_power(taps))
+    profile = total_power(taps)
+    centre = centre_of_power(profile)
     bins = min(FINE_BINS, _MOST_BINS_PER_TAP * length)
     if length >= bins:
         return values if in_frequency else np.fft.fft(taps, norm="ortho"), centre
     if in_frequency:  # the padding goes where the taps are weakest
-        taps = np.roll(taps, length // 2 - round(np.angle(centre) / (2 * np.pi) * length), axis=-1)
+        taps = np.roll(taps, length // 2 - round(centre_index(profile)), axis=-1)
     return np.fft.fft(zero_padded(taps, bins), norm="ortho"), centre
 
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from sdmmon.arrays import DB_PER_NEPER, Array, from_db, smooth, to_db
 from sdmmon.estimators.branches import Branches, Reader
+from sdmmon.measure.taps.eigenvalues import BINS_PER_DEGREE
 from sdmmon.theory.mmse import LinkValues
 from sdmmon.theory.placement import Placement
 
 _MOST_ROUNDS = 12  # a bound on the time
 _SETTLED = 1e-4  # the change in ln ν and in the trend
-_BINS_PER_DEGREE = 6  # as for the taps' own trend
 
 
 class OwnGains(NamedTuple):
@@ -83,7 +83,7 @@ def _gains_of(branches: Branches, noise: Array) -> _Round:
     weights = np.stack([1 - branches.lower, branches.lower]) / noise.size
     log_snrs = np.stack([branches.distances, -branches.distances]) + np.log(noise)
     level = (weights * log_snrs).sum(axis=(0, 2)) * len(noise)
-    trend = smooth(level, _BINS_PER_DEGREE)
+    trend = smooth(level, BINS_PER_DEGREE)
     log_gains = log_snrs - trend[:, None]
     log_gains -= np.log(np.sum(weights * np.exp(log_gains)))
     return _Round(branches, weights, log_gains, float(np.sum(weights * np.exp(log_snrs))), level, trend)

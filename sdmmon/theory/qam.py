@@ -28,10 +28,15 @@ def modulation_name(text: str) -> str:
     return name
 
 
+def odd_levels(count: int) -> Array:
+    """The amplitudes ±1, ±3, … on one axis, ascending."""
+    return np.arange(1.0 - count, count, 2)
+
+
 def axis_levels(modulation: str) -> Array:
     """The amplitudes on one axis of the unit-power constellation, ascending."""
     count = LEVELS_PER_AXIS[modulation]
-    return np.arange(1 - count, count, 2) * math.sqrt(1.5 / (count**2 - 1))
+    return odd_levels(count) * math.sqrt(1.5 / (count**2 - 1))
 
 
 def pre_fec_ber(sinr_db: float, modulation: str) -> float:

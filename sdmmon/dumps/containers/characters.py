@@ -8,12 +8,13 @@ from sdmmon.dumps.limits import check_limit
 
 # The typographic minus becomes a hyphen; stray byte-order marks, zero-width spaces and Ctrl-Z go.
 _ODD_CHARACTERS = str.maketrans("\u2212", "-", "\ufeff\u200b\x1a")
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# UTF-32 comes first, since its mark starts like that of UTF-16.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 
 
 def decode(data: bytes) -> str:
@@ -29,7 +30,7 @@ def read_lines(stream: BinaryIO) -> list[str]:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, name in _BOMS:
+    for mark, name in BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return name
     if data[:8].count(0) >= 3:  # UTF-16 pads each plain letter or digit with a zero byte

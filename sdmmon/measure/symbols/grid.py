@@ -6,7 +6,7 @@ import numpy as np
 
 from sdmmon.arrays import Array, power
 from sdmmon.measure.symbols.alignment import Alignment
-from sdmmon.theory.qam import LEVELS_PER_AXIS
+from sdmmon.theory.qam import LEVELS_PER_AXIS, odd_levels
 
 _SAMPLE = 4096  # symbols over all modes, but at least 512 of each
 _SHAPED_POWER = 0.1  # of the uniform format's power: four standard deviations on the shortest capture
@@ -26,7 +26,7 @@ class Grid(NamedTuple):
 
     @property
     def amplitudes(self) -> Array:
-        return np.arange(1.0 - self.levels, self.levels, 2)
+        return odd_levels(self.levels)
 
     @property
     def shaped(self) -> bool:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import DB_PER_NEPER, Array, from_db
+from sdmmon.theory.qam import odd_levels
 
 BINS = 512
 REACH = 5.0  # in standard deviations of one axis
@@ -143,28 +144,22 @@ def _uncertainty_db(parameters: _Parameters, covariance: Array, levels: int) -> 
     return float(DB_PER_NEPER * deviation / (errors.mean() * (1 - errors.mean())))
 
 
-def _amplitudes(levels: int) -> Array:
-    return np.arange(1.0 - levels, levels, 2)
-
-
 def _prior(shaping: Array, levels: int) -> Array:
     """The levels' probabilities [..., level]."""
-    weights = np.exp(-shaping[..., None] * (_amplitudes(levels) / (levels - 1)) ** 2)
+    weights = np.exp(-shaping[..., None] * (odd_levels(levels) / (levels - 1)) ** 2)
     return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
 
 
 def _errors(parameters: _Parameters, levels: int) -> Array:
     noise = np.exp(2 * parameters.log_noise) - _WIDTH**2 / 12  # binning adds this much variance
-    signal = np.exp(2 * parameters.log_scale) * (
-        _prior(parameters.shaping, levels) @ _amplitudes(levels) ** 2
-    )
+    signal = np.exp(2 * parameters.log_scale) * (_prior(parameters.shaping, levels) @ odd_levels(levels) ** 2)
     return np.asarray(noise / (noise + signal))
 
 
 def _components(parameters: _Parameters, levels: int) -> tuple[Array, Array]:
     """Each level's share of each bin [mode, bin, level], and its distance from it in units of the noise."""
     scale, noise = (np.exp(values)[:, None, None] for values in (parameters.log_scale, parameters.log_noise))
-    distance = (_CENTRES[:, None] - scale * _amplitudes(levels)) / noise
+    distance = (_CENTRES[:, None] - scale * odd_levels(levels)) / noise
     bells = np.exp(-np.minimum(distance**2 / 2, 60)) / ((2 * np.pi) ** 0.5 * noise)
     return 2 * _WIDTH * bells * _prior(parameters.shaping, levels)[:, None], distance  # 2: for both signs
 
@@ -174,7 +169,7 @@ def _starts(sent: Format) -> tuple[_Parameters, Array]:
     """Starts of unit power, with the SINR varying fastest, and their log-probabilities [start, bin]."""
     grids = np.meshgrid(_START_SHAPINGS if sent.shaped else 0.0, _START_SINRS_DB, indexing="ij")
     shaping, sinr_db = (grid.ravel() for grid in grids)
-    error, energy = 1 / (1 + from_db(sinr_db)), _prior(shaping, sent.levels) @ _amplitudes(sent.levels) ** 2
+    error, energy = 1 / (1 + from_db(sinr_db)), _prior(shaping, sent.levels) @ odd_levels(sent.levels) ** 2
     starts = _Parameters(np.log((1 - error) / energy) / 2, np.log(error) / 2, shaping)
     shares, _ = _components(starts, sent.levels)
     return starts, np.log(shares.sum(axis=-1) + _OUTLIERS)
@@ -182,7 +177,7 @@ def _starts(sent: Format) -> tuple[_Parameters, Array]:
 
 def _score(counts: Array, parameters: _Parameters, sent: Format) -> _Score:
     """A histogram with the probabilities p has the information n·Σ ∂p·∂pᵀ/p."""
-    modes, amplitudes = len(counts), _amplitudes(sent.levels)
+    modes, amplitudes = len(counts), odd_levels(sent.levels)
     shares, distance = _components(parameters, sent.levels)
     probability = shares.sum(axis=-1) + _OUTLIERS
     energy = (amplitudes / (sent.levels - 1)) ** 2

@@ -13,6 +13,7 @@ import numpy as np
 from sdmmon.arrays import Array, power
 from sdmmon.measure.symbols.alignment import Alignment
 from sdmmon.measure.symbols.mixture import REACH, Fit
+from sdmmon.theory.qam import odd_levels
 
 _STEPS = 4096  # of the table that turns I or Q into its soft decision
 _LEAST_NOISE = 1e-9  # marks the reference as made of decisions, however sure they are
@@ -38,7 +39,7 @@ def soft_reference(unit: Array, fit: Fit) -> Alignment:
 def _extrinsic(received: Array, scale: float, noise: float, fit: Fit) -> Array:
     """x̂ − β·y for one output."""
     reach = REACH / 2**0.5
-    levels = scale * np.arange(1.0 - fit.levels, fit.levels, 2)
+    levels = scale * odd_levels(fit.levels)
     positions = (np.arange(_STEPS) + 0.5) * (2 * reach / _STEPS) - reach
     exponents = -((positions[:, None] - levels) ** 2) / (2 * noise**2)
     posterior = fit.probabilities * np.exp(np.maximum(exponents - exponents.max(axis=1, keepdims=True), -200))

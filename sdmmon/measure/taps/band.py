@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import Array, fft_size, total_power, zero_padded
+from sdmmon.arrays import Array, centre_index, fft_size, total_power, zero_padded
 from sdmmon.dumps.dump import ASSUMED_ROLLOFF, ASSUMED_SPS, Dump
 from sdmmon.errors import DumpError
 
@@ -138,8 +138,7 @@ def _support(profile: Array, *, circular: bool) -> tuple[int, int]:
     if not circular:
         return int(used[0]), int(used[-1] - used[0] + 1)
     if len(used) == len(profile):  # no padding: cut the circle opposite its centre of power
-        centre = np.angle(profile @ np.exp(2j * np.pi * used / len(used))) / (2 * np.pi) * len(used)
-        return round(centre - len(used) // 2) % len(used), len(used)
+        return round(centre_index(profile) - len(used) // 2) % len(used), len(used)
     gaps = np.diff(used, prepend=used[-1] - len(profile))
     return int(used[gaps.argmax()]), int(len(profile) - gaps.max() + 1)
 

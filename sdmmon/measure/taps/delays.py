@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdmmon.arrays import Array, fft_size, total_power
+from sdmmon.arrays import Array, centre_index, fft_size, total_power
 from sdmmon.measure.taps.band import Band
 
 # The phases' variance at which the spread is read. Less would magnify tap noise, and more would bend the
@@ -53,8 +53,7 @@ def impulse_response(band: Band) -> tuple[Array, Array]:
     size = fft_size(2 * bins)
     taper = np.hanning(bins + 2)[1:-1]
     intensity = total_power(np.fft.ifft(band.response.transpose(1, 2, 0) * taper, size))
-    turns = np.angle(intensity @ np.exp(2j * np.pi * np.arange(size) / size)) / (2 * np.pi)
-    intensity = np.roll(intensity, size // 2 - round(turns * size))
+    intensity = np.roll(intensity, size // 2 - round(centre_index(intensity)))
     delays = (np.arange(size) - size // 2) * band.fft_size / (band.sps * size)
     reached = np.abs(delays) <= band.span_symbols * 0.6  # the rest is the transform's padding
     return delays[reached], intensity[reached] / intensity.max()

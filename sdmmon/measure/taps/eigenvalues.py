@@ -9,7 +9,7 @@ from sdmmon.errors import DumpError
 
 _SINGULAR_RATIO = 1e-11  # an eigenvalue solver still has five digits here
 # The trend of the taps' eigenvalues holds some of the channel's own swings, so it gets few terms.
-_BINS_PER_DEGREE = 6
+BINS_PER_DEGREE = 6
 
 
 class Eigenvalues(NamedTuple):
@@ -36,9 +36,9 @@ def describe_eigenvalues(powers: Array, *, may_be_centered: bool = False) -> Eig
         )
     values_db = -to_db(powers[:, ::-1])
     level_db = values_db.mean(axis=1)
-    trend_db = smooth(level_db, _BINS_PER_DEGREE)
+    trend_db = smooth(level_db, BINS_PER_DEGREE)
     if may_be_centered:  # the bins' order shows only in which one leaves the smoother trend
-        shifted_db = np.fft.fftshift(smooth(np.fft.ifftshift(level_db), _BINS_PER_DEGREE))
+        shifted_db = np.fft.fftshift(smooth(np.fft.ifftshift(level_db), BINS_PER_DEGREE))
         trend_db = max(trend_db, shifted_db, key=lambda trend: float(trend.var()))
     values_db -= trend_db[:, None]
     squares = values_db**2

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import Array, adjoint, diagonal, fft_size, power, to_db, total_power, zero_padded
+from sdmmon.arrays import Array, adjoint, diagonal, fft_size, from_db, power, to_db, total_power, zero_padded
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 from sdmmon.measure.taps.band import Band, flat_band
@@ -45,7 +45,7 @@ def measure_spectrum(dump: Dump) -> Spectrum:
     right = adjoint(left) @ response / np.sqrt(powers)[..., None]
     # [bin, port, mode]: how each eigenmode, weakest first, is spread over the outputs and over the inputs
     ports = [power(vectors[..., ::-1]) for vectors in (left, right.swapaxes(1, 2))]
-    gains = np.exp(eigenvalues.values_db * (np.log(10) / 10))
+    gains = from_db(eigenvalues.values_db)
     return Spectrum(
         band=band,
         eigenvalues=eigenvalues,
