@@ -29,7 +29,7 @@ def against_one_matrix(packed: list[Candidate], separate: list[Candidate], sps: 
 
     Where no leak can show, noise itself would seem free of it, so only a sound reading may.
     """
-    if any(map(is_plainly_one_matrix, separate)):
+    if not packed or any(map(is_plainly_one_matrix, separate)):
         return []
     if shows_leak(sps) or not any(map(is_one_matrix, separate)):
         return packed

@@ -55,9 +55,10 @@ class TapReader:
     def _with_packed_rivals(self, equalizers: list[Equalizer], left: list[Candidate]) -> list[Equalizer]:
         """One matrix has no axis to be judged by, so it does not rule out the packings of its values."""
         is_open = self.hints.layout == "auto" and all(map(square_arrays.is_one_matrix, left))
-        if not is_open or square_arrays.is_plainly_one_matrix(left[0]):
+        packings = self._packings() if is_open else []
+        if not packings or square_arrays.is_plainly_one_matrix(left[0]):
             return equalizers
-        rivals = [each for each in self._judged(self._packings()) if each.equalizer.doubt is None]
+        rivals = [each for each in self._judged(packings) if each.equalizer.doubt is None]
         return equalizers + [each.equalizer for each in likeliest(rivals)]
 
     def _in_its_layout(self) -> Iterator[list[Candidate]]:
