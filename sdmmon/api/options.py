@@ -29,6 +29,8 @@ class Options(TypedDict, total=False):
     symbol_rate_hz: float | None
     in_line_share: float | None
     transmitter_snr_db: float | None
+    calibrated_inputs: bool | None
+    equalizer: str | None
     link: str | None
     layout: str | None
     domain: str | None

@@ -46,8 +46,12 @@ _DUMP_OPTIONS = {
         _Shared("sinr_db", float, "DB", "The SINR that the receiver reported, in place of symbols."),
         _Shared("sps", float, "RATIO", "Samples per symbol at the equalizer's input; may be fractional."),
         _Shared("rolloff", float, "B", "The pulse's roll-off. 0.2 is assumed if nothing says."),
-        _Shared("modulation", str, "NAME", "qpsk, 16qam, 64qam or 256qam. Recognized if nothing says."),
+        _Shared("modulation", str, "NAME", "qpsk, or 8qam up to 256qam. Recognized if nothing says."),
         _Shared("symbol_rate_hz", float, "HZ", "The symbol rate, for the GSNR and for delays in ps."),
+        _Shared("equalizer", str, "mmse|zf", "What the equalizer minimizes. [default: mmse]"),
+        _Shared(
+            "calibrated_inputs", bool, "", "The receiver's inputs have equal gains, so any difference is the link's."
+        ),
         _Shared("link", str, "LABEL", "The link's name in the records."),
     ],
     "Where the noise enters": [
@@ -107,6 +111,8 @@ def with_dump_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def _parameter(option: _Shared, heading: str) -> inspect.Parameter:
     flag = "--" + option.name.replace("_", "-")
-    declaration = Option(flag, metavar=option.metavar, help=option.help, rich_help_panel=heading)
+    if option.kind is bool:
+        flag += f"/--no-{flag[2:]}"
+    declaration = Option(flag, metavar=option.metavar or None, help=option.help, rich_help_panel=heading)
     annotation = Annotated[option.kind | None, declaration]  # type: ignore[name-defined]
     return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

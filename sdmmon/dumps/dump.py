@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from sdmmon.arrays import Array
+from sdmmon.theory.placement import Placement
 
 FORMAT_KEY = "sdmmon_format"
 FORMAT_VERSION = 1
@@ -29,6 +30,8 @@ class Dump:
     symbol_rate_hz: float | None = None
     in_line_share: float | None = None
     transmitter_snr_db: float | None = None
+    calibrated_inputs: bool = False
+    zero_forcing: bool = False
     timestamp: datetime | None = None
     link: str | None = None
     snapshot: int | None = None  # None: the file is no series
@@ -38,3 +41,15 @@ class Dump:
     def modes(self) -> int:
         """D: the equalizer's outputs."""
         return len(self.equalizer)
+
+    @property
+    def placement(self) -> Placement | None:
+        """Where the noise enters, if that is stated."""
+        if self.in_line_share is None and self.transmitter_snr_db is None:
+            return None
+        return Placement.stated(self.in_line_share, self.transmitter_snr_db)
+
+    @property
+    def inputs(self) -> int:
+        """At least as many as the outputs."""
+        return int(self.equalizer.shape[1])

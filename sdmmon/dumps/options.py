@@ -20,6 +20,7 @@ RANGES = {
     "transmitter_snr_db": (0, math.inf),
 }
 _CHOICES = {
+    "equalizer": ("mmse", "zf"),
     "bin_order": ("fft", "centered"),
     "domain": ("time", "frequency"),
     "iq_order": ("interleaved", "blocks"),
@@ -39,6 +40,8 @@ class ReadOptions:
     symbol_rate_hz: float | None = None
     in_line_share: float | None = None
     transmitter_snr_db: float | None = None
+    calibrated_inputs: bool | None = None
+    equalizer: str | None = None
     link: str | None = None
     layout: str | None = None
     domain: str | None = None

@@ -17,6 +17,8 @@ from sdmmon.errors import DumpError, UsageError
 from sdmmon.theory.qam import modulation_name
 
 _NUMBERS = ("sps", "rolloff", "symbol_rate_hz", "in_line_share", "transmitter_snr_db")
+_TRUTHS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
+_EQUALIZERS = {"mmse": "mmse", "zf": "zf", "zeroforcing": "zf"}
 _BANKS_SPS = 2.0  # whatever rate the file states for each bank
 _MOVED_SHARE = 0.01  # of the taps' power: a change of 10% in amplitude
 # An input whose Q is g times its I has a conjugate share of (g − 1)²/(2g² + 2), and the linear part is left
@@ -77,10 +79,15 @@ class Choice(NamedTuple):
 def read_numbers(catalogue: Catalogue, options: ReadOptions) -> dict[str, Any]:
     """The settings that hold for all snapshots, by their field in Dump."""
     given = {role: getattr(options, role) for role in _NUMBERS}
-    return {
+    numbers = {
         role: settings.read_number(catalogue, role) if value is None else value
         for role, value in given.items()
     }
+    calibrated = options.calibrated_inputs
+    if calibrated is None:
+        calibrated = settings.read_choice(catalogue, "calibrated_inputs", _TRUTHS)
+    equalizer = options.equalizer or settings.read_choice(catalogue, "equalizer", _EQUALIZERS)
+    return numbers | {"calibrated_inputs": bool(calibrated), "zero_forcing": equalizer == "zf"}
 
 
 def assemble(

@@ -74,6 +74,21 @@ def read_label(catalogue: Catalogue, role: str) -> str | None:
     return read_setting(catalogue, role, lambda _, values: as_text(values.ravel()[-1]))
 
 
+def read_choice(catalogue: Catalogue, role: str, choices: dict[str, Value]) -> Value | None:
+    """What one word stands for. Anything else of that name is passed over, as it may mean something else."""
+
+    def convert(name: str, values: Array) -> Value:
+        word = plain(as_text(values.ravel()[0])).replace(" ", "")
+        if word not in choices:
+            raise Misfit(f"{name} is none of {', '.join(choices)}.")
+        return choices[word]
+
+    if all(catalogue.variables[name].size == 1 for name in catalogue.named(role)):
+        with suppress(Misfit):
+            return read_setting(catalogue, role, convert)
+    return None
+
+
 def read_setting(catalogue: Catalogue, role: str, convert: Callable[[str, Array], Value]) -> Value | None:
     """The value for `role`, from the best of its names that `convert` finds no Misfit in.
 

@@ -1,14 +1,12 @@
 """The channel's own gains from the reference symbols, with no assumption on coupling or convergence."""
 
-from dataclasses import replace
-
 from sdmmon.errors import DumpError
-from sdmmon.estimators.doubts import noise_leaks
+from sdmmon.estimators.doubts import fit_doubts, noise_leaks
 from sdmmon.estimators.finding import Finding, Gains, MethodOptions, Noise
 from sdmmon.estimators.intervals import fit_margins
+from sdmmon.measure.link.capture import Capture
 from sdmmon.measure.link.joint import JointFit, fit_jointly, refined, respond, symbols_needed
 from sdmmon.measure.measurement import Measurement
-from sdmmon.measure.symbols.outputs import Outputs
 
 _WEAK_MODE_SHARE = 0.03  # of the gains: so many, misread by 3 dB, move σ_mdg by about 0.1 dB
 _FINE = 1.5  # times as many groups as the default method has
@@ -16,32 +14,26 @@ _FINE = 1.5  # times as many groups as the default method has
 
 def aided(measurement: Measurement, options: MethodOptions) -> Finding:
     """The fit of taps and symbols, on all the symbols, gives the channel itself."""
-    outputs = measurement.outputs
-    if outputs is None or measurement.dump.reference is None:
+    capture, sinr = measurement.capture, measurement.sinr
+    if capture is None or sinr is None or measurement.dump.reference is None:
         raise DumpError(
             "--method aided needs the equalized symbols and their reference. "
             "Give --symbols and --reference, or use --method direct."
         )
-    fit = _thorough_fit(measurement, outputs)
+    fit = _thorough_fit(measurement, capture)
     channel, link = fit.channel, fit.channel.link
-    doubts = {
-        "taps-mismatch": not fit.explained and not outputs.sinr.warnings,
-        "weak-modes": channel.weak_share > _WEAK_MODE_SHARE,
-        "added-noise": noise_leaks(measurement),
-    }
-    finding = Finding(
+    doubts = {"weak-modes": channel.weak_share > _WEAK_MODE_SHARE, "added-noise": noise_leaks(measurement)}
+    return Finding(
         link=link,
+        margins=fit_margins(fit, sinr),
         gains=Gains.with_spread(channel.frequencies, channel.gains_db, link.sigma_mdg_db),
         noise=Noise("measured", channel.sources.placement, fit),
-        warnings=tuple(code for code, raised in doubts.items() if raised),
+        warnings=(*fit_doubts(fit, sinr), *(code for code, raised in doubts.items() if raised)),
     )
-    if finding.warnings or outputs.sinr.warnings:
-        return finding
-    return replace(finding, margins=fit_margins(fit, measurement, outputs.sinr, link))
 
 
-def _thorough_fit(measurement: Measurement, outputs: Outputs) -> JointFit:
-    aligned, spectrum = outputs.aligned, measurement.spectrum
+def _thorough_fit(measurement: Measurement, capture: Capture) -> JointFit:
+    aligned, spectrum = capture.aligned, capture.spectrum
     distinct, needed = min(len(aligned), len(aligned.reference)), symbols_needed(spectrum)
     if distinct < needed:
         raise DumpError(
@@ -49,11 +41,11 @@ def _thorough_fit(measurement: Measurement, outputs: Outputs) -> JointFit:
             f"channel, and has {distinct} that do not repeat. Save more symbols, or use --method direct."
         )
 
-    response = respond(aligned, spectrum, thorough=True, fineness=_FINE)
-    fit = fit_jointly(response, spectrum, outputs.sinr.pooled_db) if response else None
+    response = respond(capture, thorough=True, fineness=_FINE)
+    fit = fit_jointly(capture, response) if response else None
     if fit is None:
         raise DumpError(
             "--method aided cannot tell the modes or delays apart: the reference repeats within the "
             "channel's memory. Use a longer pattern, or --method direct."
         )
-    return refined(fit, aligned, spectrum, outputs.sinr.pooled_db)
+    return refined(fit)

@@ -10,7 +10,7 @@ from sdmmon.arrays import DB_PER_NEPER, Array, adjoint, from_db, power, smooth
 from sdmmon.estimators.branches import guided, readers
 from sdmmon.estimators.doubts import equalizer_doubts
 from sdmmon.estimators.finding import Finding, Gains, Margin, Margins, MethodOptions, Noise
-from sdmmon.estimators.intervals import fit_margins, model_margins
+from sdmmon.estimators.intervals import held_by_fit, model_margins
 from sdmmon.estimators.noise import place_noise
 from sdmmon.estimators.own_gains import OwnGains, line_error, solve_gains
 from sdmmon.measure.link.joint import JointFit
@@ -41,10 +41,7 @@ def direct(measurement: Measurement, options: MethodOptions) -> Finding:
         if noise.fit
         else _from_sinr(measurement, sinr, noise)
     )
-    doubts = (*equalizer_doubts(measurement, noise), *finding.warnings)
-    return replace(
-        finding, noise=noise, warnings=doubts, margins=None if doubts or sinr.warnings else finding.margins
-    )
+    return replace(finding, noise=noise, warnings=(*equalizer_doubts(measurement), *finding.warnings))
 
 
 def _with_symbols(measurement: Measurement, sinr: Sinr, noise: Noise, fit: JointFit) -> Finding:
@@ -61,13 +58,10 @@ def _with_symbols(measurement: Measurement, sinr: Sinr, noise: Noise, fit: Joint
     solution = solve_gains(
         powers, partial(guided, errors=line_error(errors, noise.placement)), noise.placement, equalized=True
     )
-    if solution is None or not _within_model(solution.link):
-        return Finding(warnings=("outside-table",))
-    return Finding(
-        link=solution.link,
-        gains=_gains(channel.frequencies, solution),
-        margins=fit_margins(fit, measurement, sinr, solution.link),
-    )
+    is_solved = solution and _within_model(solution.link) and not measurement.dump.zero_forcing
+    link, margins = held_by_fit(solution.link if solution and is_solved else channel.link, fit, sinr)
+    gains_db = np.sort(solution.gains_db, axis=1) if solution and is_solved else channel.gains_db
+    return Finding(link=link, margins=margins, gains=Gains.with_spread(channel.frequencies, gains_db, link.sigma_mdg_db))
 
 
 def _from_sinr(measurement: Measurement, sinr: Sinr, noise: Noise) -> Finding:
@@ -106,7 +100,7 @@ def _solutions(
     spectrum = measurement.spectrum
     eigenvalues = spectrum.eigenvalues
     powers = from_db(-(eigenvalues.values_db + eigenvalues.trend_db[:, None] - eigenvalues.trend_db.mean()))
-    slack = lift + _SCATTER * math.sqrt(2 * (spectrum.tap_noise or 0) * powers.mean() / powers.max())
+    slack = lift + _SCATTER * math.sqrt(2 * (spectrum.tap_noise or [0])[0] * powers.mean() / powers.max())
     error = float(line_error(1 / (1 + from_db(sinr_db)), noise.placement))
     scored = []
     for index, read in enumerate(readers(measurement.dump.modes, error, slack)):
@@ -124,7 +118,7 @@ def _misfit(solution: OwnGains, measurement: Measurement, sinr: Sinr, noise: Noi
     # A bin's mean gain is blurred by branches that are open, and by tap noise, which the fold magnifies.
     open_branches = 4 * branches.lower * (1 - branches.lower) * branches.distances**2
     shape = 1 - branches.roots**2 + 1e-9  # each eigenvalue over the fold's
-    tap_variance = 2 * (spectrum.tap_noise or 0) * shape.mean() / shape
+    tap_variance = 2 * (spectrum.tap_noise or [0])[0] * shape.mean() / shape
     blur = open_branches + tap_variance / (branches.roots**2 + np.sqrt(tap_variance) + 1e-9)
     tolerance_db2 = _ROUGHNESS_DB**2 + DB_PER_NEPER**2 * float(blur.mean()) / measurement.dump.modes
     cost = solution.roughness_db**2 / tolerance_db2 * min(spectrum.independent_bins, _TELLING_BINS)

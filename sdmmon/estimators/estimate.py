@@ -75,5 +75,14 @@ class Details:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimate(Details, Counted, NoiseSources, Rates, Measured, Answer, Identity):
+class Transmitter:
+    """What the fit shows of it. Lists are in the outputs' order."""
+
+    launch_gains_db: tuple[float, ...] | None = None
+    transmitter_skew_symbols: tuple[float, ...] | None = None
+    iq_image_loss_db: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate(Transmitter, Details, Counted, NoiseSources, Rates, Measured, Answer, Identity):
     """The result for one snapshot. Its fields are those of the record: see docs/records.md."""

@@ -1,7 +1,10 @@
 """What a method is given, and what it finds."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from sdmmon.arrays import Array, from_db, to_db
 from sdmmon.estimators.table import Table
@@ -36,10 +39,24 @@ class Margin(NamedTuple):
         """The interval's ends. It always holds the estimate itself."""
         return value - max(self.chance + self.below, 0), value + max(self.chance + self.above, 0)
 
+    def moved(self, gap_db: float) -> "Margin":
+        """The same interval, seen from an estimate that lies so much higher."""
+        return Margin(self.chance, self.below + gap_db, self.above - gap_db)
+
 
 class Margins(NamedTuple):
     snr: Margin
     sigma_mdg: Margin
+
+    def spanning(self, changes: Iterable[LinkValues]) -> "Margins":
+        """Widened to hold the estimate with each of these changes as well."""
+        columns = np.array([(0, 0), *changes]).T
+        return Margins(
+            *(
+                Margin(margin.chance, margin.below - float(each.min()), margin.above + float(each.max()))
+                for margin, each in zip(self, columns, strict=True)
+            )
+        )
 
 
 @dataclass(frozen=True)
@@ -81,7 +98,7 @@ class Finding:
     """None where a method has no answer."""
 
     link: LinkValues | None = None
-    margins: Margins | None = None  # None also under a doubt, which is about what an interval assumes
+    margins: Margins | None = None  # None also where nothing bounds the error
     gains: Gains | None = None
     noise: Noise | None = None
     model_input: ModelInput | None = None

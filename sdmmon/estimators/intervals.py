@@ -22,9 +22,9 @@ _UPSTREAM_FLOOR_DB = 0.08  # of the SNR, per share of upstream noise: skew and p
 _ABSORBED_SHARE = 0.7  # of the most of σ² that the inputs' gains can take up
 _MODEL_FLOOR = LinkValues(snr_db=0.008, sigma_mdg_db=0.003)
 _BEND_FACTOR = 3  # second differences miss the fastest part of a curve; fitted to benchmarks.calibration
-_EDGE_REACH = 8  # symbols over which a cut-off filter would have gone on; fitted to runs of OptiCommPy's CMA
-_MOST_EXCESS = 0.05  # of adaptation noise, over the least error: a stable LMS step leaves no more
-_MOST_UNSEEN_LEAK = 0.08  # held nine in ten runs of OptiCommPy's CMA without a matched filter
+_MISFIT_REACH = 2.0  # the SNR's relative error, and that of σ² in nepers, for each unit of misfit
+_SUNK_DB = 3.0  # how much weaker a mode may be than the error of its measurement
+_HOLD_DB = LinkValues(snr_db=0.04, sigma_mdg_db=0.02)
 _ROLLOFF_DIVERSITY = 0.25  # two folded channels average the MDG's variance down by this share
 # The inputs' gains, where nothing shows them: their usual spread, and the most that may hide in the MDG.
 # Both are fitted to benchmarks.calibration.
@@ -37,38 +37,49 @@ _MOST_UNFOLDING = 4.0  # which is reached at an SNR of 5 dB
 _WHOLE_BAND_POWERS = np.vander(np.linspace(-0.49, 0.49, 50), 3)
 
 
-def fit_margins(fit: JointFit, measurement: Measurement, sinr: Sinr, link: LinkValues) -> Margins:
-    """The fit's own interval, as seen from `link`: a method's answer that lies apart widens it."""
-    channel, gain_variance = fit.channel, fit.noise.gain_variance
+def held_by_fit(link: LinkValues, fit: JointFit, sinr: Sinr) -> tuple[LinkValues, Margins]:
+    """A method's answer, moved no further than chance allows from what the fit measured; and its margins."""
+    margins = fit_margins(fit, sinr)
+    held = LinkValues(
+        *(
+            min(max(value, fitted - margin.chance - floor), fitted + margin.chance + floor)
+            for value, fitted, margin, floor in zip(link, fit.channel.link, margins, _HOLD_DB, strict=True)
+        )
+    )
+    gaps = np.subtract(held, fit.channel.link).tolist()
+    return held, Margins(*(margin.moved(gap) for margin, gap in zip(margins, gaps, strict=True)))
+
+
+def fit_margins(fit: JointFit, sinr: Sinr) -> Margins:
+    """Around the fit's own link: its covariance, and all that it leaves unexplained."""
+    channel, own = fit.channel, fit.own_noise
     floor_db = math.hypot(_FIT_FLOOR.snr_db, _UPSTREAM_FLOOR_DB * channel.sources.upstream_share)
     chance_db = Z_95 * math.hypot(channel.snr_deviation_db, sinr.uncertainty_db)
-    systematic_db = math.hypot(chance_db, Z_95 * floor_db) - chance_db
-    # Adaptation noise and the response's curvature count as the link's noise, but are the equalizer's.
-    excess = _excess_error(measurement, sinr)
-    # What the fit took for upstream noise counts in full at the fibre's end, where MDG has not magnified it.
-    upstream = min(excess, fit.noise.travelling_share) * float(from_db(channel.snr_db - sinr.pooled_db))
-    own_share = max(excess, min(upstream, channel.sources.upstream_share))
-    hidden_db = float(to_db(1 + own_share + _BEND_FACTOR * fit.bend_share))
-    gap_db = link.snr_db - channel.snr_db
+    either_way_db = math.hypot(chance_db, Z_95 * floor_db) - chance_db + float(to_db(1 + _MISFIT_REACH * fit.unexplained))
+    # The equalizer's own noise counts in full at the fibre's end, where MDG has not magnified it.
+    overdone, left = (channel.magnification * share for share in (own.share - own.least, own.most - own.share))
+    left = min(left, max(channel.sources.upstream_share, own.most - own.share)) + _BEND_FACTOR * fit.bend_share
     snr = Margin(
-        chance_db, below=systematic_db + channel.leak_db + gap_db, above=systematic_db + hidden_db - gap_db
+        chance_db,
+        below=either_way_db + float(to_db(1 + overdone)),
+        above=either_way_db - float(to_db(max(1 - left, 0.1))) + sinr.shortfall_db,
     )
 
     # Errors in the taps and in their fitted gains add to σ², on average.
-    added = gain_variance + _tap_noise_variance(min(excess, _MOST_EXCESS), sinr)
+    spectrum, gain_variance = fit.capture.spectrum, fit.noise.gain_variance
+    added = gain_variance + fit.noise.hidden_gain_variance + _tap_noise_variance(spectrum, sinr)
     sigma_db, reach = channel.variance**0.5, Z_95 * channel.variance_deviation
-    # In-line noise is stronger where the channel is, so part of the channel passes for the inputs' gains.
-    absorbed = _ABSORBED_SHARE * 2 * channel.sources.in_line_share * _own_port_variance(measurement.spectrum)
-    excess_variance = Z_95 * (added + fit.noise.hidden_gain_variance)
-    low_db = _root(channel.variance - reach - excess_variance) - Z_95 * _FIT_FLOOR.sigma_mdg_db
-    high_db = (
-        _root(channel.variance + reach + Z_95 * gain_variance + absorbed) + Z_95 * _FIT_FLOOR.sigma_mdg_db
-    )
     chance_db = _root(channel.variance + reach) - sigma_db
-    return Margins(
-        snr,
-        Margin(chance_db, link.sigma_mdg_db - low_db - chance_db, high_db - link.sigma_mdg_db - chance_db),
-    )
+    reach += _MISFIT_REACH * DB_PER_NEPER**2 * fit.unexplained
+    # In-line noise is stronger where the channel is, so part of the channel passes for the inputs' gains.
+    absorbed = _ABSORBED_SHARE * 2 * channel.sources.in_line_share * _own_port_variance(spectrum)
+    # A mode under the error of its own measurement may be far weaker still.
+    sunk = channel.weak_share * _SUNK_DB * (_SUNK_DB + 2 * (channel.gains_db.mean() - channel.gains_db.min()))
+    low_db = _root(channel.variance - reach - Z_95 * added)
+    high_db = _root(channel.variance + reach + Z_95 * gain_variance + absorbed + sunk)
+    floor_db = Z_95 * _FIT_FLOOR.sigma_mdg_db - chance_db
+    sigma_mdg = Margin(chance_db, sigma_db - low_db + floor_db, high_db - sigma_db + floor_db)
+    return Margins(snr, sigma_mdg).spanning([channel.if_calibrated])
 
 
 def model_margins(
@@ -94,14 +105,15 @@ def model_margins(
     shape_share = ((1 + 16 / modes**3) / bins) ** 0.5
     if shape_known:  # the gains then leave nothing to chance, but in-line noise has a shape of its own
         shape_share *= noise.placement.in_line_share
-    shifts = [*_equalizer_shifts(measurement, sinr, loss_db), *_transceiver_shifts(spectrum, model)]
+    calibrated = measurement.dump.calibrated_inputs
+    shifts = [*_equalizer_shifts(measurement, sinr, loss_db), *_transceiver_shifts(spectrum, model, calibrated)]
 
     def margin(field: str) -> Margin:
         by_sinr, by_sigma = getattr(model.by_sinr, field), getattr(model.by_sigma_mmse, field)
         deviation = math.hypot(
             getattr(model.deviation, field) * shape_share,
             by_sinr * math.hypot(sinr.uncertainty_db, unseen_db),
-            by_sigma * _crossed_gains_db(spectrum),
+            0 if calibrated else by_sigma * _crossed_gains_db(spectrum),
             getattr(_MODEL_FLOOR, field),
         )
         moves = np.array([by_sinr * shift.sinr_db + by_sigma * shift.sigma_mmse_db for shift in shifts])
@@ -122,23 +134,26 @@ def model_margins(
 def _equalizer_shifts(measurement: Measurement, sinr: Sinr, loss_db: float) -> list[ModelInput]:
     """How far an ideal equalizer's pair, over the flat band alone, may lie from the measured one."""
     spectrum = measurement.spectrum
-    excess, sigma_db = _excess_error(measurement, sinr), spectrum.eigenvalues.sigma_db
-    cut_off = _EDGE_REACH * (spectrum.edge_power or 0) * float(from_db(sinr.pooled_db))
+    jitter, sigma_db = spectrum.adaptation(sinr.pooled_db), spectrum.eigenvalues.sigma_db
     folding_db = _ROLLOFF_DIVERSITY * spectrum.band.rolloff * loss_db * (1 - 1 / spectrum.independent_bins**2)
     return [
-        ModelInput(sinr_db=float(to_db(1 + excess + cut_off + spectrum.noise_leak)), sigma_mmse_db=0),
+        ModelInput(sinr_db=float(to_db(1 + jitter.doubt)) + measurement.shortfall_db, sigma_mmse_db=0),
+        ModelInput(sinr_db=-float(to_db(1 + min(jitter))), sigma_mmse_db=0),
         ModelInput(
-            sinr_db=0, sigma_mmse_db=_root(sigma_db**2 - _tap_noise_variance(excess, sinr)) - sigma_db
+            sinr_db=0, sigma_mmse_db=_root(sigma_db**2 - _tap_noise_variance(spectrum, sinr)) - sigma_db
         ),
         ModelInput(sinr_db=-folding_db, sigma_mmse_db=0),
     ]
 
 
-def _transceiver_shifts(spectrum: Spectrum, model: Fluctuations) -> list[ModelInput]:
+def _transceiver_shifts(spectrum: Spectrum, model: Fluctuations, calibrated: bool) -> list[ModelInput]:
     """The same for what the transceiver may have done: a droop, and unequal or levelled inputs."""
     sigma_db, modes = spectrum.eigenvalues.sigma_db, spectrum.directions.shape[1]
     # At low SNR the taps understate a droop too.
     unfolding = min(model.by_sigma_mmse.sigma_mdg_db**2, _MOST_UNFOLDING)
+    drooped = ModelInput(sinr_db=_droop_cost_db(spectrum) * unfolding, sigma_mmse_db=0)
+    if calibrated:
+        return [drooped]
     # Gains on the ports add their own variance. Large ones stand out from the channel's own part there.
     shown, own_variance = spectrum.port_spread_db**2, _own_port_variance(spectrum)
     added = max(min(shown, _HIDDEN_GAIN_DB**2), min(shown - own_variance, INPUT_GAIN_DB**2))
@@ -146,7 +161,7 @@ def _transceiver_shifts(spectrum: Spectrum, model: Fluctuations) -> list[ModelIn
     levelled = spectrum.input_spread_db < _NORMALIZED_SHARE * own_variance**0.5
     removed = own_variance * _chi_square_reach(modes - 1) if levelled else 0
     return [
-        ModelInput(sinr_db=_droop_cost_db(spectrum) * unfolding, sigma_mmse_db=0),
+        drooped,
         ModelInput(sinr_db=0, sigma_mmse_db=_root(sigma_db**2 - added) - sigma_db),
         ModelInput(sinr_db=0, sigma_mmse_db=_root(sigma_db**2 + removed) - sigma_db),
     ]
@@ -184,26 +199,9 @@ def _droop_cost_db(spectrum: Spectrum) -> float:
     return max(float(to_db(in_band.mean() * np.mean(1 / whole_band))), 0.0)
 
 
-def _excess_error(measurement: Measurement, sinr: Sinr) -> float:
-    """The error that the taps' adaptation noise adds, as a share of the least possible error."""
-    spectrum, fit, most = measurement.spectrum, measurement.fit, _MOST_EXCESS
-    if spectrum.tap_noise is not None:
-        excess = spectrum.tap_noise * float(from_db(sinr.pooled_db))
-    elif spectrum.edge_power is None:  # no adapted filter
-        excess = 0.0
-    elif fit is None:  # too short to show its floor
-        excess = _MOST_EXCESS
-    else:  # nor would it show a leak from outside the band, but the fit has both as upstream noise
-        most += min(spectrum.band.outside_power / spectrum.band.inside_power, _MOST_UNSEEN_LEAK)
-        excess = fit.noise.travelling_share
-    if measurement.response is not None:
-        excess = max(excess, float(from_db(measurement.response.headroom.gain_db)) - 1)
-    return min(excess, most)
-
-
-def _tap_noise_variance(excess: float, sinr: Sinr) -> float:
+def _tap_noise_variance(spectrum: Spectrum, sinr: Sinr) -> float:
     """In dB². A relative error ε in W spreads its dB eigenvalues by 2·|ε|², and |ε|² is the excess error."""
-    return 2 * DB_PER_NEPER**2 * excess / float(from_db(sinr.pooled_db))
+    return 2 * DB_PER_NEPER**2 * sum(spectrum.adaptation(sinr.pooled_db)) / float(from_db(sinr.pooled_db))
 
 
 def _root(variance: float) -> float:

@@ -1,9 +1,12 @@
 """The table of methods."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
+from sdmmon.dumps.dump import Dump
 from sdmmon.errors import UsageError, require_range
 from sdmmon.estimators.aided import aided
+from sdmmon.estimators.doubts import is_unbounded, noise_doubts
 from sdmmon.estimators.earlier_methods import conventional, corrected
 from sdmmon.estimators.finding import Finding, MethodOptions
 from sdmmon.estimators.model_methods import by_iteration, by_table
@@ -41,6 +44,14 @@ def check_method(options: MethodOptions) -> None:
         require_range("implementation_snr_db", options.implementation_snr_db, *SNR_RANGE_DB)
 
 
+def method_for(dump: Dump, options: MethodOptions) -> str:
+    """The one asked for, unless that rests on the model of a square MMSE equalizer and the dump's is none."""
+    is_modelled = dump.inputs == dump.modes and not dump.zero_forcing
+    return "direct" if options.name in ("lut", "iterative") and not is_modelled else options.name
+
+
 def find(measurement: Measurement, options: MethodOptions) -> Finding:
-    """Run the method that the options name."""
-    return METHODS[options.name](measurement, options)
+    """Run the method, and add the doubts that hold for any."""
+    finding = METHODS[method_for(measurement.dump, options)](measurement, options)
+    finding = replace(finding, warnings=(*finding.warnings, *noise_doubts(measurement, finding)))
+    return replace(finding, margins=None) if is_unbounded(measurement, finding) else finding

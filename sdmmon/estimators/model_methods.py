@@ -3,11 +3,13 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from sdmmon.arrays import TREND_DEGREE
 from sdmmon.errors import TableError
 from sdmmon.estimators.doubts import equalizer_doubts, model_mismatch
-from sdmmon.estimators.finding import Finding, Gains, MethodOptions, ModelInput, Noise
-from sdmmon.estimators.intervals import fit_margins, model_margins
+from sdmmon.estimators.finding import Finding, Gains, Margins, MethodOptions, ModelInput, Noise
+from sdmmon.estimators.intervals import held_by_fit, model_margins
 from sdmmon.estimators.inversion import invert_model, invert_table
 from sdmmon.estimators.noise import place_noise
 from sdmmon.estimators.table import Table
@@ -62,10 +64,10 @@ def _find(measurement: Measurement, options: MethodOptions, fallback: Placement)
     if sinr is None:
         return Finding(warnings=("no-sinr",))
     noise = place_noise(measurement, fallback)
-    doubts = equalizer_doubts(measurement, noise)
+    doubts = equalizer_doubts(measurement)
     eigenvalues = noise.fit.eigenvalues if noise.fit else spectrum.eigenvalues
     measured = ModelInput(
-        noise.fit.channel.ideal_sinr_db if noise.fit else sinr.pooled_db, eigenvalues.sigma_db
+        noise.fit.channel.ideal_sinr_db if noise.fit else measurement.steady_sinr_db, eigenvalues.sigma_db
     )
     link = invert(options, modes, measured, noise.placement, noise.fit.channel.link if noise.fit else None)
     if link is None:
@@ -79,13 +81,29 @@ def _find(measurement: Measurement, options: MethodOptions, fallback: Placement)
     if model_mismatch(eigenvalues, spectrum.independent_bins, model):
         doubts += ("model-mismatch",)
 
-    gains = _gains(measurement, noise, link)
-    finding = Finding(link=link, gains=gains, noise=noise, model_input=measured, warnings=doubts)
-    if doubts or sinr.warnings:
-        return finding
     if noise.fit:
-        return replace(finding, margins=fit_margins(noise.fit, measurement, sinr, link))
-    return replace(finding, margins=model_margins(measurement, sinr, noise, link, model))
+        tabled, (link, margins) = link, held_by_fit(link, noise.fit, sinr)
+        if link != tabled:
+            measured = ModelInput(*map(float, observe_link(*link, modes, noise.placement)))
+    else:
+        margins = model_margins(measurement, sinr, noise, link, model)
+        if "model-mismatch" in doubts:
+            margins = _with_own_gains(margins, link, measurement, options)
+    gains = _gains(measurement, noise, link)
+    return Finding(link=link, margins=margins, gains=gains, noise=noise, model_input=measured, warnings=doubts)
+
+
+def _with_own_gains(
+    margins: Margins, link: LinkValues, measurement: Measurement, options: MethodOptions
+) -> Margins:
+    """Where the gains are not the model's, the interval also holds that of the method that needs no model."""
+    from sdmmon.estimators.direct import direct
+
+    own = direct(measurement, options)
+    if own.link is None or own.margins is None:
+        return margins
+    ends = zip(*(margin.around(value) for margin, value in zip(own.margins, own.link, strict=True)), strict=True)
+    return margins.spanning(LinkValues(*np.subtract(end, link)) for end in ends)
 
 
 def _gains(measurement: Measurement, noise: Noise, link: LinkValues) -> Gains:

@@ -41,6 +41,9 @@ _AVERAGED = [
     "ngmi",
     "delay_spread_symbols",
     "delay_spread_ps",
+    "launch_gains_db",
+    "transmitter_skew_symbols",
+    "iq_image_loss_db",
 ]
 _ADDED = ("symbol_count", "counted_bits", "cycle_slips")
 _SHARED = ("sinr_source", "modulation", "sps", "rolloff")

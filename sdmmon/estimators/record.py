@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from sdmmon.arrays import from_db
-from sdmmon.estimators.estimate import Answer, Details, Estimate, Measured, NoiseSources
+from sdmmon.estimators.estimate import Answer, Details, Estimate, Measured, NoiseSources, Transmitter
 from sdmmon.estimators.finding import Finding, Margins, MethodOptions
+from sdmmon.estimators.methods import method_for
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.symbols.counting import Counted
 from sdmmon.theory.mmse import LinkValues
@@ -20,7 +21,7 @@ def make_estimate(
 ) -> Estimate:
     """Gather what was measured and found, and derive what follows from it."""
     dump, outputs = measurement.dump, measurement.outputs
-    measured = _measured(measurement)
+    method, measured = method_for(dump, options), _measured(measurement)
     rates = _rates(measurement, finding, measured, options)
     warnings = (*finding.warnings, *_warnings(measurement), *gsnr_warnings(finding.link, options))
     answer = replace(answer_for(finding.link, finding.margins), warnings=warnings)
@@ -28,14 +29,14 @@ def make_estimate(
         answer = replace(answer, sigma_mdg_db=finding.lone_sigma_mdg_db)
     if finding.gains is not None:
         answer = replace(answer, mdg_peak_to_peak_db=finding.gains.peak_to_peak_db)
-        if options.name in _OWN_GAINS:
+        if method in _OWN_GAINS:
             answer = replace(answer, mode_gains_db=tuple(finding.gains.values_db.mean(axis=0)[::-1].tolist()))
     return Estimate(
         source=source,
         snapshot=dump.snapshot,
         link=dump.link,
         timestamp=dump.timestamp,
-        method=options.name,
+        method=method,
         modes=dump.modes,
         status="warning" if warnings else "ok",
         **vars(answer),
@@ -44,6 +45,7 @@ def make_estimate(
         **vars(_noise_sources(measurement, finding)),
         **vars(outputs.counted if outputs else Counted()),
         **vars(_details(measurement, options)),
+        **vars(_transmitter(finding)),
     )
 
 
@@ -134,6 +136,19 @@ def _noise_sources(measurement: Measurement, finding: Finding) -> NoiseSources:
         sources,
         upstream_noise_share=noise.fit.channel.sources.upstream_share if known else None,
         input_gains_db=tuple(noise.fit.input_gains_db.tolist()),
+    )
+
+
+def _transmitter(finding: Finding) -> Transmitter:
+    fit = finding.noise.fit if finding.noise else None
+    if fit is None or fit.is_foreign:
+        return Transmitter()
+    skews = tuple(fit.capture.images.skews_symbols.tolist())
+    return Transmitter(
+        launch_gains_db=tuple(fit.channel.launch_gains_db.tolist()),
+        # Without a reference, I and Q may have changed places.
+        transmitter_skew_symbols=None if fit.response.decided else skews,
+        iq_image_loss_db=fit.channel.image_loss_db,
     )
 
 

@@ -67,7 +67,7 @@ def _whitened(aligned: Alignment, band_width: float) -> Whitened:
     finest = min(most_groups(aligned, band_width) // 2, _MOST_GROUPS)
     results = []
     for groups in (max(finest, 1), max(finest // 2, 1)):
-        response = measure_response(aligned, band_width, groups, thorough=True)
+        response = measure_response(aligned, band_width, groups)
         if response is not None:
             results.append(whiten(response, response.noise))
     if len(results) == 2:

@@ -1,16 +1,22 @@
 """Everything measured on one dump, before any model is applied."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from sdmmon.arrays import from_db, to_db
 from sdmmon.dumps.dump import Dump
+from sdmmon.measure.link.capture import Capture, prepare
 from sdmmon.measure.link.joint import JointFit, fit_jointly, refined, respond
 from sdmmon.measure.link.response import Response
+from sdmmon.measure.link.restore import restored
 from sdmmon.measure.symbols.outputs import Outputs, measure_outputs
 from sdmmon.measure.symbols.sinr import Sinr, given_sinr
 from sdmmon.measure.taps.delays import retimed_delay_spread_symbols
 from sdmmon.measure.taps.spectrum import Spectrum, measure_spectrum
+
+_EDGE_REACH = 8  # symbols over which a cut-off filter would have gone on; fitted to runs of OptiCommPy's CMA
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,7 @@ class Measurement:
     spectrum: Spectrum
     sinr: Sinr | None = None
     outputs: Outputs | None = None
+    capture: Capture | None = None
     response: Response | None = None
     fit: JointFit | None = None
 
@@ -28,7 +35,7 @@ class Measurement:
     def delay_spread_symbols(self) -> float | None:
         """The taps' own, unless the reference shows that the outputs locked at different delays."""
         spectrum, fit = self.spectrum, self.fit
-        if self.outputs is None or fit is None or not fit.explained:
+        if self.outputs is None or fit is None or not fit.explained or fit.capture.is_retimed:
             return spectrum.delay_spread_symbols
         period, offsets = len(self.outputs.aligned.reference), self.outputs.aligned.offsets
         advances = (offsets - offsets[0] + period // 2) % period - period // 2
@@ -40,7 +47,26 @@ class Measurement:
     @property
     def noise_leak(self) -> float:
         """The most noise that gets in from outside the band, relative to that inside."""
-        return self.fit.noise_leak if self.fit and self.fit.explained else self.spectrum.noise_leak
+        if self.fit is None or self.fit.is_foreign:
+            return self.spectrum.noise_leak
+        return self.fit.own_noise.leak / (1 - self.fit.own_noise.leak)
+
+    @property
+    def shortfall_db(self) -> float:
+        """How far the SINR may fall short of a converged equalizer's, by a flaw in the symbols or the taps."""
+        if self.sinr is None:
+            return 0.0
+        if self.response is not None:
+            lost = float(from_db(max(self.response.headroom.gain_db, 0))) - 1
+        else:
+            lost = _EDGE_REACH * (self.spectrum.edge_power or 0) * float(from_db(self.sinr.pooled_db))
+        return float(to_db(1 + lost + self.noise_leak)) + self.sinr.shortfall_db
+
+    @property
+    def steady_sinr_db(self) -> float:
+        """The SINR without the noise of the taps' adaptation. There must be one."""
+        sinr_db = self.sinr.pooled_db if self.sinr else math.nan
+        return sinr_db + float(to_db(1 + self.spectrum.adaptation(sinr_db).share))
 
 
 def measure(dump: Dump, most_counted: int | None = None) -> Measurement:
@@ -52,11 +78,13 @@ def measure(dump: Dump, most_counted: int | None = None) -> Measurement:
     if dump.symbols is None:
         return Measurement(dump, spectrum, None if dump.sinr_db is None else given_sinr(dump.sinr_db))
     outputs = measure_outputs(dump.symbols, dump, spectrum.band.span_symbols, most_counted)
+    capture = prepare(outputs.aligned, spectrum, outputs.sinr.pooled_db, dump.calibrated_inputs)
     # Decisions tell less than a reference, so all of their sample is used.
-    response = respond(outputs.aligned, spectrum, thorough=dump.reference is None)
-    fit = None
-    if response is not None and "blind-unreliable" not in outputs.sinr.warnings:
-        fit = fit_jointly(response, spectrum, outputs.sinr.pooled_db)
-    if fit is not None and dump.reference is not None:
-        fit = refined(fit, outputs.aligned, spectrum, outputs.sinr.pooled_db)
-    return Measurement(dump, spectrum, outputs.sinr, outputs, response, fit)
+    response = respond(capture, thorough=dump.reference is None)
+    fit = response and fit_jointly(capture, response)
+    if fit is None:
+        return Measurement(dump, spectrum, outputs.sinr, outputs, capture, response)
+    fit = restored(fit, dump)
+    if dump.reference is not None:
+        fit = refined(fit)
+    return Measurement(dump, fit.capture.spectrum, outputs.sinr, outputs, fit.capture, fit.response, fit)

@@ -2,6 +2,9 @@
 
 With B from the noise fit, H = B⁻¹·A is the channel and C = B⁻¹·N·B⁻ᴴ the noise at its end. The SNR is
 tr(H·Hᴴ)/tr(C), and the eigenvalues of H·Hᴴ are the channel's gains.
+
+An input's gain, a loss ahead of it and its own noise cannot all be told apart. B takes the inputs' noise as
+equal, and calls the rest gain. For calibrated inputs it takes their gains as equal, and leaves G in the noise.
 """
 
 import math
@@ -29,12 +32,15 @@ class Channel(NamedTuple):
     snr_profile_db: Array  # [group]
     snr_db: float
     snr_deviation_db: float
-    leak_db: float  # how much lower the SNR would be, if what was taken for a leak were the link's own noise
+    magnification: float  # what white noise at the outputs counts for at the fibre's end, share for share
     variance: float  # σ_mdg², in dB²
     variance_deviation: float
     sources: Sources
     ideal_sinr_db: float  # of an exact MMSE equalizer on these gains, with the noise placed as in `sources`
     weak_share: float  # of the gains that lie under the error of their own measurement
+    if_calibrated: LinkValues  # what the two would gain, were the inputs' gains equal after all
+    launch_gains_db: Array  # [sent]: the power that each delivers, with zero mean
+    image_loss_db: float  # what the SNR would gain without the transmitters' IQ images
 
     @property
     def link(self) -> LinkValues:
@@ -45,21 +51,25 @@ class Channel(NamedTuple):
 class _FibreEnd(NamedTuple):
     """Signal and noise where the fibre ends, each [group, input, input], and in each eigenmode."""
 
+    mixing: Array  # B
     unmix: Array  # B⁻¹
+    delivered: Array  # [group, sent]: the power of each column of H
     signal: Array
     noise: Array
     directions: Array  # [group, input, mode]: the signal's eigenvectors
     mode_signal: Array  # [group, mode]
     mode_noise: Array
-    mode_error: Array  # all that disturbs the measurement: the noise, wrong decisions, and any leak
+    mode_error: Array  # all that disturbs the measurement: the noise, wrong decisions, the equalizer's own
 
 
-def undo_receiver(response: Response, fit: NoiseFit, sinr_db: float, leak: float) -> Channel:
+def undo_receiver(response: Response, fit: NoiseFit, sinr_db: float, own_share: float, calibrated: bool) -> Channel:
     """`sinr_db` is that of the whole capture, of which the fit may have seen a part.
 
-    `leak` is the share of the outputs' noise that got in from outside the band, and is not the link's.
+    `own_share` of the outputs' noise is the equalizer's, and not the link's.
     """
-    end = _fibre_end(response, fit, leak)
+    levels = np.exp(fit.parameters.log_inputs)
+    uneven = np.sqrt(levels / levels.mean())
+    end = _fibre_end(response, fit, own_share, uneven if calibrated else np.ones_like(uneven))
     own_error = response.modes * response.gain_variance * end.mode_error
     powers = np.maximum(end.mode_signal, _LEAST_GAIN * own_error)
     trend = from_db(smooth(to_db(powers).mean(axis=1)))[:, None]
@@ -85,40 +95,56 @@ def undo_receiver(response: Response, fit: NoiseFit, sinr_db: float, leak: float
 
     chance = np.sqrt(np.mean(end.mode_error**2) / (powers.size * response.freedom)) / noise.mean()
     snr_deviations_db = (
-        _snr_deviation_db(fit, end),
+        _snr_deviation_db(fit, end, calibrated),
         DB_PER_NEPER * chance,
         droop_db / 2,
         _decision_error_db(response, snr_db - sinr_db),
     )
+    launched_db = to_db(end.delivered.mean(axis=0))
     return Channel(
         frequencies=response.frequencies,
         gains_db=to_db(gains.values),
         snr_profile_db=profile_db + snr_db - plain_snr_db,
         snr_db=snr_db,
         snr_deviation_db=math.hypot(*snr_deviations_db),
-        leak_db=float(to_db(1 + leak * response.noise_level * signal.mean() / noise.mean())),
+        magnification=float(response.noise_level * signal.mean() / noise.mean()),
         variance=gains.unbiased_variance(),
         variance_deviation=math.hypot(
-            _variance_deviation(fit, end, to_db(gains.values)), gains.deviation(gains.spread_slope)
+            _variance_deviation(fit, end, to_db(gains.values), calibrated), gains.deviation(gains.spread_slope)
         ),
         sources=sources,
         ideal_sinr_db=ideal_sinr_db,
         weak_share=float(np.mean(end.mode_signal < own_error)),
+        if_calibrated=LinkValues(0, 0) if calibrated else _change_by_gains(end, uneven, powers, trend),
+        launch_gains_db=launched_db - launched_db.mean(),
+        image_loss_db=-float(to_db(max(1 - np.mean(response.images * end.delivered) / noise.mean(), 0.01))),
     )
 
 
-def _fibre_end(response: Response, fit: NoiseFit, leak: float) -> _FibreEnd:
-    unmix = np.linalg.inv(fit.mixing)
+def _fibre_end(response: Response, fit: NoiseFit, own_share: float, amplitudes: Array) -> _FibreEnd:
+    """`amplitudes` [input] are the part of B that is not to be undone. Of more inputs, B sees the signal's."""
+    modes, inputs = fit.mixing.shape[1:]
+    unmix = amplitudes[:, None] * (np.linalg.inv if inputs == modes else np.linalg.pinv)(fit.mixing)
     channel = unmix @ response.gain
     signal = channel @ adjoint(channel)
     error = unmix @ fit.noise @ adjoint(unmix)
-    foreign = response.unknown_power + leak * response.noise_level
+    foreign = response.unknown_power + own_share * response.noise_level
     noise = error - channel * foreign @ adjoint(channel)
-    mode_signal, directions = np.linalg.eigh(signal)
+    mode_signal, directions = (each[..., -modes:] for each in np.linalg.eigh(signal))
     mode_noise, mode_error = (
         (directions.conj() * (each @ directions)).real.sum(axis=1) for each in (noise, error)
     )
-    return _FibreEnd(unmix, signal, noise, directions, mode_signal, mode_noise, mode_error)
+    mixing, delivered = fit.mixing / amplitudes, power(channel).sum(axis=1)
+    return _FibreEnd(mixing, unmix, delivered, signal, noise, directions, mode_signal, mode_noise, mode_error)
+
+
+def _change_by_gains(end: _FibreEnd, amplitudes: Array, powers: Array, trend: Array) -> LinkValues:
+    """In SNR and σ_mdg, if each input's signal and noise are scaled by an amplitude."""
+    signal, noise = (diagonal(each).sum(axis=0) for each in (end.signal, end.noise))
+    ratio = (signal @ amplitudes**2 / signal.sum()) / max(noise @ amplitudes**2 / noise.sum(), 1e-9)
+    scaled = np.linalg.eigvalsh(end.signal * np.outer(amplitudes, amplitudes))[:, -powers.shape[1] :]
+    spreads_db = [to_db(each / trend).std() for each in (powers, np.maximum(scaled, powers.min() / 10))]
+    return LinkValues(float(to_db(ratio)), float(spreads_db[1] - spreads_db[0]))
 
 
 def _levels(response: Response, end: _FibreEnd, powers: Array, own_error: Array) -> tuple[Array, Array]:
@@ -163,22 +189,22 @@ def _ideal_sinr_db(gains: NoisyEigenvalues, snr_db: float, sources: Sources) -> 
     return float(to_db(1 / np.clip(error, 1e-9, 0.99) - 1))
 
 
-def _snr_deviation_db(fit: NoiseFit, end: _FibreEnd) -> float:
+def _snr_deviation_db(fit: NoiseFit, end: _FibreEnd, calibrated: bool) -> float:
     """A gain in B scales down the signal and the noise that it undoes, each by that port's share of it."""
     difference = DB_PER_NEPER * (
         end.noise / diagonal(end.noise).sum() - end.signal / diagonal(end.signal).sum()
     )
     return fit.deviation(
-        by_inputs=diagonal(difference).sum(axis=0),
-        by_outputs=(fit.mixing @ difference * end.unmix.swapaxes(1, 2)).real.sum(axis=(0, 2)),
+        by_inputs=diagonal(difference).sum(axis=0) * (not calibrated),
+        by_outputs=(end.mixing @ difference * end.unmix.swapaxes(1, 2)).real.sum(axis=(0, 2)),
     )
 
 
-def _variance_deviation(fit: NoiseFit, end: _FibreEnd, gains_db: Array) -> float:
+def _variance_deviation(fit: NoiseFit, end: _FibreEnd, gains_db: Array, calibrated: bool) -> float:
     """Of σ_mdg². A gain in B lowers each mode's dB gain by that port's share of the mode."""
     slopes = -2 * DB_PER_NEPER * (gains_db - gains_db.mean())[:, None] / gains_db.size
-    output_shares = ((fit.mixing @ end.directions) * (adjoint(end.unmix) @ end.directions).conj()).real
+    output_shares = ((end.mixing @ end.directions) * (adjoint(end.unmix) @ end.directions).conj()).real
     return fit.deviation(
-        by_inputs=np.vecdot(power(end.directions), slopes).sum(axis=0),
+        by_inputs=np.vecdot(power(end.directions), slopes).sum(axis=0) * (not calibrated),
         by_outputs=np.vecdot(output_shares, slopes).sum(axis=0),
     )

@@ -45,28 +45,26 @@ def acting_taps(band: Band, response: Response, *, reordered: bool = False) -> I
     some = slice(None, None, -(-len(noise) // _GROUPS))
     trials = np.stack([_at_nodes(each[some])[:, order] for each, order in zip(readings, orders, strict=True)])
     misfits, input_noise = _match(trials, noise[some])
-    first_transposed = len(readings) // 2
+    first_transposed = len(readings) // 2 if band.is_square else len(readings)
     misfits[first_transposed:] += _TRANSPOSED_COST * modes
     # Without delay spread, reversing the taps changes nothing. Such twins count once.
     distinct, indices = np.unique(misfits.round(9), return_index=True)
     for index in indices[distinct < distinct[0] + _CLOSE * modes].tolist():
         taps = readings[index][:, :, orders[index]]
         centres, nodes = taps[:, 1], _at_nodes(taps)
-        phases = _phases(nodes * np.tile(input_noise[index], 2) @ adjoint(nodes), _shape(noise))
+        phases = _phases(nodes * np.tile(input_noise[index], 2) @ adjoint(nodes), shape_of(noise))
         factors = phases[:, None] * np.sqrt(diagonal(noise).sum() / power(nodes).sum())
         yield ActingTaps(centres * factors, nodes * factors, index >= first_transposed, orders[index])
 
 
 def _readings(band: Band, response: Response) -> list[Array]:
-    """W [group, (node, centre, node), output, input] under each convention. The second half is transposed."""
+    """W [group, (node, centre, node), output, input] under each convention. A square W's second half is transposed."""
     frequencies = (response.frequencies[:, None] + response.width * np.insert(_NODES, 1, 0)).ravel()
     shifts = (False, True) if band.may_be_centered else (False,)
-    readings = [
-        band.at(frequencies, shifted=each).reshape(-1, 3, response.modes, response.modes) for each in shifts
-    ]
+    readings = [band.at(frequencies, shifted=each).reshape(-1, 3, *band.impulse.shape[:2]) for each in shifts]
     readings += [each[::-1, ::-1] for each in readings]  # reversed in time, W(−f)
     readings += [each.conj() for each in readings]
-    return readings + [each.swapaxes(2, 3) for each in readings]
+    return readings + [each.swapaxes(2, 3) for each in readings if band.is_square]
 
 
 def _matching_order(taps: Array, noise: Array) -> Array:
@@ -97,20 +95,21 @@ def _match(trials: Array, noise: Array) -> tuple[Array, Array]:
 
     Only the traceless parts count, since white noise at the outputs tells nothing of the taps.
     """
-    _, groups, modes, _ = trials.shape
+    _, groups, modes, columns = trials.shape
+    inputs = columns // 2
     levels = diagonal(noise).mean(axis=0)
-    noise = _shape(noise / np.sqrt(np.outer(levels, levels)))
+    noise = shape_of(noise / np.sqrt(np.outer(levels, levels)))
     row_power = power(trials).sum(axis=(1, 3))
     trials = trials / np.sqrt(row_power)[:, None, :, None]
     trials *= np.sqrt(modes / power(trials).sum(axis=(2, 3), keepdims=True))
 
     def by_input(values: Array) -> Array:
-        return np.asarray(values[..., :modes] + values[..., modes:])
+        return np.asarray(values[..., :inputs] + values[..., inputs:])
 
     column_power = by_input(power(trials).sum(axis=2))
     overlaps = by_input(by_input(power(adjoint(trials) @ trials).sum(axis=1)).swapaxes(1, 2))
     normal = (overlaps - column_power.swapaxes(1, 2) @ column_power / modes) / groups
-    inverse = np.linalg.inv(normal + _STIFFNESS * np.eye(modes))
+    inverse = np.linalg.inv(normal + _STIFFNESS * np.eye(inputs))
 
     def solve(projections: Array) -> Array:
         return np.asarray(np.vecdot(inverse, (projections + _STIFFNESS * _USUAL_LEVEL)[:, None]))
@@ -130,7 +129,7 @@ def _match(trials: Array, noise: Array) -> tuple[Array, Array]:
     return squares - 2 * np.vecdot(input_noise, projections) + prior, input_noise
 
 
-def _shape(covariances: Array) -> Array:
+def shape_of(covariances: Array) -> Array:
     """Each matrix over its mean diagonal, less the identity."""
     return np.asarray(
         covariances / diagonal(covariances).mean(axis=-1)[..., None, None] - np.eye(covariances.shape[-1])

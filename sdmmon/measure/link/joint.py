@@ -1,17 +1,19 @@
 """Taps and symbols together, from the response to the channel."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sdmmon.arrays import DB_PER_NEPER, Array, from_db, to_db
+from sdmmon.measure.link.adaptation import OwnNoise, own_noise
+from sdmmon.measure.link.capture import Capture
 from sdmmon.measure.link.channel import Channel, undo_receiver
 from sdmmon.measure.link.convention import ActingTaps, acting_taps
 from sdmmon.measure.link.noise_fit import NoiseFit, fit_noise
 from sdmmon.measure.link.response import BINS_PER_MODE, Response, measure_response
 from sdmmon.measure.link.whitened import Whitened, whiten
-from sdmmon.measure.symbols.alignment import Alignment
 from sdmmon.measure.taps.eigenvalues import Eigenvalues
 from sdmmon.measure.taps.spectrum import Spectrum, rescaled_eigenvalues
 
@@ -27,19 +29,21 @@ _AMPLE_BINS_PER_MODE = 150
 _PLAIN_MISFIT = 0.03
 _IMAGE_SHARE = 0.25  # of the noise that may be the image of a receiver's IQ errors, which no taps explain
 _MISFIT_SLACK = 1.5  # for links with few independent bins
-_ALL_UPSTREAM = 0.93  # above the good links of benchmarks.calibration; wrong taps give about 1
+_ALL_UPSTREAM = 0.9  # wrong taps put about all noise there, since they explain none of it
 _TELLING_DB = 0.7  # with less MDG than this, the taps have nothing to explain
+_GROSS_MISFIT = 0.25  # as much as 2 dB of MDG that the taps know nothing of
 
 
 class JointFit(NamedTuple):
     """What the fit of taps and symbols found."""
 
+    capture: Capture
     response: Response
     noise: NoiseFit
+    own_noise: OwnNoise
     channel: Channel
     eigenvalues: Eigenvalues  # of the taps, without the gains of the inputs and outputs
     input_gains_db: Array  # [input], with zero mean
-    noise_leak: float  # as in the spectrum, but no more than the symbols allow
     whitened: Whitened | None  # None without a true reference
 
     @property
@@ -48,18 +52,33 @@ class JointFit(NamedTuple):
         return self.response.bend * float(from_db(self.channel.snr_db))
 
     @property
-    def explained(self) -> bool:
-        """Whether the taps account for the outputs' noise as well as the right ones would.
+    def untraced_share(self) -> float:
+        """What the noise at the fibre's end would lose, if all that the taps do not explain had passed them."""
+        share = self.noise.travelling_share + 2 * self.noise.upstream_deviation - self.own_noise.share
+        return share * (self.channel.magnification - 1)
+
+    @property
+    def unexplained(self) -> float:
+        """The misfit beyond what the right taps would leave.
 
         Noise that has crossed the share s of the MDG differs from what the taps can tell by a variance of
         s·(1 − s)·σ². A mean share u above 1/2 is taken to be the transmitter's beside evenly spread
-        amplifiers, which leaves less. Taps that explain nothing put all noise upstream.
+        amplifiers, which leaves less.
         """
         share, variance = self.channel.sources.upstream_share, self.channel.variance / DB_PER_NEPER**2
         unseen = (1 - share) * max(min(share, 1 - share), _IMAGE_SHARE**2 * (1 - share))
-        allowed = _PLAIN_MISFIT + math.expm1(min(_MISFIT_SLACK * unseen * variance, 20))
-        explains_nothing = share > _ALL_UPSTREAM and self.channel.variance > _TELLING_DB**2
-        return self.noise.misfit < allowed and not explains_nothing
+        return max(self.noise.misfit - math.expm1(min(_MISFIT_SLACK * unseen * variance, 20)), 0.0)
+
+    @property
+    def explained(self) -> bool:
+        """Whether the taps account for the outputs' noise as well as the right ones would."""
+        return self.unexplained < _PLAIN_MISFIT and not self.is_foreign
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether the taps are another link's: the noise has a pattern, and theirs is not in it."""
+        is_ignored = self.channel.sources.upstream_share > _ALL_UPSTREAM and self.channel.variance > _TELLING_DB**2
+        return self.unexplained > (_PLAIN_MISFIT / 2 if is_ignored else _GROSS_MISFIT)
 
 
 def symbols_needed(spectrum: Spectrum) -> int:
@@ -68,30 +87,32 @@ def symbols_needed(spectrum: Spectrum) -> int:
     return math.ceil(_least_groups(spectrum) * BINS_PER_MODE * int(modes) / band_width)
 
 
-def respond(
-    aligned: Alignment, spectrum: Spectrum, *, thorough: bool = False, fineness: float = 1
-) -> Response | None:
+def respond(capture: Capture, *, thorough: bool = False, fineness: float = 1) -> Response | None:
     """The response, on as many groups as the taps' delay spread calls for, times `fineness`."""
+    aligned, spectrum = capture.aligned, capture.spectrum
     band_width, modes = 1 - spectrum.band.rolloff, aligned.symbols.shape[1]
     for_trend = min(_TREND_GROUPS, len(aligned) // (_AMPLE_BINS_PER_MODE * modes))
     groups = max(math.ceil(_GROUPS_PER_DELAY * band_width * _delay_spread(spectrum)), for_trend, 1)
-    return measure_response(aligned, band_width, round(groups * fineness), thorough=thorough)
+    stretch = None if thorough else capture.spectra
+    response = measure_response(aligned, band_width, round(groups * fineness), stretch=stretch)
+    return response and replace(response, images=capture.images.power_at(response.frequencies))
 
 
-def fit_jointly(response: Response, spectrum: Spectrum, sinr_db: float) -> JointFit | None:
+def fit_jointly(capture: Capture, response: Response) -> JointFit | None:
     """None if the response is too coarse to follow the channel."""
-    if len(response.frequencies) < _least_groups(spectrum):
+    band = capture.spectrum.band
+    if len(response.frequencies) < _least_groups(capture.spectrum):
         return None
-    conventions = acting_taps(spectrum.band, response)
-    fit = _fit(next(conventions), response, spectrum, sinr_db)
+    conventions = acting_taps(band, response)
+    fit = _fit(next(conventions), capture, response)
     if fit.explained and fit.noise.misfit < _PLAIN_MISFIT:
         return fit
-    rivals = [_fit(taps, response, spectrum, sinr_db) for taps in conventions]
+    rivals = [_fit(taps, capture, response) for taps in conventions]
     rivals = [rival for rival in rivals if rival.noise.misfit < fit.noise.misfit / 2]
     # The outputs may have been put in the reference's order before they were saved.
-    taps = next(acting_taps(spectrum.band, response, reordered=True))
+    taps = next(acting_taps(band, response, reordered=True))
     if not np.array_equal(taps.order, np.arange(response.modes)):
-        reordered = _fit(taps, response, spectrum, sinr_db)
+        reordered = _fit(taps, capture, response)
         if not fit.explained or reordered.noise.misfit < fit.noise.misfit / 2:
             rivals.append(reordered)
     return min(
@@ -99,33 +120,33 @@ def fit_jointly(response: Response, spectrum: Spectrum, sinr_db: float) -> Joint
     )
 
 
-def refined(fit: JointFit, aligned: Alignment, spectrum: Spectrum, sinr_db: float) -> JointFit:
+def refined(fit: JointFit) -> JointFit:
     """The fit again, on all symbols and finer groups, if the response bends too much within these.
 
     That happens at high MDG and high SNR, where the bend would pass for noise from upstream.
     """
     if fit.bend_share <= _BEND_SHARE:
         return fit
-    response = respond(aligned, spectrum, thorough=True, fineness=_FINER)
-    return (response and fit_jointly(response, spectrum, sinr_db)) or fit
+    response = respond(fit.capture, thorough=True, fineness=_FINER)
+    return (response and fit_jointly(fit.capture, response)) or fit
 
 
-def _fit(taps: ActingTaps, response: Response, spectrum: Spectrum, sinr_db: float) -> JointFit:
+def _fit(taps: ActingTaps, capture: Capture, response: Response) -> JointFit:
+    spectrum = capture.spectrum
     noise = fit_noise(taps, response, spectrum)
-    # A leak is white at the outputs, so the fit has it in T, and no more of it can be there than that.
-    leak = min(spectrum.noise_leak / (1 + spectrum.noise_leak), noise.travelling_share)
-    inputs, outputs = (
-        np.exp(noise.parameters.log_inputs),
-        np.exp(noise.parameters.log_outputs)[np.argsort(taps.order)],
-    )
-    rows, columns = (inputs, outputs) if taps.transposed else (outputs, inputs)
+    own = own_noise(spectrum, capture.sinr_db, capture.standing_share, noise)
+    inputs = np.exp(noise.parameters.log_inputs)
+    gains = np.ones_like(inputs) if capture.calibrated_inputs else inputs
+    outputs = np.exp(noise.parameters.log_outputs)[np.argsort(taps.order)]
+    rows, columns = (gains, outputs) if taps.transposed else (outputs, gains)
     return JointFit(
+        capture=capture,
         response=response,
         noise=noise,
-        channel=undo_receiver(response, noise, sinr_db, leak),
-        noise_leak=leak / (1 - leak),
+        own_noise=own,
+        channel=undo_receiver(response, noise, capture.sinr_db, own.share, capture.calibrated_inputs),
         eigenvalues=rescaled_eigenvalues(spectrum.band, rows, columns),
-        input_gains_db=to_db(inputs) - to_db(inputs).mean(),
+        input_gains_db=to_db(gains) - to_db(gains).mean(),
         whitened=None if response.decided else whiten(response, noise.noise),
     )
 

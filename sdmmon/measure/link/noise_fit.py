@@ -40,16 +40,17 @@ class NoiseFit(NamedTuple):
     mixing: Array  # [group, output, input]: B = c·W·√(G·F), from the fibre's end to the outputs
     noise: Array  # [group, output, output]: the measured N, without the blur of the group's width
     misfit: float  # the mean square of the relative error in N's eigenvalues, beyond chance
+    gain_nats: float  # per sample: how much likelier it makes the noise than if that were white and unrelated
 
     @property
     def travelling_share(self) -> float:
         """The share of the outputs' noise that T explains."""
-        return max(float(np.mean(self.parameters.upstream + self.parameters.skew)), 0.0)
+        return max(float(np.mean(self.parameters.upstream + self.parameters.rise)), 0.0)
 
     @property
     def upstream_deviation(self) -> float:
         """The standard deviation of that share."""
-        return self._deviation(upstream=self._evenly, skew=self._evenly)
+        return self._deviation(upstream=self._evenly, rise=self._evenly)
 
     @property
     def gain_variance(self) -> float:
@@ -79,7 +80,7 @@ class NoiseFit(NamedTuple):
         return float(np.sqrt(gradient @ self.covariance @ gradient))
 
     def _block(self, name: str) -> Array:
-        indices = getattr(Parameters.split(np.arange(len(self.covariance)), len(self.mixing[0])), name)
+        indices = getattr(Parameters.split(np.arange(len(self.covariance)), *self.mixing.shape[1:]), name)
         return np.asarray(self.covariance[indices[:, None], indices])
 
 
@@ -97,11 +98,12 @@ def fit_noise(taps: ActingTaps, response: Response, spectrum: Spectrum) -> Noise
     is then preferred if it fits as well. The covariance stays that of the open fit.
     """
     model = NoiseModel(taps, response)
-    prior = _prior(response.modes, model.trend_basis.shape[1], 1.0)
+    sizes = model.modes, model.inputs, model.trend_basis.shape[1]
+    prior = _prior(*sizes, 1.0)
     best = _climb(model, prior, spectrum)
     fit = _describe(model, best, np.linalg.inv(best.precision))
     if fit.gain_variance > _OPEN_GAIN_DB**2:
-        plain = _climb(model, _prior(response.modes, model.trend_basis.shape[1], _PLAIN_SCALE), spectrum)
+        plain = _climb(model, _prior(*sizes, _PLAIN_SCALE), spectrum)
         gained = best.samples * (plain.prediction.cost - best.prediction.cost)
         if gained < response.modes:  # as Akaike would ask
             return _describe(model, plain, fit.covariance)
@@ -110,7 +112,7 @@ def fit_noise(taps: ActingTaps, response: Response, spectrum: Spectrum) -> Noise
 
 def _climb(model: NoiseModel, prior: "_Prior", spectrum: Spectrum) -> _Optimum:
     vector = np.zeros(len(prior.precision))
-    Parameters.split(vector, model.modes).upstream[:] = _START_SHARE
+    model.split(vector).upstream[:] = _START_SHARE
     prediction = model.predict(vector)
     if prediction is None:
         raise np.linalg.LinAlgError("the outputs have no noise of their own")
@@ -119,10 +121,10 @@ def _climb(model: NoiseModel, prior: "_Prior", spectrum: Spectrum) -> _Optimum:
         # A misfit persists over the channel's coherence bandwidth, like that of D/misfit samples.
         samples = 1 / (1 / symbols + misfit / (model.modes * spectrum.independent_bins))
         gradient, information = model.score(prediction)
-        prior = prior.admitting(Parameters.split(vector, model.modes))
+        prior = prior.admitting(model.split(vector))
         step, pull = _step(samples * information, samples * gradient, vector, prior)
         vector, prediction = _advance(model, vector, prediction, step, prior, samples)
-        hidden = _hidden_misfit(Parameters.split(vector, model.modes), spectrum)
+        hidden = _hidden_misfit(model.split(vector), spectrum)
         earlier, misfit = misfit, max(model.misfit(prediction) + hidden, _LEAST_MISFIT)
         if step @ pull < _TOLERANCE**2 * len(vector) and abs(np.log(misfit / earlier)) < _TOLERANCE:
             break
@@ -137,7 +139,7 @@ def _hidden_misfit(parameters: Parameters, spectrum: Spectrum) -> float:
 
 
 def _describe(model: NoiseModel, optimum: _Optimum, covariance: Array) -> NoiseFit:
-    parameters = Parameters.split(optimum.vector, model.modes)
+    parameters = model.split(optimum.vector)
     mixing = model.mixing(model.taps.centres, parameters)
     return NoiseFit(
         parameters=parameters,
@@ -145,6 +147,7 @@ def _describe(model: NoiseModel, optimum: _Optimum, covariance: Array) -> NoiseF
         mixing=mixing,
         noise=_at_centres(model.response.noise, mixing, optimum.prediction),
         misfit=model.misfit(optimum.prediction),
+        gain_nats=float(np.sum(1 + np.log(diagonal(model.response.noise).mean(axis=0)))) - optimum.prediction.cost,
     )
 
 
@@ -156,7 +159,8 @@ class _Prior(NamedTuple):
 
     def admitting(self, parameters: Parameters) -> "_Prior":
         """With heavy tails: outputs' gains that the data has drawn past their prior widen it."""
-        outputs = Parameters.split(np.arange(len(self.powers)), len(parameters.upstream)).log_outputs
+        sizes = len(parameters.upstream), len(parameters.log_inputs)
+        outputs = Parameters.split(np.arange(len(self.powers)), *sizes).log_outputs
         spread = float(parameters.log_outputs.var())
         if spread * self.precision[outputs[0], outputs[0]] <= 1:
             return self
@@ -169,24 +173,24 @@ class _Prior(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _prior(modes: int, terms: int, scale: float) -> _Prior:
+def _prior(modes: int, inputs: int, terms: int, scale: float) -> _Prior:
     """`scale` narrows it, but for the noise's level and trend."""
     own = Parameters(
-        log_inputs=np.full(modes, scale * INPUT_GAIN_DB / DB_PER_NEPER),
+        log_inputs=np.full(inputs, scale * INPUT_GAIN_DB / DB_PER_NEPER),
         upstream=np.full(modes, scale * _MODE_SHARE),
         log_outputs=np.full(modes, scale * _OUTPUT_GAIN_DB / DB_PER_NEPER),
-        skew=np.full(modes, scale * _MODE_SHARE),
+        rise=np.full(modes, scale * _MODE_SHARE),
         trend=np.full(terms, _LEVEL_DB / DB_PER_NEPER),
     )
     covariance = np.diag(np.concatenate(own) ** 2)
-    indices = Parameters.split(np.arange(len(covariance)), modes)
+    indices = Parameters.split(np.arange(len(covariance)), modes, inputs)
     for block, common in (
         (indices.log_inputs, _LEVEL_DB / DB_PER_NEPER),
         (indices.upstream, scale * _UPSTREAM_SHARE),
     ):
         covariance[block[:, None], block] += common**2
     powers = np.zeros(len(covariance))
-    powers[np.r_[indices.upstream, indices.skew]] = _BELOW_ZERO**-2
+    powers[np.r_[indices.upstream, indices.rise]] = _BELOW_ZERO**-2
     return _Prior(np.linalg.inv(covariance), powers)
 
 

@@ -2,8 +2,8 @@
 
 G holds each input's noise power, which is its gain, since the noise is equal at the fibre's end. T holds the
 noise that travels with each mode, c each output's own gain, and F the receiver's common response. All are
-diagonal. T may rise as f², as the image of an IQ skew does. Noise from amplifiers along the fibre falls
-between the two terms.
+diagonal. T holds the measured IQ images, and may rise as f², as noise behind a pre-emphasis does. Noise from
+amplifiers along the fibre falls between the two terms.
 """
 
 from typing import NamedTuple
@@ -21,14 +21,14 @@ class Parameters(NamedTuple):
     log_inputs: Array  # [input]: ln G
     upstream: Array  # [mode]: T at the band's centre, over the outputs' mean noise
     log_outputs: Array  # [output]: ln |c|²
-    skew: Array  # [mode]: the mean of the part of T that rises as f²
+    rise: Array  # [mode]: the mean of the part of T that rises as f²
     trend: Array  # [term]: of ln F
 
     @classmethod
-    def split(cls, vector: Array, modes: int) -> "Parameters":
+    def split(cls, vector: Array, modes: int, inputs: int) -> "Parameters":
         """From all of them end to end."""
-        log_inputs, upstream, log_outputs, skew = vector[: 4 * modes].reshape(4, modes)
-        return cls(log_inputs, upstream, log_outputs, skew, trend=vector[4 * modes :])
+        upstream, log_outputs, rise = vector[inputs : inputs + 3 * modes].reshape(3, modes)
+        return cls(vector[:inputs], upstream, log_outputs, rise, trend=vector[inputs + 3 * modes :])
 
 
 class Prediction(NamedTuple):
@@ -46,24 +46,29 @@ class NoiseModel:
 
     def __init__(self, taps: ActingTaps, response: Response) -> None:
         self.taps, self.response, self.modes = taps, response, response.modes
+        self.inputs = taps.centres.shape[-1]
         self.level = response.noise_level
         self.trend_basis = smooth_basis(len(response.noise))[:, 1:]
         squares = response.frequencies**2
-        self.skew_shape = squares / max(squares.mean(), 1e-12)
+        self.rise_shape = squares / max(squares.mean(), 1e-12)
+
+    def split(self, vector: Array) -> Parameters:
+        return Parameters.split(vector, self.modes, self.inputs)
 
     def mixing(self, taps: Array, parameters: Parameters) -> Array:
         """B, for W at the groups' centres or at their nodes."""
-        inputs = np.tile(parameters.log_inputs, taps.shape[-1] // self.modes)
+        inputs = np.tile(parameters.log_inputs, taps.shape[-1] // self.inputs)
         ports = np.exp((parameters.log_outputs[:, None] + inputs) / 2)
         return np.asarray(taps * (np.exp(self.trend_basis @ parameters.trend / 2)[:, None, None] * ports))
 
     def predict(self, vector: Array) -> Prediction | None:
         """None where T is so negative that M is no covariance."""
-        parameters, gain = Parameters.split(vector, self.modes), self.response.gain
+        parameters, gain = self.split(vector), self.response.gain
         nodes = self.mixing(self.taps.nodes, parameters)
-        travelling = self.level * (parameters.upstream + np.outer(self.skew_shape, parameters.skew))
+        travelling = self.level * (parameters.upstream + np.outer(self.rise_shape, parameters.rise))
+        travelling += self.response.unknown_power + self.response.images
         receiver = nodes @ adjoint(nodes)
-        upstream = gain * (travelling + self.response.unknown_power)[:, None] @ adjoint(gain)
+        upstream = gain * travelling[:, None] @ adjoint(gain)
         try:
             log_determinant = 2 * np.log(diagonal(np.linalg.cholesky(receiver + upstream))).sum()
         except np.linalg.LinAlgError:
@@ -81,15 +86,14 @@ class NoiseModel:
     def score(self, prediction: Prediction) -> tuple[Array, Array]:
         """The log-likelihood's gradient and Fisher's information, per sample."""
         gradients, informations = self._score_groups(prediction)
-        # In each group, a skew is one more T, and each term of F moves all of G.
-        modes, groups = self.modes, len(gradients)
-        inputs, upstream = slice(modes), slice(modes, 2 * modes)
+        # In each group, a rise is one more T, and each term of F moves all of G.
+        groups, inputs, upstream = len(gradients), slice(self.inputs), slice(self.inputs, self.inputs + self.modes)
 
         def extend(values: Array) -> Array:
             """From [group, local parameter, any] to [group, parameter, any]."""
-            by_skew = self.skew_shape[:, None, None] * values[:, upstream]
+            by_rise = self.rise_shape[:, None, None] * values[:, upstream]
             by_trend = self.trend_basis[:, :, None] * values[:, inputs].sum(axis=1, keepdims=True)
-            return np.concatenate([values, by_skew, by_trend], axis=1)
+            return np.concatenate([values, by_rise, by_trend], axis=1)
 
         gradient = extend(gradients[..., None]).sum(axis=0)[:, 0]
         information = extend(extend(informations).swapaxes(1, 2)).sum(axis=0)
@@ -106,7 +110,7 @@ class NoiseModel:
         columns = np.concatenate([prediction.nodes, self.level**0.5 * self.response.gain], axis=2)
         whitened = inverse @ columns
         # An input's two nodes share its G.
-        tied = np.eye(2 * self.modes)[np.r_[: self.modes, : 2 * self.modes]]
+        tied = np.eye(self.inputs + self.modes)[np.r_[: self.inputs, : self.inputs + self.modes]]
 
         by_column = (columns.conj() * (surplus @ columns)).real.sum(axis=1) @ tied
         by_output = (surplus.conj() * receiver).real.sum(axis=2)

@@ -5,19 +5,19 @@ in each group of neighbouring bins y is regressed on x and on x times the bin's 
 term the slope of A would pass for noise.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from sdmmon.arrays import DB_PER_NEPER, Array, adjoint, diagonal, power, to_db
+from sdmmon.measure.link.spectra import STRETCH, Spectra, fast_length, in_groups, late_stretch
 from sdmmon.measure.symbols.alignment import Alignment
 
 BINS_PER_MODE = 6  # in a group, at the least: the regression uses up two of them
 
-_SEGMENT = 8192  # symbols in one transform, unless the groups need more
 # A reference that repeats, or whose modes are delayed copies of each other, can leave the regression nearly
 # singular. Random symbols in the smallest groups inflate its variance 1.5 times.
 _MOST_INFLATION = 4.0
@@ -42,6 +42,7 @@ class Response:
     freedom: float  # the degrees of freedom of each N
     gain_variance: float  # of an element of A, over its output's noise
     unknown_power: Array  # [sent]: what a reference made of decisions lacks of x. N holds it as noise.
+    images: Array  # [group, sent]: the power of the transmitters' IQ images, which N holds too
     error: float  # the mean of |y − x|² over the whole band
     bend: float  # the power, per output, of A's curvature within a group, which N holds as noise
     headroom: Headroom
@@ -59,10 +60,8 @@ class Response:
 
     @cached_property
     def own_noise(self) -> Array:
-        """N without the unknown part of x. What is left of its diagonal is kept above chance's reach."""
-        if not self.decided:
-            return self.noise
-        noise = self.noise - self.gain * self.unknown_power @ adjoint(self.gain)
+        """N without the unknown part of x and the images. Its diagonal is kept above chance's reach."""
+        noise = self.noise - self.gain * (self.unknown_power + self.images)[:, None] @ adjoint(self.gain)
         lacking = np.maximum(diagonal(self.noise) / self.freedom**0.5 - diagonal(noise), 0)
         return np.asarray(noise + lacking[..., None] * np.eye(self.modes))
 
@@ -78,16 +77,15 @@ def most_groups(aligned: Alignment, band_width: float) -> int:
 
 
 def measure_response(
-    aligned: Alignment, band_width: float, groups: int, *, thorough: bool = False
+    aligned: Alignment, band_width: float, groups: int, *, stretch: Spectra | None = None
 ) -> Response | None:
-    """Over |f| ≤ band_width/2, from one stretch of the symbols or, if `thorough`, from all of them.
+    """Over |f| ≤ band_width/2, from all the symbols, or from one `stretch` of them, lengthened as needed.
 
     There may be fewer `groups` than asked for. None if the reference cannot tell the modes apart.
     """
     groups = min(groups, most_groups(aligned, band_width))
     while groups >= 1:
-        segments = _segments(aligned, groups, thorough)
-        if response := _regress(_sum_products(segments, band_width, groups), aligned):
+        if response := _regress(_sum_products(_stretches(aligned, groups, stretch), band_width, groups), aligned):
             return response
         groups //= 2
     return None
@@ -102,53 +100,28 @@ class _Products(NamedTuple):
     error_power: Array  # [mode]: the mean of |e|² over the whole band
 
 
-def _segments(aligned: Alignment, groups: int, thorough: bool) -> list[Alignment]:
-    """Stretches of equal length. A lone one lies late, where the final taps held, but short of the edge."""
-    ample = max(_SEGMENT, 3 * BINS_PER_MODE * aligned.symbols.shape[1] * groups)
-    count = -(-len(aligned) // (2 * ample)) if thorough else 1
-    length = _fast_length(len(aligned) // count if thorough else min(len(aligned), ample))
+def _stretches(aligned: Alignment, groups: int, stretch: Spectra | None) -> Iterator[Spectra]:
+    """Of equal length."""
+    ample = max(STRETCH, 3 * BINS_PER_MODE * aligned.symbols.shape[1] * groups)
+    if stretch is not None:
+        yield stretch if ample == STRETCH else Spectra.of(late_stretch(aligned, ample))
+        return
+    count = -(-len(aligned) // (2 * ample))
+    length = fast_length(len(aligned) // count)
     first = (len(aligned) - count * length) * 3 // 4
-    return [aligned.part(*ends) for ends in pairwise(range(first, first + count * length + 1, length))]
+    for start in range(first, first + count * length, length):
+        yield Spectra.of(aligned.part(start, start + length))
 
 
-def _fast_length(count: int) -> int:
-    """At most 6% less than `count`, with no prime factor that would slow its transform."""
-    unit = 1 << max(count.bit_length() - 5, 0)
-    return count // unit * unit
-
-
-def _sum_products(segments: list[Alignment], band_width: float, groups: int) -> _Products:
-    length, modes = segments[0].symbols.shape
-    size = max(int(length * band_width) // groups, 1)
-    used = groups * size
-    offsets = np.linspace(-1, 1, size, dtype=np.float32)
-    gram, error_power = np.zeros((groups, 3 * modes, 3 * modes), complex), np.zeros(modes)
-    for segment in segments:
-        signals = _error_and_sent(segment)
-        error_power += np.vecdot(signals[:modes], signals[:modes]).real / (length * len(segments))
-        spectra = np.fft.fft(signals, norm="ortho")
-        columns = np.empty((3 * modes, used), np.complex64)
-        np.concatenate(
-            [spectra[:, length - used // 2 :], spectra[:, : used - used // 2]], 1, columns[: 2 * modes]
-        )
-        grouped = columns.reshape(3 * modes, groups, size)
-        np.multiply(grouped[modes : 2 * modes], offsets, grouped[2 * modes :])
-        gram += grouped.transpose(1, 0, 2) @ grouped.conj().transpose(1, 2, 0)
-    return _Products(gram, size * len(segments), size / length, error_power)
-
-
-def _error_and_sent(segment: Alignment) -> Array:
-    """Rows of y − x, then of x. With the error itself, single precision is enough at any SINR."""
-    modes = segment.symbols.shape[1]
-    signals = np.empty((2 * modes, len(segment)), np.complex64)
-    received, sent = signals[:modes], signals[modes:]
-    for rows, values in ((received, segment.symbols), (sent, segment.sent())):
-        np.multiply(values.T, 1 / float(np.abs(values[::17]).max() or 1), rows, casting="same_kind")
-    wanted_energy = (1 + segment.reference_noise) * len(segment)
-    sent *= np.sqrt(wanted_energy / np.vecdot(sent, sent).real).astype(np.float32)[:, None]
-    received *= (np.vecdot(received, sent) / np.vecdot(received, received).real)[:, None]
-    received -= sent
-    return signals
+def _sum_products(stretches: Iterator[Spectra], band_width: float, groups: int) -> _Products:
+    gram, error_powers = np.zeros(1, complex), []
+    for spectra in stretches:
+        size = max(int(spectra.length * band_width) // groups, 1)
+        error, sent = (in_groups(each, groups, size) for each in spectra)
+        columns = np.concatenate([error, sent, sent * np.linspace(-1, 1, size, dtype=np.float32)])
+        gram = gram + columns.transpose(1, 0, 2) @ columns.conj().transpose(1, 2, 0)
+        error_powers.append(spectra.error_power)
+    return _Products(gram, size * len(error_powers), size / spectra.length, np.mean(error_powers, axis=0))
 
 
 def _regress(products: _Products, aligned: Alignment) -> Response | None:
@@ -172,6 +145,7 @@ def _regress(products: _Products, aligned: Alignment) -> Response | None:
         gain_variance=float((variances * shrinkage).mean())
         * (1 + _SHARPENED_VARIANCE * max(groups - 2, 0) / groups),
         unknown_power=reference_noise / shrinkage,
+        images=np.zeros((groups, modes)),
         error=mean_error,
         bend=_bend(coefficients[..., :modes] * shrinkage),
         headroom=_headroom(products, mean_error),
@@ -209,6 +183,6 @@ def _headroom(products: _Products, mean_error: float) -> Headroom:
     saved = min(before - after, 0.99 * mean_error)
     scatter = before / (groups**0.5 * (bins - modes))
     return Headroom(
-        gain_db=float(to_db((1 / (mean_error - saved) - 1) / (1 / mean_error - 1))),
+        gain_db=float(to_db(max(1 / (mean_error - saved) - 1, 1e-9) / (1 / mean_error - 1))),
         uncertainty_db=float(DB_PER_NEPER * scatter / (mean_error * (1 - mean_error))),
     )

@@ -1,13 +1,13 @@
 """Finding, for each output, the stretch of the reference that it carries."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
 from sdmmon.arrays import Array, power
 from sdmmon.errors import DumpError
-from sdmmon.measure.symbols.checks import MIN_SYMBOLS, check_not_spinning, unit_power
+from sdmmon.measure.symbols.checks import MIN_SYMBOLS, unit_power
 from sdmmon.measure.taps.spectrum import same_source_error
 
 _PROBE = 1024  # symbols, which find an output down to an SINR of about −9 dB
@@ -31,23 +31,22 @@ class Alignment:
     offsets: Array
     conjugated: Array
     reference_noise: Array  # [mode]: if the reference is x plus noise, that noise's power over x's
+    start: int = 0  # of `symbols`, among those that were saved
 
     @classmethod
-    def direct(cls, symbols: Array, reference: Array) -> "Alignment":
+    def direct(cls, symbols: Array, reference: Array, reference_noise: Array | None = None) -> "Alignment":
         """For a reference that is aligned as it stands."""
         modes = symbols.shape[1]
-        return cls(
-            symbols, reference, np.arange(modes), np.zeros(modes, int), np.zeros(modes, bool), np.zeros(modes)
-        )
+        noise = np.zeros(modes) if reference_noise is None else reference_noise
+        return cls(symbols, reference, np.arange(modes), np.zeros(modes, int), np.zeros(modes, bool), noise)
 
     def __len__(self) -> int:
         return len(self.symbols)
 
     def part(self, start: int, stop: int) -> "Alignment":
         """The same alignment over fewer symbols."""
-        symbols, offsets = self.symbols[start:stop], self.offsets + start
-        return Alignment(
-            symbols, self.reference, self.columns, offsets, self.conjugated, self.reference_noise
+        return replace(
+            self, symbols=self.symbols[start:stop], offsets=self.offsets + start, start=self.start + start
         )
 
     def middle(self, count: int) -> "Alignment":
@@ -87,6 +86,27 @@ class Alignment:
 
 def align(symbols: Array, reference: Array, span_symbols: float) -> Alignment:
     """Undo a permutation, a delay per mode and conjugation, and repeat a shorter pattern."""
+    found = _find(symbols, reference, span_symbols)
+    if isinstance(found, Alignment):
+        return found
+    # Symbols that spin still match in their steps from one to the next.
+    spinning = _find(_steps(symbols), _steps(reference), span_symbols)
+    if isinstance(spinning, Alignment):
+        start = spinning.start
+        return replace(spinning, symbols=symbols[start : start + len(spinning)], reference=reference)
+    raise DumpError(
+        f"the reference does not match output {', '.join(map(str, min(found, spinning, key=len)[:8]))} (from 0) "
+        "in any order, at any delay. Give the pattern that was sent, or leave the reference out for a blind SINR."
+    )
+
+
+def _steps(values: Array) -> Array:
+    unit = unit_power(values).astype(np.complex64)
+    return np.asarray(unit * np.roll(unit, 1, axis=0).conj())
+
+
+def _find(symbols: Array, reference: Array, span_symbols: float) -> Alignment | Array:
+    """The alignment, or else the outputs that match nothing."""
     count = min(_PROBE, len(symbols))
     starts = dict.fromkeys([(len(symbols) - count) // 2, 0, len(symbols) - count])
     unmatched = np.arange(symbols.shape[1])
@@ -102,11 +122,7 @@ def align(symbols: Array, reference: Array, span_symbols: float) -> Alignment:
             _check_one_source_each(found, span_symbols)
             return _matching_part(found, start + count // 2)
         unmatched = min(unmatched, missed, key=len)
-    check_not_spinning(symbols)
-    raise DumpError(
-        f"the reference does not match output {', '.join(map(str, unmatched[:8]))} (from 0) in any order, "
-        "at any delay. Give the pattern that was sent, or leave the reference out for a blind SINR."
-    )
+    return unmatched
 
 
 def _search(symbols: Array, reference: Array, start: int, count: int) -> tuple[Alignment, Array]:

@@ -9,10 +9,11 @@ from sdmmon.measure.symbols.alignment import Alignment, align
 from sdmmon.measure.symbols.blocks import block_sums
 from sdmmon.measure.symbols.checks import MIN_SYMBOLS, check_distinct_sources, without_padding
 from sdmmon.measure.symbols.counting import Counted, count_rates
-from sdmmon.measure.symbols.evm import measure_evm
+from sdmmon.measure.symbols.evm import measure_evm, phase_moves
 from sdmmon.measure.symbols.grid import find_grid
 from sdmmon.measure.symbols.sinr import Sinr
 from sdmmon.measure.symbols.slips import mend_slips
+from sdmmon.measure.symbols.timing import check_timing
 
 
 class Outputs(NamedTuple):
@@ -41,9 +42,16 @@ def measure_outputs(symbols: Array, dump: Dump, span_symbols: float, most_counte
         return Outputs(*measure_blind(symbols, dump.modulation))
     aligned = align(symbols, reference, span_symbols)
     sums = block_sums(aligned)
-    aligned, slips = mend_slips(aligned, sums)
+    mended, slips = mend_slips(aligned, sums)
     if slips:
-        sums = block_sums(aligned)
+        sums = block_sums(mended)
+    if phase_moves(sums, len(aligned)):
+        from sdmmon.measure.symbols.carrier import recover_carrier
+
+        check_timing(aligned.symbols, aligned)  # which would have looked the same
+        mended, slips = recover_carrier(aligned), 0
+        sums = block_sums(mended)
+    aligned = mended
     grid = find_grid(aligned, dump.modulation)
     sinr = measure_evm(aligned, sums, grid)
     most_counted = len(aligned) if most_counted is None else most_counted

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from sdmmon.arrays import Array, power
+from sdmmon.arrays import Array, power, to_db
 from sdmmon.errors import DumpError
 from sdmmon.measure.symbols.alignment import Alignment
-from sdmmon.measure.symbols.checks import check_not_spinning, excess_kurtosis, unit_power
+from sdmmon.measure.symbols.checks import excess_kurtosis, unit_power
 from sdmmon.measure.symbols.grid import Grid
+from sdmmon.measure.symbols.sinr import Flaw
 
 _SAMPLE = 8192  # symbols over all modes, but at least 1024 of each
 _HEAVY_TAILS = 1.12  # an error this much above what its median says costs 0.5 dB
@@ -19,12 +20,12 @@ _FEWEST_CROSSINGS = 40
 _CROSSING_SHARE = 0.35
 
 
-def judge_reference(aligned: Alignment, grid: Grid | None) -> tuple[str, ...]:
-    """Any warnings. Refuses a reference that is only partly right."""
+def judge_reference(aligned: Alignment, grid: Grid | None) -> Flaw | None:
+    """Refuses a reference that is only partly right."""
     sample = aligned.middle(max(_SAMPLE // aligned.symbols.shape[1], 1024))
     received, sent = unit_power(sample.symbols), unit_power(sample.sent(), "reference")
     correlation = np.vecdot(sent.T, received.T) / len(sample)
-    _check_cleanness(received, sent, power(correlation), aligned.symbols)
+    _check_cleanness(received, sent, power(correlation))
 
     error = received / correlation - sent
     error_power = power(error)
@@ -33,18 +34,17 @@ def judge_reference(aligned: Alignment, grid: Grid | None) -> tuple[str, ...]:
     # np.median would import numpy.ma, which takes 12 ms of every start.
     median = np.partition(relative, len(relative) // 2)[len(relative) // 2]  # ln 2 for Gaussian noise
     if math.log(2) > median * _HEAVY_TAILS * (1 + _CHANCE / len(relative) ** 0.5):
-        return ("outlier-symbols",)
-    return ("reference-decided",) if grid and _never_wrong(error, sent, level, grid) else ()
+        return Flaw("outlier-symbols", float(to_db(math.log(2) / max(median, 1e-9))))
+    return Flaw("reference-decided", math.inf) if grid and _never_wrong(error, sent, level, grid) else None
 
 
-def _check_cleanness(received: Array, sent: Array, likeness: Array, symbols: Array) -> None:
+def _check_cleanness(received: Array, sent: Array, likeness: Array) -> None:
     """Under wrong labels the symbols are cleaner than their error says.
 
     Noise shrinks the excess kurtosis by |ρ|⁴, and interference gives back (1 − |ρ|²)² of it at most.
     """
     most = -excess_kurtosis(sent) * float(np.mean(likeness**2 + (1 - likeness) ** 2))
     if -excess_kurtosis(received) > max(most, 0) + _KURTOSIS_SLACK + _CHANCE / received.size**0.5:
-        check_not_spinning(symbols)
         raise DumpError(
             "the reference matches only in part: the symbols are cleaner than their distance from it. "
             "Check its bit mapping, and --iq-order if I and Q are columns."
@@ -60,5 +60,8 @@ def _never_wrong(error: Array, sent: Array, level: Array, grid: Grid) -> bool:
         return False
     upright = grid.scales / np.abs(grid.scales) / half_step
     moves, points = (np.ascontiguousarray(values * upright).view(float) for values in (error, sent))
-    crossings = np.count_nonzero(grid.level_of(points + moves) != grid.level_of(points))
-    return bool(crossings < _CROSSING_SHARE * expected)
+    # Errors that are bounded, as an IQ image is, cross no boundary in the opposite direction either.
+    crossings, mirrored = (
+        np.count_nonzero(grid.level_of(points + sign * moves) != grid.level_of(points)) for sign in (1, -1)
+    )
+    return bool(crossings < _CROSSING_SHARE * min(expected, mirrored - 4))

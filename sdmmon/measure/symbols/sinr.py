@@ -9,12 +9,20 @@ from sdmmon.dumps.options import RANGES
 from sdmmon.errors import DumpError
 
 
+class Flaw(NamedTuple):
+    """A warning about the symbols, and how much too low it may have left their SINR."""
+
+    warning: str
+    shortfall_db: float
+
+
 class Sinr(NamedTuple):
     """An unbiased SINR, pooled over the modes."""
 
     pooled_db: float
     source: str  # "reference", "blind" or "given"
     uncertainty_db: float = 0.0  # one standard deviation
+    shortfall_db: float = 0.0  # how much too low a flaw may have left it; infinite where nothing bounds it
     per_mode_db: tuple[float, ...] | None = None
     symbol_count: int | None = None
     modulation: str | None = None

@@ -6,8 +6,6 @@ none of it: it is x plus an error of its own that correlates with neither x nor 
 then be measured as if against a reference that has noise of known power.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from sdmmon.arrays import Array, power
@@ -33,7 +31,7 @@ def soft_reference(unit: Array, fit: Fit) -> Alignment:
     energies = np.vecdot(received, received).real * np.vecdot(extrinsic, extrinsic).real
     likeness = power(np.vecdot(received, extrinsic)) / np.maximum(energies, 1e-30)
     noise = np.clip((1 - fit.errors) / np.maximum(likeness, 1e-9) - 1, _LEAST_NOISE, _MOST_NOISE)
-    return replace(Alignment.direct(received.T, extrinsic.T), reference_noise=noise)
+    return Alignment.direct(received.T, extrinsic.T, noise)
 
 
 def _extrinsic(received: Array, scale: float, noise: float, fit: Fit) -> Array:

@@ -33,6 +33,7 @@ class Band(NamedTuple):
     outside: Array  # [bin, output, input]: W where there is no signal, in order of frequency
     inside_power: float  # the mean of Σ|W|² over the bins of `response`
     outside_power: float
+    offset: float  # the frequency of the saved taps that the signal is centred on, and that counts as 0 here
 
     @property
     def sampled_response(self) -> Array:
@@ -52,7 +53,7 @@ class Band(NamedTuple):
 
         If `shifted`, the response is taken to have been through fftshift.
         """
-        modes, _, length = self.impulse.shape
+        outputs, inputs, length = self.impulse.shape
         delays = np.arange(length, dtype=np.float32) - length // 2
         taps = np.ascontiguousarray(self.impulse.reshape(-1, length).T, np.complex64)
         if shifted:
@@ -62,7 +63,11 @@ class Band(NamedTuple):
         angles = np.outer((frequencies[negative:] * (2 * np.pi / self.sps)).astype(np.float32), delays)
         even, odd = ((wave(angles) @ taps.view(np.float32)).view(np.complex64) for wave in (np.cos, np.sin))
         below = (even + 1j * odd)[::-1][:negative]
-        return np.concatenate([below, even - 1j * odd], dtype=complex).reshape(-1, modes, modes)
+        return np.concatenate([below, even - 1j * odd], dtype=complex).reshape(-1, outputs, inputs)
+
+    @property
+    def is_square(self) -> bool:
+        return bool(self.impulse.shape[0] == self.impulse.shape[1])
 
     @property
     def span_symbols(self) -> float:
@@ -70,8 +75,8 @@ class Band(NamedTuple):
         return (self.fft_size if self.taps is None else self.taps.shape[-1]) / self.sps
 
 
-def flat_band(dump: Dump) -> Band:
-    """Transform the taps, or pick from the bins, and keep the flat band."""
+def flat_band(dump: Dump, offset: float = 0) -> Band:
+    """Transform the taps, or pick from the bins, and keep the flat band around `offset`."""
     equalizer = _normalized(dump.equalizer)
     length = equalizer.shape[-1]
     sps, rolloff = band_settings(dump, single_tap=length == 1)
@@ -94,6 +99,9 @@ def flat_band(dump: Dump) -> Band:
     first, count = _support(profile, circular=dump.in_frequency)
     if first or count < length:
         taps = taps.take(np.arange(first, first + count), axis=-1, mode="wrap")
+    if offset:
+        response = np.roll(response, -round(offset * size / sps), axis=-1)
+        taps = taps * np.exp(-2j * np.pi * offset / sps * np.arange(count)).astype(taps.dtype)
     level = total_power(response)
     empty = np.flatnonzero(np.abs(np.fft.fftfreq(size, 1 / sps)) > (1 + rolloff) / 2 + _GUARD)
     return Band(
@@ -111,6 +119,7 @@ def flat_band(dump: Dump) -> Band:
         outside=response[..., empty[0] : empty[-1] + 1].transpose(2, 0, 1) if empty.size else np.empty(0),
         inside_power=float(level[kept].mean()),
         outside_power=float(level[empty].mean()) if empty.size else 0.0,
+        offset=offset,
     )
 
 

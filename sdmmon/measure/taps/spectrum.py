@@ -10,12 +10,14 @@ from sdmmon.errors import DumpError
 from sdmmon.measure.taps.band import Band, flat_band
 from sdmmon.measure.taps.delays import delay_spread_symbols
 from sdmmon.measure.taps.eigenvalues import Eigenvalues, describe_eigenvalues
-from sdmmon.measure.taps.profile import edge_power, noise_leak, tap_noise
+from sdmmon.measure.taps.profile import Floor, edge_power, noise_leak, tap_noise, unseen_leak
 
 # Two rows of W count as parallel when 1 − |cos|² between them is below either. The first is what 25 dB of
 # peak-to-peak MDG would leave; the second is a share of the median pair's.
 _LOCKED_DISTANCE = 0.003
 _LOCKED_SHARE = 0.05
+_MOST_ADAPTATION = 0.25  # of the error: an LMS step that leaves more is close to diverging
+_USUAL_ADAPTATION = 0.05  # the most that a step chosen with care leaves
 _ROWS = 8  # of W·Wᴴ: so many tell its correlation over frequency as well as all
 
 
@@ -29,14 +31,26 @@ class Spectrum(NamedTuple):
     delay_spread_symbols: float | None
     port_spread_db: float  # the part of σ_mmse that one gain per input, or one per output, would explain
     input_spread_db: float  # of the inputs' powers, as far as the taps tell: near 0 if each was normalized
-    tap_noise: float | None  # the share of the taps' power that is a flat floor, where one shows
+    tap_noise: Floor | None  # where the filter's ends show it
     edge_power: float | None  # their share per symbol at the filter's end
     noise_leak: float  # the most noise that gets in from outside the band, relative to that inside
+    unseen_leak: float
+
+    def adaptation(self, sinr_db: float) -> Floor:
+        """The share of the outputs' error that is the taps' noise, times the power at the inputs."""
+        if self.tap_noise is None:
+            return Floor(0, 0 if self.edge_power is None else _USUAL_ADAPTATION)
+        gains = from_db(self.eigenvalues.values_db)
+        factor = float(gains.mean() * (1 / gains).mean() * from_db(sinr_db))
+        share, doubt = (factor * each for each in self.tap_noise)
+        if share > _MOST_ADAPTATION:  # so the ends hold the response itself, and may hide any floor
+            return Floor(0, _USUAL_ADAPTATION)
+        return Floor(share, doubt)
 
 
-def measure_spectrum(dump: Dump) -> Spectrum:
+def measure_spectrum(dump: Dump, offset: float = 0) -> Spectrum:
     """One eigendecomposition per bin gives W = U·Σ·Vᴴ, and all the rest."""
-    band = flat_band(dump)
+    band = flat_band(dump, offset)
     response = band.sampled_response
     gram = response @ adjoint(response)
     _check_distinct_outputs(gram)
@@ -57,6 +71,7 @@ def measure_spectrum(dump: Dump) -> Spectrum:
         tap_noise=tap_noise(band),
         edge_power=edge_power(band),
         noise_leak=noise_leak(band),
+        unseen_leak=unseen_leak(band),
     )
 
 
