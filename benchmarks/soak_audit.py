@@ -8,8 +8,8 @@ import duckdb
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.soak_faults import FAULT_MARK
-from sdmmon.monitor.history import part_paths
-from sdmmon.monitor.parts import read_part
+from sdmmon.monitor.watch.history import part_paths
+from sdmmon.monitor.watch.parts import read_part
 
 # Not any traceback: Python prints one of its own if the parent is killed just as it starts a worker.
 CRASH = re.compile(r'^ +File ".*/sdmmon/.*|^Exception in thread.*|.*nternal error.*', re.MULTILINE)

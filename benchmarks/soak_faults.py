@@ -41,7 +41,7 @@ def _note(fault):
 
 
 def _add_faults(rng):
-    from sdmmon.monitor import batch
+    from sdmmon.monitor.batch import run as batch
 
     real_replace, real_open = Path.replace, Path.open
 
@@ -71,7 +71,7 @@ class FaultyWorker:
         return FaultyWorker, (random.Random(self.rng.getrandbits(32)),)
 
     def __call__(self, tasks, recipe):
-        from sdmmon.estimators.pipeline import run_task
+        from sdmmon.pipeline.run import run_task
 
         return [run_task(self._spoiled(task), recipe) for task in tasks]
 

@@ -16,14 +16,14 @@ _EXPORTS = {
     "api.profiles": "profile",
     "dumps.inspection": "Entry Inspection",
     "errors": "DumpError OutputError SdmmonError TableError UsageError",
-    "estimators.estimate": "Estimate",
-    "estimators.profile": "Profile",
-    "estimators.table": "Table build_table",
-    "estimators.table_file": "load_table save_table",
-    "monitor.history": "read_history",
-    "monitor.thresholds": "Verdict",
-    "report.formats": "write_records",
-    "report.profile_file": "write_profile",
+    "pipeline.estimate": "Estimate",
+    "pipeline.profile": "Profile",
+    "estimators.table.grid": "Table build_table",
+    "estimators.table.storage": "load_table save_table",
+    "monitor.watch.history": "read_history",
+    "monitor.check": "Verdict",
+    "report.formats.registry": "write_records",
+    "report.formats.profile_file": "write_profile",
     "simulate.link": "simulate_link",
     "simulate.series": "save_dumps simulate_series",
     "simulate.settings": "Link",
@@ -49,16 +49,16 @@ if TYPE_CHECKING:
     from sdmmon.errors import SdmmonError as SdmmonError
     from sdmmon.errors import TableError as TableError
     from sdmmon.errors import UsageError as UsageError
-    from sdmmon.estimators.estimate import Estimate as Estimate
-    from sdmmon.estimators.profile import Profile as Profile
-    from sdmmon.estimators.table import Table as Table
-    from sdmmon.estimators.table import build_table as build_table
-    from sdmmon.estimators.table_file import load_table as load_table
-    from sdmmon.estimators.table_file import save_table as save_table
-    from sdmmon.monitor.history import read_history as read_history
-    from sdmmon.monitor.thresholds import Verdict as Verdict
-    from sdmmon.report.formats import write_records as write_records
-    from sdmmon.report.profile_file import write_profile as write_profile
+    from sdmmon.estimators.table.grid import Table as Table
+    from sdmmon.estimators.table.grid import build_table as build_table
+    from sdmmon.estimators.table.storage import load_table as load_table
+    from sdmmon.estimators.table.storage import save_table as save_table
+    from sdmmon.monitor.check import Verdict as Verdict
+    from sdmmon.monitor.watch.history import read_history as read_history
+    from sdmmon.pipeline.estimate import Estimate as Estimate
+    from sdmmon.pipeline.profile import Profile as Profile
+    from sdmmon.report.formats.profile_file import write_profile as write_profile
+    from sdmmon.report.formats.registry import write_records as write_records
     from sdmmon.simulate.link import simulate_link as simulate_link
     from sdmmon.simulate.series import save_dumps as save_dumps
     from sdmmon.simulate.series import simulate_series as simulate_series

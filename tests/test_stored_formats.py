@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import sdmmon
-from sdmmon.monitor.history import History
+from sdmmon.monitor.watch.history import History
 from sdmmon.report.schema import field_types
 from tests.support import DATA
 

@@ -12,8 +12,9 @@ import numpy as np
 from sdmmon.api.options import Options, make_recipe
 from sdmmon.dumps.source import Source, naming, source_name
 from sdmmon.errors import SdmmonError, UsageError, require_range
-from sdmmon.estimators.estimate import Estimate
-from sdmmon.estimators.pipeline import (
+from sdmmon.monitor.batch.sources import expand, is_one_file
+from sdmmon.pipeline.estimate import Estimate
+from sdmmon.pipeline.run import (
     Outcome,
     Recipe,
     Task,
@@ -23,11 +24,10 @@ from sdmmon.estimators.pipeline import (
     read_source,
     run_task,
 )
-from sdmmon.monitor.sources import expand, is_one_file
 
 if TYPE_CHECKING:
     from sdmmon.dumps.inspection import Inspection
-    from sdmmon.estimators.pooling import Capture
+    from sdmmon.pipeline.pooling import Capture
 
 MAX_JOBS = 1024
 
@@ -100,7 +100,7 @@ def _estimates(outcomes: Generator[Outcome, None, None], recipe: Recipe) -> Gene
             captures += outcome.captures
             yield from outcome.estimates
     if captures:
-        from sdmmon.estimators.pooling import pool_by_link
+        from sdmmon.pipeline.pooling import pool_by_link
 
         yield from pool_by_link(captures, recipe.method)
 
@@ -108,8 +108,8 @@ def _estimates(outcomes: Generator[Outcome, None, None], recipe: Recipe) -> Gene
 def _on_workers(
     tasks: Iterable[Task], recipe: Recipe, jobs: int, scheduler: str | None
 ) -> Generator[Outcome, None, None]:
-    from sdmmon.monitor.batch import Runner
-    from sdmmon.monitor.executors import dask_cluster, process_pool
+    from sdmmon.monitor.batch.executors import dask_cluster, process_pool
+    from sdmmon.monitor.batch.run import Runner
 
     with Runner(
         partial(process_pool, jobs) if scheduler is None else partial(dask_cluster, scheduler), recipe

@@ -4,14 +4,14 @@ import os
 from typing import Any, TypedDict
 
 from sdmmon.dumps.options import ReadOptions
-from sdmmon.dumps.selection import Key
 from sdmmon.dumps.source import Source
+from sdmmon.dumps.variables.selection import Key
 from sdmmon.errors import UsageError, require_range
 from sdmmon.estimators.finding import MethodOptions
 from sdmmon.estimators.methods import check_method
-from sdmmon.estimators.pipeline import Recipe
-from sdmmon.estimators.table import Table
-from sdmmon.estimators.table_file import load_table
+from sdmmon.estimators.table.grid import Table
+from sdmmon.estimators.table.storage import load_table
+from sdmmon.pipeline.run import Recipe
 
 # Symbols per mode. Counting all 200,000 of a paper-size dump would add half to its time.
 _COUNTED_IN_BULK = 8192

@@ -7,9 +7,9 @@ from typing import Unpack
 from sdmmon.api.options import Options, make_recipe
 from sdmmon.api.profiles import analyse_snapshot
 from sdmmon.dumps.source import Source, source_name
-from sdmmon.estimators.profile import make_profile
-from sdmmon.estimators.table_file import default_table
+from sdmmon.estimators.table.storage import default_table
 from sdmmon.extras import require_extra
+from sdmmon.pipeline.profile import make_profile
 
 
 def plot(
@@ -20,10 +20,10 @@ def plot(
     Of a series, `snapshot` is drawn, by default the last. Of a history, `link` picks one link.
     """
     require_extra("plot")
-    from sdmmon.monitor.history import read_history
-    from sdmmon.report.dump_plot import dump_figure
-    from sdmmon.report.figures import check_figure_path, save_figure
-    from sdmmon.report.history_plot import history_figure
+    from sdmmon.monitor.watch.history import read_history
+    from sdmmon.report.plots.dump import dump_figure
+    from sdmmon.report.plots.figures import check_figure_path, save_figure
+    from sdmmon.report.plots.history import history_figure
 
     recipe, name, path = make_recipe(options), source_name(source), Path(output)
     check_figure_path(path)

@@ -5,8 +5,8 @@ from typing import Unpack
 from sdmmon.api.options import Options, make_recipe
 from sdmmon.dumps.source import Source, naming, source_name
 from sdmmon.errors import UsageError
-from sdmmon.estimators.pipeline import Analysis, Recipe, analyse, naming_variables, read_source
-from sdmmon.estimators.profile import Profile, make_profile
+from sdmmon.pipeline.profile import Profile, make_profile
+from sdmmon.pipeline.run import Analysis, Recipe, analyse, naming_variables, read_source
 
 
 def profile(source: Source, *, snapshot: int = -1, **options: Unpack[Options]) -> Profile:

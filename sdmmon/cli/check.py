@@ -73,7 +73,7 @@ def _time_limit(seconds: float | None, dump: str) -> Iterator[None]:
         os._exit(report_failure(message, FAILED, as_plugin=True))
 
     # Loaded now, so that the timer does not wait for an import that the block is stuck in.
-    import sdmmon.monitor.thresholds  # noqa: F401
+    import sdmmon.monitor.check  # noqa: F401
 
     timer = threading.Timer(seconds, give_up)
     timer.start()

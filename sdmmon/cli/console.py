@@ -53,7 +53,7 @@ def report_failure(message: str, code: int, *, as_plugin: bool) -> int:
     if not as_plugin:
         tell(f"Error: {message}")
         return code
-    from sdmmon.monitor.thresholds import unknown
+    from sdmmon.monitor.check import unknown
 
     verdict = unknown(message)
     _print_or_drop(verdict.line, sys.stdout)

@@ -63,7 +63,7 @@ def command(
     refuse_overwriting(output, [*names, files_from, options["symbols"], options["reference"], options["lut"]])
     several = len(names) > 1 or files_from is not None or os.path.isdir(names[0])  # noqa: PTH112
     if several and scheduler is None:
-        from sdmmon.monitor.executors import allow_forking, available_cores
+        from sdmmon.monitor.batch.executors import allow_forking, available_cores
 
         allow_forking()
         jobs = available_cores() if jobs is None else jobs
@@ -85,7 +85,7 @@ def command(
 
 def _sources(names: list[str], files_from: str | None, output: Path | None) -> Iterable[Any]:
     """The arguments, then the list's names as they arrive."""
-    from sdmmon.estimators.pipeline import Task
+    from sdmmon.pipeline.run import Task
 
     named = [name if (piped := piped_bytes(name)) is None else Task(name, piped) for name in names]
     if not files_from:

@@ -21,7 +21,7 @@ def command(
     dump: Annotated[str, Argument(metavar="DUMP", help="A file, or - for standard input.")], **options: Any
 ) -> None:
     """List what a file holds, and how it would be read."""
-    from sdmmon.report.inspection_table import show_inspection
+    from sdmmon.report.terminal.inspection_table import show_inspection
 
     inspection = sdmmon.inspect(dump_source(dump), **options)
     with quiet_on_closed_pipe():

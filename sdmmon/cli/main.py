@@ -77,7 +77,7 @@ def _make_streams_lenient() -> None:
         if stream.encoding == "utf-8":
             stream.reconfigure(errors="backslashreplace")
         else:
-            from sdmmon.report.spelling import SPELL_OUT
+            from sdmmon.report.terminal.spelling import SPELL_OUT
 
             stream.reconfigure(errors=SPELL_OUT)
 

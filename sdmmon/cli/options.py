@@ -50,7 +50,10 @@ _DUMP_OPTIONS = {
         _Shared("symbol_rate_hz", float, "HZ", "The symbol rate, for the GSNR and for delays in ps."),
         _Shared("equalizer", str, "mmse|zf", "What the equalizer minimizes. [default: mmse]"),
         _Shared(
-            "calibrated_inputs", bool, "", "The receiver's inputs have equal gains, so any difference is the link's."
+            "calibrated_inputs",
+            bool,
+            "",
+            "The receiver's inputs have equal gains, so any difference is the link's.",
         ),
         _Shared("link", str, "LABEL", "The link's name in the records."),
     ],

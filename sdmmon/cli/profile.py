@@ -29,7 +29,7 @@ def command(
     **options: Any,
 ) -> None:
     """Write a dump's gains and SNR against frequency, or its impulse response."""
-    from sdmmon.report.profile_file import check_request
+    from sdmmon.report.formats.profile_file import check_request
     from sdmmon.report.warnings import WARNINGS
 
     check_request(None if str(output) == "-" else output, against)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.containers.variable import Variable
 from sdmmon.dumps.dump import Dump
-from sdmmon.dumps.equalizer import Equalizer
+from sdmmon.dumps.layout.equalizer import Equalizer
 from sdmmon.dumps.load import find_readings
-from sdmmon.dumps.names import Catalogue
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.reading import Choice, Reading
 from sdmmon.dumps.source import Source, source_name
+from sdmmon.dumps.variables.names import Catalogue
 from sdmmon.errors import DumpError
 
 Row = tuple[str, str]

@@ -8,17 +8,17 @@ import numpy as np
 from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.containers.variable import without_ones
 from sdmmon.dumps.dump import FORMAT_KEY, FORMAT_VERSION
-from sdmmon.dumps.equalizer import Doubt, Equalizer
+from sdmmon.dumps.layout.equalizer import Doubt, Equalizer
+from sdmmon.dumps.layout.tap_readings import TapReader
 from sdmmon.dumps.misfit import Misfit, first_fits
-from sdmmon.dumps.names import Catalogue, aliases, leaf
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.reading import Reading, assemble, read_numbers
-from sdmmon.dumps.selection import Selection, check_even_cells, check_rivals
-from sdmmon.dumps.settings import read_label, read_setting, read_times
-from sdmmon.dumps.signals import SignalReader
 from sdmmon.dumps.source import Source
-from sdmmon.dumps.tap_readings import TapReader
-from sdmmon.dumps.tap_variables import tap_selections
+from sdmmon.dumps.variables.names import Catalogue, aliases, leaf
+from sdmmon.dumps.variables.selection import Selection, check_even_cells, check_rivals
+from sdmmon.dumps.variables.settings import read_label, read_setting, read_times
+from sdmmon.dumps.variables.signals import SignalReader
+from sdmmon.dumps.variables.tap_variables import tap_selections
 from sdmmon.errors import DumpError
 
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sdmmon.dumps.layouts import layout_patterns
-from sdmmon.dumps.names import flag
-from sdmmon.dumps.selection import Key
+from sdmmon.dumps.layout.layouts import layout_patterns
 from sdmmon.dumps.source import Source
+from sdmmon.dumps.variables.names import flag
+from sdmmon.dumps.variables.selection import Key
 from sdmmon.errors import UsageError, require_range
 from sdmmon.theory.qam import modulation_name
 

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdmmon.arrays import Array, power
-from sdmmon.dumps import settings
-from sdmmon.dumps.complex_forms import mixes_modes
 from sdmmon.dumps.dump import Dump
-from sdmmon.dumps.equalizer import Equalizer, View
-from sdmmon.dumps.names import Catalogue
+from sdmmon.dumps.layout.complex_forms import mixes_modes
+from sdmmon.dumps.layout.equalizer import Equalizer, View
 from sdmmon.dumps.options import ReadOptions
-from sdmmon.dumps.signals import Signals
+from sdmmon.dumps.variables import settings
+from sdmmon.dumps.variables.names import Catalogue
+from sdmmon.dumps.variables.signals import Signals
 from sdmmon.errors import DumpError, UsageError
 from sdmmon.theory.qam import modulation_name
 

@@ -9,11 +9,11 @@ from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.containers.variable import Variable
 from sdmmon.dumps.limits import LIMITS
 from sdmmon.dumps.load import find_readings
-from sdmmon.dumps.names import Catalogue
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.reading import Reading
 from sdmmon.dumps.source import Source
-from sdmmon.dumps.tap_variables import tap_selections
+from sdmmon.dumps.variables.names import Catalogue
+from sdmmon.dumps.variables.tap_variables import tap_selections
 from sdmmon.errors import DumpError
 
 

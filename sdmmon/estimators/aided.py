@@ -1,9 +1,9 @@
 """The channel's own gains from the reference symbols, with no assumption on coupling or convergence."""
 
 from sdmmon.errors import DumpError
-from sdmmon.estimators.doubts import fit_doubts, noise_leaks
 from sdmmon.estimators.finding import Finding, Gains, MethodOptions, Noise
-from sdmmon.estimators.intervals import fit_margins
+from sdmmon.estimators.uncertainty.doubts import fit_doubts, noise_leaks
+from sdmmon.estimators.uncertainty.intervals import fit_margins
 from sdmmon.measure.link.capture import Capture
 from sdmmon.measure.link.joint import JointFit, fit_jointly, refined, respond, symbols_needed
 from sdmmon.measure.measurement import Measurement

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import Array, from_db, to_db
-from sdmmon.estimators.table import Table
+from sdmmon.estimators.table.grid import Table
 from sdmmon.measure.link.joint import JointFit
 from sdmmon.theory.mmse import LinkValues
 from sdmmon.theory.placement import Placement

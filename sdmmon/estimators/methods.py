@@ -6,16 +6,16 @@ from dataclasses import replace
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import UsageError, require_range
 from sdmmon.estimators.aided import aided
-from sdmmon.estimators.doubts import is_unbounded, noise_doubts
-from sdmmon.estimators.earlier_methods import conventional, corrected
+from sdmmon.estimators.earlier import conventional, corrected
 from sdmmon.estimators.finding import Finding, MethodOptions
-from sdmmon.estimators.model_methods import by_iteration, by_table
+from sdmmon.estimators.table.method import by_iteration, by_table
+from sdmmon.estimators.uncertainty.doubts import is_unbounded, noise_doubts
 from sdmmon.measure.measurement import Measurement
 from sdmmon.theory.mmse import SNR_RANGE_DB
 
 
 def _direct(measurement: Measurement, options: MethodOptions) -> Finding:
-    from sdmmon.estimators.direct import direct  # not on every start
+    from sdmmon.estimators.direct.method import direct  # not on every start
 
     return direct(measurement, options)
 

@@ -10,7 +10,10 @@ _STATED_DEVIATION_DB = 0.25
 
 def place_noise(measurement: Measurement, fallback: Placement = AT_RECEIVER) -> Noise:
     """`fallback` is what a table states, for a dump that does not."""
-    fit, stated = measurement.fit, measurement.dump.placement or (None if fallback == AT_RECEIVER else fallback)
+    fit, stated = (
+        measurement.fit,
+        measurement.dump.placement or (None if fallback == AT_RECEIVER else fallback),
+    )
     if fit and (stated is None or (fit.explained and fit.channel.snr_deviation_db < _STATED_DEVIATION_DB)):
         return Noise("measured", fit.channel.sources.placement, fit)
     return Noise("assumed", AT_RECEIVER) if stated is None else Noise("stated", stated)

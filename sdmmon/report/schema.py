@@ -5,7 +5,7 @@ from datetime import datetime
 from types import NoneType, UnionType
 from typing import Any, get_args
 
-from sdmmon.estimators.estimate import Estimate
+from sdmmon.pipeline.estimate import Estimate
 from sdmmon.theory.prediction import Prediction
 
 Record = Estimate | Prediction

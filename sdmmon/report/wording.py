@@ -1,6 +1,6 @@
 """Phrases that the terminal and the plot share."""
 
-from sdmmon.estimators.estimate import Estimate
+from sdmmon.pipeline.estimate import Estimate
 
 MDG = "MDG"
 

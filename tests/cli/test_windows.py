@@ -17,7 +17,7 @@ import pytest
 
 import sdmmon
 from sdmmon.cli import console, name_lists
-from sdmmon.monitor import executors, sources
+from sdmmon.monitor.batch import executors, sources
 from tests.support import SAMPLES, SDMMON
 
 GOOD = SAMPLES / "matlab.mat"
@@ -155,7 +155,8 @@ def test_watching_needs_no_call_that_windows_lacks(tmp_path):
 import os, signal, sys
 from types import SimpleNamespace
 from sdmmon.cli.main import main
-from sdmmon.monitor import arrivals, changes
+from sdmmon.monitor.watch import arrivals
+from sdmmon.monitor.watch import changes
 for module in (arrivals, changes):
     module.sys = SimpleNamespace(platform="win32")
 del os.fork, os.sched_getaffinity, signal.SIGHUP, signal.SIGURG, signal.SIGALRM, signal.setitimer

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdmmon.dumps.flaws import find_flaws
+from sdmmon.dumps.layout.flaws import find_flaws
 from tests.dumps.links import link, with_spike
 
 FREQUENCIES = np.fft.fftfreq(256, 1 / 2)

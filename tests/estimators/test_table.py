@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import sdmmon
 from sdmmon.estimators.finding import ModelInput
-from sdmmon.estimators.inversion import invert_model, invert_table
-from sdmmon.estimators.table_file import default_table
+from sdmmon.estimators.table.inversion import invert_model, invert_table
+from sdmmon.estimators.table.storage import default_table
 from sdmmon.theory.placement import AT_RECEIVER, Placement
 from tests.support import ROOT, SAMPLES, answer, gue_gains, same_as, wiener_dump
 

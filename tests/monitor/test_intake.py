@@ -6,10 +6,10 @@ from contextlib import contextmanager
 
 import pytest
 
-from sdmmon.monitor import changes, following
-from sdmmon.monitor import intake as intake_module
-from sdmmon.monitor.arrivals import Arrival
-from sdmmon.monitor.inotify import NoEventsError
+from sdmmon.monitor.watch import changes, following
+from sdmmon.monitor.watch import intake as intake_module
+from sdmmon.monitor.watch.arrivals import Arrival
+from sdmmon.monitor.watch.inotify import NoEventsError
 from tests.monitor.watching import rename_into, tiny
 from tests.support import wait_for
 

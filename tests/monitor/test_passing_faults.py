@@ -11,11 +11,12 @@ import pytest
 
 import sdmmon
 from sdmmon import files
-from sdmmon.estimators.pipeline import Task, run_task
-from sdmmon.monitor import batch, executors
-from sdmmon.monitor import history as history_module
-from sdmmon.monitor import watch as watch_module
-from sdmmon.monitor.parts import DumpId
+from sdmmon.monitor.batch import executors
+from sdmmon.monitor.batch import run as batch
+from sdmmon.monitor.watch import history as history_module
+from sdmmon.monitor.watch import watcher as watch_module
+from sdmmon.monitor.watch.parts import DumpId
+from sdmmon.pipeline.run import Task, run_task
 from tests.monitor.watching import catch_up, metrics_in, rename_into, stored, tiny
 
 

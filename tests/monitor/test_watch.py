@@ -8,7 +8,7 @@ import duckdb
 import pytest
 
 import sdmmon
-from sdmmon.monitor import history as history_module
+from sdmmon.monitor.watch import history as history_module
 from tests.monitor.watching import catch_up, start, stored
 from tests.support import SAMPLES, wait_for
 

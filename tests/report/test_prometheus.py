@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import pytest
 
 import sdmmon
-from sdmmon.report.prometheus import FolderMetrics, LinkMetrics, exposition
+from sdmmon.report.formats.prometheus import FolderMetrics, LinkMetrics, exposition
 from tests.support import ROOT
 
 OK, ERROR = 0, 2

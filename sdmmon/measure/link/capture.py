@@ -28,7 +28,9 @@ class Capture(NamedTuple):
     is_retimed: bool = False  # its outputs were saved out of step
 
     def retimed(self, aligned: Alignment) -> "Capture":
-        return self._replace(aligned=aligned, spectra=Spectra.of(late_stretch(aligned, STRETCH)), is_retimed=True)
+        return self._replace(
+            aligned=aligned, spectra=Spectra.of(late_stretch(aligned, STRETCH)), is_retimed=True
+        )
 
 
 def prepare(aligned: Alignment, spectrum: Spectrum, sinr_db: float, calibrated_inputs: bool) -> Capture:

@@ -62,7 +62,9 @@ class _FibreEnd(NamedTuple):
     mode_error: Array  # all that disturbs the measurement: the noise, wrong decisions, the equalizer's own
 
 
-def undo_receiver(response: Response, fit: NoiseFit, sinr_db: float, own_share: float, calibrated: bool) -> Channel:
+def undo_receiver(
+    response: Response, fit: NoiseFit, sinr_db: float, own_share: float, calibrated: bool
+) -> Channel:
     """`sinr_db` is that of the whole capture, of which the fit may have seen a part.
 
     `own_share` of the outputs' noise is the equalizer's, and not the link's.
@@ -110,7 +112,8 @@ def undo_receiver(response: Response, fit: NoiseFit, sinr_db: float, own_share: 
         magnification=float(response.noise_level * signal.mean() / noise.mean()),
         variance=gains.unbiased_variance(),
         variance_deviation=math.hypot(
-            _variance_deviation(fit, end, to_db(gains.values), calibrated), gains.deviation(gains.spread_slope)
+            _variance_deviation(fit, end, to_db(gains.values), calibrated),
+            gains.deviation(gains.spread_slope),
         ),
         sources=sources,
         ideal_sinr_db=ideal_sinr_db,

@@ -24,7 +24,9 @@ class Images(NamedTuple):
 
     def power_at(self, frequencies: Array) -> Array:
         """|β|² [frequency, mode]."""
-        return np.asarray(np.maximum(power(np.vander(frequencies, _TERMS) @ self.coefficients) - self.chance, 0))
+        return np.asarray(
+            np.maximum(power(np.vander(frequencies, _TERMS) @ self.coefficients) - self.chance, 0)
+        )
 
 
 def measure_images(spectra: Spectra, band_width: float) -> Images:

@@ -77,7 +77,9 @@ class JointFit(NamedTuple):
     @property
     def is_foreign(self) -> bool:
         """Whether the taps are another link's: the noise has a pattern, and theirs is not in it."""
-        is_ignored = self.channel.sources.upstream_share > _ALL_UPSTREAM and self.channel.variance > _TELLING_DB**2
+        is_ignored = (
+            self.channel.sources.upstream_share > _ALL_UPSTREAM and self.channel.variance > _TELLING_DB**2
+        )
         return self.unexplained > (_PLAIN_MISFIT / 2 if is_ignored else _GROSS_MISFIT)
 
 

@@ -147,7 +147,8 @@ def _describe(model: NoiseModel, optimum: _Optimum, covariance: Array) -> NoiseF
         mixing=mixing,
         noise=_at_centres(model.response.noise, mixing, optimum.prediction),
         misfit=model.misfit(optimum.prediction),
-        gain_nats=float(np.sum(1 + np.log(diagonal(model.response.noise).mean(axis=0)))) - optimum.prediction.cost,
+        gain_nats=float(np.sum(1 + np.log(diagonal(model.response.noise).mean(axis=0))))
+        - optimum.prediction.cost,
     )
 
 

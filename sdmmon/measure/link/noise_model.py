@@ -87,7 +87,11 @@ class NoiseModel:
         """The log-likelihood's gradient and Fisher's information, per sample."""
         gradients, informations = self._score_groups(prediction)
         # In each group, a rise is one more T, and each term of F moves all of G.
-        groups, inputs, upstream = len(gradients), slice(self.inputs), slice(self.inputs, self.inputs + self.modes)
+        groups, inputs, upstream = (
+            len(gradients),
+            slice(self.inputs),
+            slice(self.inputs, self.inputs + self.modes),
+        )
 
         def extend(values: Array) -> Array:
             """From [group, local parameter, any] to [group, parameter, any]."""

@@ -45,7 +45,9 @@ def place_taps(band: Band, response: Response, independent_bins: float) -> list[
                 shapes = shape_of(coupling)[::direction]
                 sizes = power(shapes).sum(axis=(1, 2))[places].sum(axis=1) * power(noise).sum()
                 for conjugated in (False, True):
-                    overlaps = np.einsum("dgop,gop->dop", shapes[places], noise if conjugated else noise.conj())
+                    overlaps = np.einsum(
+                        "dgop,gop->dop", shapes[places], noise if conjugated else noise.conj()
+                    )
                     unexplained = 1 - np.abs(overlaps).sum(axis=(1, 2)) ** 2 / np.maximum(sizes, 1e-30)
                     unexplained *= np.where(np.arange(len(places)) == reach, 1, price)
                     best = int(unexplained.argmin())

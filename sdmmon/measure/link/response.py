@@ -85,7 +85,9 @@ def measure_response(
     """
     groups = min(groups, most_groups(aligned, band_width))
     while groups >= 1:
-        if response := _regress(_sum_products(_stretches(aligned, groups, stretch), band_width, groups), aligned):
+        if response := _regress(
+            _sum_products(_stretches(aligned, groups, stretch), band_width, groups), aligned
+        ):
             return response
         groups //= 2
     return None

@@ -59,5 +59,7 @@ def fast_length(count: int) -> int:
 def in_groups(spectra: Array, groups: int, size: int) -> Array:
     """[mode, group, bin]: the bins around zero frequency, ascending, `size` in each group."""
     below = groups * size // 2
-    band = np.concatenate([spectra[:, spectra.shape[1] - below :], spectra[:, : groups * size - below]], axis=1)
+    band = np.concatenate(
+        [spectra[:, spectra.shape[1] - below :], spectra[:, : groups * size - below]], axis=1
+    )
     return band.reshape(len(spectra), groups, size)

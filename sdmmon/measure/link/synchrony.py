@@ -55,7 +55,9 @@ def are_in_step(spectra: Spectra, coupling: Coupling) -> bool:
     beats = np.fft.ifft(error, norm="ortho") * np.fft.ifft(predicted, norm="ortho").conj()
     sums = np.add.reduceat(beats, np.arange(_STEADY_BLOCKS) * spectra.length // _STEADY_BLOCKS, axis=1)
     sideways = (sums * np.exp(-1j * np.angle(sums.sum(axis=1, keepdims=True)))).imag
-    ratios = 2 * (sideways**2).sum(axis=1) / np.vecdot(beats, beats).real * _STEADY_BLOCKS / (_STEADY_BLOCKS - 1)
+    ratios = (
+        2 * (sideways**2).sum(axis=1) / np.vecdot(beats, beats).real * _STEADY_BLOCKS / (_STEADY_BLOCKS - 1)
+    )
     return bool(_surprise(ratios, (_STEADY_BLOCKS - 1) / 2).max() < _RARITY)
 
 
@@ -114,7 +116,9 @@ def _predicted(spectra: Array, weights: Array, width: float) -> Array:
     """Spectra [mode, bin] through weights [group, output, mode], with nothing outside the groups."""
     length, groups = spectra.shape[1], len(weights)
     size = int(width * length + 1e-6)
-    band = (weights @ in_groups(spectra, groups, size).swapaxes(0, 1)).swapaxes(0, 1).reshape(-1, groups * size)
+    band = (
+        (weights @ in_groups(spectra, groups, size).swapaxes(0, 1)).swapaxes(0, 1).reshape(-1, groups * size)
+    )
     return np.roll(zero_padded(band, length), -(groups * size // 2), axis=1)
 
 

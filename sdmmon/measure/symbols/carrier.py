@@ -55,7 +55,9 @@ def follow_phase(beat: Array, step: int, *, leave_out: bool = True) -> Array:
 def _moving_sum(values: Array, reach: int) -> Array:
     """Over each value and `reach` to either side of it, as far as there are any."""
     totals, places = np.concatenate([[0], np.cumsum(values)]), np.arange(len(values))
-    return np.asarray(totals[np.minimum(places + reach + 1, len(values))] - totals[np.maximum(places - reach, 0)])
+    return np.asarray(
+        totals[np.minimum(places + reach + 1, len(values))] - totals[np.maximum(places - reach, 0)]
+    )
 
 
 def _phasors(values: Array) -> Array:

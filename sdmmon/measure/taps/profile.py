@@ -46,7 +46,10 @@ def tap_noise(band: Band) -> Floor | None:
     scale = band.taps.size / (band.inside_power * band.fft_size)
 
     def level(start: int) -> Array:
-        ends = (band.impulse[..., start : start + length], band.impulse[..., count - start - length : count - start])
+        ends = (
+            band.impulse[..., start : start + length],
+            band.impulse[..., count - start - length : count - start],
+        )
         return np.array([power(end @ probes).mean() * scale for end in ends])
 
     outer, chance = level(0), 2 / math.sqrt(band.taps.size // count * probes.shape[1])

@@ -1,0 +1,1 @@
+"""Which array is the taps, the symbols, the reference or a setting."""

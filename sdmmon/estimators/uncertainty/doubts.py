@@ -1,0 +1,101 @@
+"""Signs that a method's assumptions do not hold for a dump."""
+
+import math
+
+from sdmmon.arrays import DB_PER_NEPER, from_db, to_db
+from sdmmon.estimators.finding import Finding
+from sdmmon.measure.link.joint import JointFit
+from sdmmon.measure.measurement import Measurement
+from sdmmon.measure.symbols.sinr import Sinr
+from sdmmon.measure.taps.eigenvalues import Eigenvalues
+from sdmmon.theory.fluctuations import Fluctuations, Shape
+from sdmmon.theory.placement import Placement
+
+_CHANCE_DEVIATIONS = 3  # chance alone goes further on 1 good link in 370
+_LEAK_DB = 0.35  # the most that leaking noise may cost an equalizer that counts as converged
+# Of the error, per symbol of delay. In runs of OptiCommPy's CMA and our LMS, more cost 0.5 dB or more.
+_EDGE_SHARE = 0.04
+# These two are just above the most that the good links of benchmarks.calibration show.
+_ADAPTATION_NOISE_DB = 0.17  # the headroom that a converged equalizer leaves
+_SHAPE_TOLERANCE = Shape(skewness=0.25, kurtosis=0.6)
+_SHAPELESS_DB = 0.7  # below this σ_mmse, tap noise sets the shape, and the shape hardly matters
+_TELLING_BLINDNESS = 1.0  # decisions that are noisier than the outputs leave a misfit of their own
+_STATED_SLACK_DB = 0.3  # what a transmitter's SNR is usually known to
+_STATED_SLACK_SHARE = 0.15  # and the upstream share: the fit's own error, and a span's worth of a short link
+_UNEQUAL_INPUTS_DB = 2.0  # rms: more than receivers' gains differ
+_HALF_TRAINED_DB = 2.0  # an equalizer that falls further short is no longer near the one that the model has
+
+
+def equalizer_doubts(measurement: Measurement) -> tuple[str, ...]:
+    """The warnings for any method that takes the taps for this capture's converged equalizer."""
+    return (
+        ("not-converged",) if _not_converged(measurement) else fit_doubts(measurement.fit, measurement.sinr)
+    )
+
+
+def fit_doubts(fit: JointFit | None, sinr: Sinr | None) -> tuple[str, ...]:
+    """Symbols with a flaw of their own leave a misfit that is not the taps'."""
+    is_telling = fit and sinr and not sinr.warnings and fit.response.blindness < _TELLING_BLINDNESS
+    return ("taps-mismatch",) if fit and is_telling and not fit.explained else ()
+
+
+def noise_doubts(measurement: Measurement, finding: Finding) -> tuple[str, ...]:
+    """What the fit, or the SINR, says against the inputs' gains and against a stated placement."""
+    sinr, stated = measurement.sinr, measurement.dump.placement
+    fit = finding.noise.fit if finding.noise and finding.noise.fit else measurement.fit
+    contradicted = sinr and stated and sinr.pooled_db > stated.transmitter_snr_db + _STATED_SLACK_DB
+    unequal = False
+    if fit and fit.explained:
+        unequal = fit.input_gains_db.std() > _UNEQUAL_INPUTS_DB
+        contradicted = contradicted or (stated and _contradicts(fit, stated))
+    doubts = {"unequal-inputs": unequal, "placement-contradicted": contradicted}
+    return tuple(code for code, raised in doubts.items() if raised)
+
+
+def _contradicts(fit: JointFit, stated: Placement) -> bool:
+    channel = fit.channel
+    gap = channel.sources.upstream_share - float(stated.shares(channel.snr_db).upstream)
+    # The SNR's relative deviation is that of the share: both compare all noise with the receiver's.
+    deviation = max(fit.noise.upstream_deviation, channel.snr_deviation_db / DB_PER_NEPER)
+    return abs(gap) > _STATED_SLACK_SHARE + _CHANCE_DEVIATIONS * deviation
+
+
+def is_unbounded(measurement: Measurement, finding: Finding) -> bool:
+    """Whether there is no interval to give: behind another link's taps, or a half-trained equalizer."""
+    fit, sinr = finding.noise and finding.noise.fit, measurement.sinr
+    if (fit and fit.is_foreign) or (sinr and math.isinf(sinr.shortfall_db)):
+        return True
+    return "not-converged" in finding.warnings and measurement.shortfall_db > _HALF_TRAINED_DB
+
+
+def noise_leaks(measurement: Measurement) -> bool:
+    """Whether enough noise may get in from outside the band to matter."""
+    return bool(to_db(1 + measurement.noise_leak) > _LEAK_DB)
+
+
+def _not_converged(measurement: Measurement) -> bool:
+    """Whether noise leaks in, a second equalizer would gain, or, with no symbols, the taps are cut off."""
+    if noise_leaks(measurement):
+        return True
+    if measurement.dump.zero_forcing:  # an MMSE equalizer behind it always gains
+        return False
+    if measurement.response is not None:
+        headroom = measurement.response.headroom
+        return headroom.gain_db > _ADAPTATION_NOISE_DB + _CHANCE_DEVIATIONS * headroom.uncertainty_db
+    sinr, edge_power = measurement.sinr, measurement.spectrum.edge_power
+    if sinr is None or sinr.source == "reference" or edge_power is None:
+        return False
+    return bool(edge_power * from_db(sinr.pooled_db) > _EDGE_SHARE)
+
+
+def model_mismatch(eigenvalues: Eigenvalues, independent_bins: float, model: Fluctuations) -> bool:
+    """Whether the eigenvalues' skewness or kurtosis is further from the model's than chance allows."""
+    if eigenvalues.sigma_db < _SHAPELESS_DB:
+        return False
+    found = Shape(eigenvalues.skewness, eigenvalues.kurtosis)
+    return any(
+        abs(value - expected) > tolerance + _CHANCE_DEVIATIONS * deviation / independent_bins**0.5
+        for value, expected, tolerance, deviation in zip(
+            found, model.shape, _SHAPE_TOLERANCE, model.shape_deviation, strict=True
+        )
+    )

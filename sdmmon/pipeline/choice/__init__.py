@@ -1,0 +1,1 @@
+"""The choice among the readings of a file."""

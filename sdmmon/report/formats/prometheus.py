@@ -1,0 +1,118 @@
+"""The latest estimate of each link, and what a watched folder has lost, as Prometheus metrics."""
+
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import BinaryIO
+
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from sdmmon.errors import UsageError
+from sdmmon.pipeline.estimate import Estimate
+from sdmmon.report.formats.latest import NAMELESS, LatestEstimates, Timed
+from sdmmon.report.schema import Record, field_types, printable
+
+_STATUS_CODES = {"ok": 0, "warning": 1, "error": 2}
+
+
+class LinkMetrics(Collector):
+    """Keeps one estimate per link. After an error a link has no values, rather than stale ones."""
+
+    def __init__(self) -> None:
+        self._latest = LatestEstimates()
+        self._last_success: dict[str, float] = {}
+        self._counts: dict[str, Counter[str]] = {}
+
+    def add(self, estimate: Estimate, *, file_time: datetime | None = None) -> None:
+        """Count the estimate, and show it unless the link has a newer one."""
+        link, timed = printable(estimate.link or NAMELESS), Timed.of(estimate, file_time)
+        self._counts.setdefault(link, Counter())[estimate.status] += 1
+        self._latest.add(link, timed)
+        if not timed.failed:
+            seconds = time.time() if timed.time is None else timed.time
+            self._last_success[link] = max(seconds, self._last_success.get(link, seconds))
+
+    def collect(self) -> Iterator[Metric]:
+        """The metric families, for prometheus-client."""
+        latest = self._latest.by_link()
+        for name, type_ in field_types(Estimate).items():
+            if type_ is float:
+                values = {link: getattr(estimate, name) for link, estimate in latest.items()}
+                yield from _gauge(name, f"The {name} field of the link's latest estimate.", values)
+        statuses = {link: _STATUS_CODES[estimate.status] for link, estimate in latest.items()}
+        yield from _gauge("status", "The latest estimate's status: 0 ok, 1 warning, 2 error.", statuses)
+        yield from _gauge(
+            "last_success_timestamp_seconds", "When the link last gave an estimate.", self._last_success
+        )
+        yield _warnings(latest)
+        yield _counters(self._counts)
+
+
+@dataclass(eq=False)
+class FolderMetrics(Collector):
+    """What `watch` could not estimate. These have no link, since that is written inside a dump."""
+
+    missed_dumps: int = 0
+    gaps: int = 0
+    unsettled_files: int = 0
+
+    def collect(self) -> Iterator[Metric]:
+        """The metric families, for prometheus-client."""
+        yield CounterMetricFamily(
+            "sdmmon_missed_dumps", "Dumps replaced or removed before they were read.", self.missed_dumps
+        )
+        yield CounterMetricFamily(
+            "sdmmon_gaps", "Times that a file changed unwatched, and dumps may have been missed.", self.gaps
+        )
+        yield GaugeMetricFamily(
+            "sdmmon_unsettled_files", "Files that keep changing or stay open.", self.unsettled_files
+        )
+
+
+def exposition(*collectors: Collector) -> bytes:
+    """The text format, without sample timestamps, which the textfile collector refuses."""
+    registry = CollectorRegistry()
+    for collector in collectors:
+        registry.register(collector)
+    return generate_latest(registry)
+
+
+def write_prometheus(records: Iterable[Record], kind: type[Record], stream: BinaryIO) -> None:
+    """Each series appears once, so only a link's latest estimate is shown."""
+    metrics = LinkMetrics()
+    for record in records:
+        if not isinstance(record, Estimate):
+            raise UsageError("The prometheus format is for estimates. Use table, jsonl, csv or parquet.")
+        metrics.add(record)
+    stream.write(exposition(metrics))
+
+
+def _gauge(name: str, description: str, values: Mapping[str, float | None]) -> Iterator[Metric]:
+    """A family, unless no link has a value."""
+    family = GaugeMetricFamily(f"sdmmon_{name}", description, labels=["link"])
+    for link, value in values.items():
+        if value is not None:
+            family.add_metric([link], value)
+    if family.samples:
+        yield family
+
+
+def _warnings(latest: dict[str, Estimate]) -> Metric:
+    description = "1 per warning on the latest estimate."
+    family = GaugeMetricFamily("sdmmon_warning", description, labels=["link", "code"])
+    for link, estimate in latest.items():
+        for code in estimate.warnings:
+            family.add_metric([link, code], 1)
+    return family
+
+
+def _counters(counts: dict[str, Counter[str]]) -> Metric:
+    family = CounterMetricFamily("sdmmon_estimates", "Estimates made, by status.", labels=["link", "status"])
+    for link, by_status in counts.items():
+        for status in _STATUS_CODES:
+            family.add_metric([link, status], by_status[status])
+    return family

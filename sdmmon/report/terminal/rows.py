@@ -1,0 +1,141 @@
+"""An estimate's figures in plain words: a name, a value and a note each."""
+
+import math
+
+from rich.table import Table
+
+from sdmmon.pipeline.estimate import Estimate
+from sdmmon.report.wording import MDG, loss_cause, noise_origin
+from sdmmon.theory.rates import Rates
+
+Row = tuple[str, str, str]
+
+ASSUMED = (
+    "All noise is assumed to enter at the receiver. On an amplified link the SNR is lower:\n"
+    "  give --in-line-share and --transmitter-snr-db, or enough symbols that the taps explain."
+)
+STATED = (
+    "The intervals hold only if both --in-line-share and --transmitter-snr-db are right. Unstated is absent."
+)
+
+_SINR_SOURCES = {"reference": "against the reference", "blind": "blind", "given": "as given"}
+_LISTED_GAINS = 12
+_ERRORS_FOR_95 = 3  # with none counted, a mean of 3 errors or more is ruled out at 95%
+
+
+def sections(estimate: Estimate) -> list[list[Row]]:
+    """What was measured, what MDG costs, what was counted, and what follows from the SINR."""
+    costs = cost_rows(estimate, estimate.implementation_snr_db is not None, loss_cause(estimate))
+    return [
+        [*_measured_rows(estimate), *_channel_rows(estimate)],
+        [*_noise_rows(estimate), *costs],
+        [*_counted_rows(estimate), *rate_rows(estimate, estimate.modulation)],
+    ]
+
+
+def add_section(table: Table, rows: list[Row]) -> None:
+    """Add the rows, if there are any, after a blank one."""
+    if rows:
+        table.add_row()
+    for row in rows:
+        table.add_row(*row)
+
+
+def cost_rows(rates: Rates, without_transceiver: bool, cause: str = MDG) -> list[Row]:
+    """The derived fields that need the SNR, and the capacity."""
+    ml = "" if rates.capacity_ml_bits is None else f"; {rates.capacity_ml_bits:.2f} with ideal ML detection"
+    lost, note = ("SNR lost to MDG", "SNR minus SINR") if cause == MDG else ("SNR lost", f"to {cause}")
+    return _known(
+        (lost, rates.effective_snr_loss_db, "{:.2f} dB", note),
+        ("Capacity", rates.capacity_mmse_bits, "{:.2f} bit", f"per symbol and mode{ml}"),
+        ("Capacity loss", rates.capacity_loss, "{:.1%}", f"against the same link without {cause}"),
+        (
+            "GSNR",
+            rates.gsnr_db,
+            "{:.2f} dB",
+            "in 12.5 GHz" + (", without the transceiver" if without_transceiver else ""),
+        ),
+    )
+
+
+def rate_rows(rates: Rates, modulation: str | None) -> list[Row]:
+    """The derived fields that need the format."""
+    note = f"from the SINR, for {modulation}"
+    return _known(
+        ("Expected BER", rates.pre_fec_ber, "{:.1e}", note),
+        ("Mutual information", rates.mi_bits, "{:.2f} bit", note),
+    )
+
+
+def _known(*rows: tuple[str, float | None, str, str]) -> list[Row]:
+    return [(name, form.format(value), note) for name, value, form, note in rows if value is not None]
+
+
+def _measured_rows(estimate: Estimate) -> list[Row]:
+    sinr_note = bins_note = ""
+    if estimate.sinr_source:
+        count = f"{estimate.symbol_count:,} symbols, " if estimate.symbol_count else ""
+        sinr_note = f"{count}{_SINR_SOURCES[estimate.sinr_source]}; EVM {estimate.evm_percent:.1f}%"
+    if estimate.independent_bins is not None:
+        bins_note = f"from the taps; independent bins ≈ {estimate.independent_bins:.0f}"
+    return _known(
+        ("SINR", estimate.sinr_db, "{:.2f} dB", sinr_note),
+        ("σ_mmse", estimate.sigma_mmse_db, "{:.2f} dB", bins_note),
+    )
+
+
+def _channel_rows(estimate: Estimate) -> list[Row]:
+    """For two modes the field has its own names, and the DGD is twice the rms delay."""
+    two_modes, gains_db = estimate.modes == 2, estimate.mode_gains_db
+    gains = "strongest mode over weakest"
+    if gains_db and len(gains_db) <= _LISTED_GAINS:
+        gains = "gains " + " ".join(f"{gain:+.1f}" for gain in gains_db) + " dB"
+    factor = 2 if two_modes else 1
+    delay = None if estimate.delay_spread_symbols is None else factor * estimate.delay_spread_symbols
+    in_ps = "" if estimate.delay_spread_ps is None else f", or {factor * estimate.delay_spread_ps:.1f} ps"
+    return _known(
+        ("PDL" if two_modes else "Peak-to-peak MDG", estimate.mdg_peak_to_peak_db, "{:.2f} dB", gains),
+        ("DGD" if two_modes else "Delay spread", delay, "{:.2f}", f"symbols rms{in_ps}"),
+    )
+
+
+def _noise_rows(estimate: Estimate) -> list[Row]:
+    share, gains_db = estimate.upstream_noise_share, estimate.input_gains_db
+    rows = []
+    if estimate.noise_placement:
+        origin = f"{estimate.noise_placement}: {noise_origin(share, estimate.noise_placement)}"
+        rows.append(("Noise from upstream", "unknown" if share is None else f"{share:.0%}", origin))
+    return rows + _known(
+        (
+            "Input gains",
+            _spread(gains_db) if gains_db else None,
+            "{:.2f} dB",
+            "rms, within about 0.5 dB; the receiver's own",
+        ),
+        ("Effective σ_mdg", estimate.effective_sigma_mdg_db, "{:.2f} dB", "the spread of the modes' SNRs"),
+    )
+
+
+def _spread(values: tuple[float, ...]) -> float:
+    """The rms of values whose mean is 0."""
+    return math.hypot(*values) / math.sqrt(len(values))
+
+
+def _counted_rows(estimate: Estimate) -> list[Row]:
+    rows = _known(("Cycle slips", estimate.cycle_slips or None, "{}", "counted, and mended before the rest"))
+    if estimate.counted_ber is None or not estimate.counted_bits:
+        return rows
+    bits = f"in {estimate.counted_bits:,} bits"
+    if estimate.counted_ber == 0:
+        rows.append(
+            (
+                "BER",
+                f"< {_ERRORS_FOR_95 / estimate.counted_bits:.1e}",
+                f"counted: no error {bits} (95% bound)",
+            )
+        )
+    else:
+        errors = round(estimate.counted_ber * estimate.counted_bits)
+        q_factor = "" if estimate.q_factor_db is None else f"; Q {estimate.q_factor_db:.2f} dB"
+        rows.append(("BER", f"{estimate.counted_ber:.1e}", f"counted: {errors:,} wrong {bits}{q_factor}"))
+    return rows + _known(("GMI", estimate.gmi_bits, "{:.3f} bit", f"counted; NGMI {estimate.ngmi:.3f}"))
