@@ -27,8 +27,8 @@ WARNINGS = {
     "was measured, so a real decoder does worse. Lengthen its window, or use pilots.",
     "placement-contradicted": "The SINR is better than the stated transmitter's SNR, which no link can be. "
     "Correct --transmitter-snr-db, or leave it out.",
-    "unequal-inputs": "The receiver's inputs differ by decibels. That is taken for their gains, but a loss at "
-    "the fibre's end looks the same. If the inputs are calibrated, give --calibrated-inputs.",
+    "unequal-inputs": "The receiver's inputs differ by decibels. That is taken for their gains, but a loss "
+    "at the fibre's end looks the same. If the inputs are calibrated, give --calibrated-inputs.",
     "implementation-snr-low": "The stated transceiver would explain all the noise, so there is no GSNR. "
     "Correct --implementation-snr-db.",
     "taps-mismatch": "The taps do not explain the noise in the symbols, so SNR and σ_mdg may be decibels "
