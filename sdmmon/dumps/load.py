@@ -10,10 +10,10 @@ from sdmmon.dumps.containers.variable import without_ones
 from sdmmon.dumps.dump import FORMAT_KEY, FORMAT_VERSION
 from sdmmon.dumps.layout.equalizer import Doubt, Equalizer
 from sdmmon.dumps.layout.tap_readings import TapReader
-from sdmmon.dumps.misfit import Misfit, first_fits
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.reading import Reading, assemble, read_numbers
 from sdmmon.dumps.source import Source
+from sdmmon.dumps.unsuitable import UnsuitableVariable, first_fits
 from sdmmon.dumps.variables.names import Catalogue, aliases, leaf
 from sdmmon.dumps.variables.selection import Selection, check_even_cells, check_rivals
 from sdmmon.dumps.variables.settings import read_label, read_setting, read_times
@@ -44,8 +44,8 @@ def find_readings(catalogue: Catalogue, options: ReadOptions) -> list[Reading]:
         search = _Search(catalogue, options, SignalReader(options, resources))
         try:
             readings = first_fits(map(search.worth_trying, tap_selections(catalogue, options)), search.read)
-        except Misfit as first_misfit:
-            raise search.nearest_miss or first_misfit from None
+        except UnsuitableVariable as first_refusal:
+            raise search.nearest_miss or first_refusal from None
     if not readings:
         raise _no_taps(catalogue)
     # Beside a variable that makes complex filters, a real one is something else.
@@ -58,7 +58,8 @@ class _Search:
 
     def __init__(self, catalogue: Catalogue, options: ReadOptions, signals: SignalReader) -> None:
         self.catalogue, self.options, self.signals = catalogue, options, signals
-        self.nearest_miss: Misfit | None = None  # of taps that were sound, but did not fit the rest
+        # The refusal of taps that were sound, but did not fit the rest.
+        self.nearest_miss: UnsuitableVariable | None = None
 
     def worth_trying(self, selections: list[Selection]) -> list[Selection]:
         """Without counts and frequency axes, unless there is nothing else."""
@@ -80,14 +81,14 @@ class _Search:
             try:
                 signals = self.signals.readings(view, equalizer)
                 return [assemble(view, self.options, numbers, equalizer, each) for each in signals]
-            except Misfit as misfit:
-                self.nearest_miss = self.nearest_miss or misfit
+            except UnsuitableVariable as refusal:
+                self.nearest_miss = self.nearest_miss or refusal
                 raise
 
         try:
             groups = TapReader(selection, variable, self.options, numbers["sps"]).readings()
             return first_fits(groups, with_the_rest)
-        except Misfit:
+        except UnsuitableVariable:
             self.catalogue.set_aside.setdefault(selection.key, "no D×D filters that fit the rest")
             raise
 

@@ -97,7 +97,7 @@ def assemble(
     equalizer: Equalizer,
     signals: Signals,
 ) -> Reading:
-    """Raises Misfit if the file's other series are not as long as the equalizer's."""
+    """Raises UnsuitableVariable if the file's other series are not as long as the equalizer's."""
     count, snapshots = equalizer.count, equalizer.snapshots()
     symbols = None if signals.symbols is None else signals.symbols.values[:, options.skip_symbols :]
     reference = None if signals.reference is None else signals.reference.values

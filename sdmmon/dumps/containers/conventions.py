@@ -13,7 +13,7 @@ import numpy as np
 
 from sdmmon.arrays import Array
 from sdmmon.dumps.containers.variable import Variable
-from sdmmon.dumps.misfit import Misfit
+from sdmmon.dumps.unsuitable import UnsuitableVariable
 
 _FILL_ATTRIBUTES = ("_FillValue", "missing_value")
 _PACKING_ATTRIBUTES = ("scale_factor", "add_offset")
@@ -89,7 +89,7 @@ def _times(name: str, counts: Array, units: str, calendar: str) -> Array:
     unit, _, since = units.partition(" since ")
     unit_s, epoch = _unit_seconds(unit.strip().lower()), _epoch(since.strip())
     if unit_s is None or epoch is None or (calendar and calendar.lower() not in _ORDINARY_CALENDARS):
-        raise Misfit(
+        raise UnsuitableVariable(
             f"{name} counts {units!r} in the {calendar or 'standard'} calendar, which gives no UTC time. "
             "Save it in seconds since 1970-01-01, in the standard calendar."
         )

@@ -15,8 +15,8 @@ from sdmmon.dumps.layout.layouts import Arrangement, Axes, check_sizes, layout_p
 from sdmmon.dumps.layout.ranking import Candidate, likeliest
 from sdmmon.dumps.layout.tap_hints import Hints
 from sdmmon.dumps.layout.views import in_each_view, with_history
-from sdmmon.dumps.misfit import Misfit
 from sdmmon.dumps.options import ReadOptions
+from sdmmon.dumps.unsuitable import UnsuitableVariable
 from sdmmon.dumps.variables.names import shape_text
 from sdmmon.dumps.variables.selection import Selection
 from sdmmon.errors import DumpError
@@ -43,7 +43,7 @@ class TapReader:
                 yield group
             if found:
                 return
-        raise self._misfit()
+        raise self._refusal()
 
     def _groups(self) -> Iterator[list[Equalizer]]:
         for candidates in self._in_any_layout() if self.hints.layout == "auto" else self._in_its_layout():
@@ -140,12 +140,12 @@ class TapReader:
             banks = arrangement.apply(self._values())
             equalizers.append(Equalizer(selection=self.selection, arrangement=arrangement, banks=banks))
         if excess and not equalizers:
-            raise Misfit(f"{self.selection.label}: {excess}")
+            raise UnsuitableVariable(f"{self.selection.label}: {excess}")
         return equalizers
 
     def _values(self) -> Array:
         if self.variable.dtype.kind == "u":
-            raise Misfit(
+            raise UnsuitableVariable(
                 f"{self.selection.label} holds unsigned integers, which leave the taps' sign open. "
                 "Save them as signed numbers."
             )
@@ -159,13 +159,13 @@ class TapReader:
             for candidate in in_each_view(each, self.options, self.sps, self.hints.naming(each.arrangement))
         ]
 
-    def _misfit(self) -> Misfit:
+    def _refusal(self) -> UnsuitableVariable:
         shape = self.variable.shape
         held = f"has shape {shape_text(shape)}" if self.variable.size > 1 else "is a single number"
         in_layout = "" if self.hints.layout == "auto" else f" in layout {self.hints.layout}"
         could_be_packed = not in_layout and axis_orders.packed(self.shape, parts=False)
         not_packed = " Nor do its values look like filters packed into rows." if could_be_packed else ""
-        return Misfit(
+        return UnsuitableVariable(
             f"{self.selection.label} {held}, which makes no D×D filters{in_layout}, with D of 2 or more."
             f"{not_packed} Save the taps as [output, input, tap], or name their variables with --taps-key "
             "and their axes with --layout. Widely linear D×2D equalizers are not supported."

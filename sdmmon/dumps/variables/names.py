@@ -6,7 +6,7 @@ from functools import cache
 from itertools import islice
 
 from sdmmon.dumps.containers.variable import Variable, without_ones
-from sdmmon.dumps.misfit import Misfit
+from sdmmon.dumps.unsuitable import UnsuitableVariable
 
 # The documented name comes first.
 ALIASES = {
@@ -81,7 +81,9 @@ class Catalogue:
         """The variable, which must be readable. However many readings try it, it is read once."""
         variable = self.variables[name]
         if variable.problem:
-            raise Misfit(f"{name or 'it'} holds {variable.problem}. Save the {role} as a plain array.")
+            raise UnsuitableVariable(
+                f"{name or 'it'} holds {variable.problem}. Save the {role} as a plain array."
+            )
         if name not in self._taken:
             self._taken[name] = replace(variable, reader=cache(variable.reader))
         return self._taken[name]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sdmmon.dumps.containers.variable import Variable, stack
-from sdmmon.dumps.misfit import Misfit
+from sdmmon.dumps.unsuitable import UnsuitableVariable
 from sdmmon.dumps.variables.names import Catalogue, shape_text
 from sdmmon.errors import DumpError
 
@@ -36,7 +36,7 @@ class Selection(NamedTuple):
         for name, member in zip(self.names, members, strict=True):
             if not member.is_numeric:
                 held = "text" if member.dtype.kind in "SU" else member.dtype
-                raise Misfit(
+                raise UnsuitableVariable(
                     f"{name or 'the array'} holds {held}, not numbers. Name the {role} with --{role}-key."
                 )
         if not self.outer:
@@ -44,7 +44,7 @@ class Selection(NamedTuple):
         stacked = stack(members, (len(members),))
         if stacked is None:
             shapes = ", ".join(shape_text(member.shape) or "1" for member in members)
-            raise Misfit(f"{self.key} differ in shape ({shapes}). Cut them to one size.")
+            raise UnsuitableVariable(f"{self.key} differ in shape ({shapes}). Cut them to one size.")
         return Variable(self.outer + stacked.shape[1:], stacked.dtype, stacked.reader)
 
 
@@ -97,7 +97,7 @@ def resolve_key(catalogue: Catalogue, key: Key, role: str) -> tuple[str, ...]:
 
 
 def check_even_cells(catalogue: Catalogue, alias: str) -> None:
-    """Raise Misfit for a cell array of this name whose items could not be stacked."""
+    """Raise UnsuitableVariable for a cell array of this name whose items could not be stacked."""
     for first_item in catalogue.named(alias + "{1}"):
         name = first_item.removesuffix("{1}")
-        raise Misfit(f"the cells of {name} differ in size. Cut them to one, or save a file each.")
+        raise UnsuitableVariable(f"the cells of {name} differ in size. Cut them to one, or save a file each.")

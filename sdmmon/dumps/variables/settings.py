@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.dumps.misfit import Misfit
 from sdmmon.dumps.options import RANGES
+from sdmmon.dumps.unsuitable import UnsuitableVariable
 from sdmmon.dumps.variables.names import Catalogue, aliases, flag, leaf, plain, shape_text
 from sdmmon.dumps.variables.selection import check_even_cells
 from sdmmon.dumps.variables.times import as_time
@@ -36,7 +36,7 @@ def read_sinrs(catalogue: Catalogue, modes: int, snapshots: int) -> Array | None
             return values.reshape(-1, 1)
         if values.shape in ((modes,), (snapshots, modes)):
             return values.reshape(-1, modes)
-        raise Misfit(
+        raise UnsuitableVariable(
             f"{name} has shape {shape_text(values.shape)} for {snapshots} snapshots of {modes} modes. "
             "Save one value, or one per snapshot or mode."
         )
@@ -80,33 +80,33 @@ def read_choice(catalogue: Catalogue, role: str, choices: dict[str, Value]) -> V
     def convert(name: str, values: Array) -> Value:
         word = plain(as_text(values.ravel()[0])).replace(" ", "")
         if word not in choices:
-            raise Misfit(f"{name} is none of {', '.join(choices)}.")
+            raise UnsuitableVariable(f"{name} is none of {', '.join(choices)}.")
         return choices[word]
 
     if all(catalogue.variables[name].size == 1 for name in catalogue.named(role)):
-        with suppress(Misfit):
+        with suppress(UnsuitableVariable):
             return read_setting(catalogue, role, convert)
     return None
 
 
 def read_setting(catalogue: Catalogue, role: str, convert: Callable[[str, Array], Value]) -> Value | None:
-    """The value for `role`, from the best of its names that `convert` finds no Misfit in.
+    """The value for `role`, from the best of its names that `convert` accepts.
 
     `convert` gets a variable's name, and its values without axes of length 1.
     """
-    misfits = []
+    refusals = []
     for alias in aliases(role):
         found: dict[str, Value] = {}
         for name in _candidates(catalogue, role, alias):
             try:
                 found[name] = convert(name, _values(catalogue, name, role))
-            except Misfit as misfit:
+            except UnsuitableVariable as refusal:
                 if not _is_unrelated(catalogue, name, role):
-                    misfits.append(misfit)
+                    refusals.append(refusal)
         if found:
             return _agreed(catalogue, role, found)
-    if misfits:
-        raise misfits[0]
+    if refusals:
+        raise refusals[0]
     return None
 
 
@@ -139,7 +139,9 @@ def _is_unrelated(catalogue: Catalogue, name: str, role: str) -> bool:
 def _values(catalogue: Catalogue, name: str, role: str) -> Array:
     variable = catalogue.take(name, role)
     if variable.size > _MAX_VALUES:
-        raise Misfit(f"{name} has shape {shape_text(variable.shape)}. Save one value, or one per snapshot.")
+        raise UnsuitableVariable(
+            f"{name} has shape {shape_text(variable.shape)}. Save one value, or one per snapshot."
+        )
     return variable.read().squeeze()
 
 
@@ -158,7 +160,7 @@ def _one_number(role: str, name: str, values: Array) -> float:
     low, high = RANGES[role]
     numbers = sorted(set(_as_numbers(role, name, values).ravel().tolist()))
     if len(numbers) != 1 or not low <= numbers[0] <= high:
-        raise Misfit(
+        raise UnsuitableVariable(
             f"{name} must be one number from {low:g} to {high:g}, not {numbers[:4]}. "
             f"Correct it, or override it with {flag(role)}."
         )
@@ -166,18 +168,20 @@ def _one_number(role: str, name: str, values: Array) -> float:
 
 
 def _as_numbers(role: str, name: str, values: Array) -> Array:
-    misfit = Misfit(f"{name} is not a real number. Correct it, or override it with {flag(role)}.")
+    refusal = UnsuitableVariable(
+        f"{name} is not a real number. Correct it, or override it with {flag(role)}."
+    )
     if values.dtype.kind not in "iufcSU" or (values.dtype.kind == "c" and values.imag.any()):
-        raise misfit
+        raise refusal
     try:
         return np.asarray(values.real, float)
     except ValueError:
-        raise misfit from None
+        raise refusal from None
 
 
 def _per_snapshot(name: str, values: Array, snapshots: int) -> list[Any]:
     if values.shape not in ((), (snapshots,)):
-        raise Misfit(
+        raise UnsuitableVariable(
             f"{name} has {values.size} values for {snapshots} snapshots. Save one value, or one per snapshot."
         )
     return list(np.broadcast_to(values, snapshots))
@@ -187,7 +191,7 @@ def _one_time(name: str, value: Any) -> datetime | None:
     try:
         return as_time(value)
     except (ValueError, TypeError, OverflowError, AttributeError) as error:
-        raise Misfit(
+        raise UnsuitableVariable(
             f"{name} holds {str(value)[:40]!r}, which is not a time. Save ISO 8601 text or Unix seconds."
         ) from error
 
@@ -198,7 +202,7 @@ def _time_coordinate(catalogue: Catalogue, snapshots: int) -> str | None:
         has_units = f"{name}.units" in catalogue.variables
         is_per_snapshot = catalogue.is_near_taps(name) and catalogue.variables[name].size == snapshots
         if has_units and is_per_snapshot:
-            with suppress(Misfit):
+            with suppress(UnsuitableVariable):
                 if _values(catalogue, name, "timestamp").dtype.kind == "M":
                     return name
     return None

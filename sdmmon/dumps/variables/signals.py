@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.layout.equalizer import Equalizer
-from sdmmon.dumps.misfit import first_fits
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.source import naming, source_name
+from sdmmon.dumps.unsuitable import first_fits
 from sdmmon.dumps.variables.names import Catalogue, aliases
 from sdmmon.dumps.variables.selection import Key, Selection, check_even_cells, check_rivals, listed_names
 from sdmmon.dumps.variables.symbol_arrays import SymbolArray, read_symbols

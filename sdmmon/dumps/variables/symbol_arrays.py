@@ -10,7 +10,7 @@ from sdmmon.dumps.containers.variable import Variable, join_parts, without_ones
 from sdmmon.dumps.layout.equalizer import Equalizer
 from sdmmon.dumps.layout.real_valued import IQ_ORDERS, split_iq
 from sdmmon.dumps.limits import check_limit
-from sdmmon.dumps.misfit import Misfit
+from sdmmon.dumps.unsuitable import UnsuitableVariable
 from sdmmon.dumps.variables.names import shape_text
 from sdmmon.dumps.variables.selection import Selection
 
@@ -31,7 +31,9 @@ def read_symbols(
     shape = without_ones(variable.shape)
     check_limit("symbols per mode", max(shape, default=1))
     if variable.dtype.kind == "u" and len(shape) > 1:
-        raise Misfit(f"{selection.label} holds unsigned integers. Save the {role} as signed numbers.")
+        raise UnsuitableVariable(
+            f"{selection.label} holds unsigned integers. Save the {role} as signed numbers."
+        )
     is_stacked = bool(selection.outer)
     for width in (equalizer.modes, 1) if role == "reference" else (equalizer.modes,):
         for snapshot_axis in _snapshot_axes(shape, equalizer.count, is_stacked):
@@ -46,7 +48,7 @@ def read_symbols(
                 return _paired(
                     selection, _by_snapshot(variable, snapshot_axis), orders, iq_order or equalizer.iq_order
                 )
-    raise _misfit(selection, variable, role, equalizer)
+    raise _refusal(selection, variable, role, equalizer)
 
 
 def _snapshot_axes(shape: tuple[int, ...], snapshots: int, is_stacked: bool) -> Iterator[int | None]:
@@ -108,21 +110,21 @@ def _paired(
     ]
 
 
-def _misfit(selection: Selection, variable: Variable, role: str, equalizer: Equalizer) -> Misfit:
+def _refusal(selection: Selection, variable: Variable, role: str, equalizer: Equalizer) -> UnsuitableVariable:
     shape, modes, taps = without_ones(variable.shape), equalizer.modes, equalizer.selection.label
     subject = f"{selection.label} of shape {shape_text(variable.shape)}"
     columns = min(shape) if len(shape) == 2 else 1
     if len(shape) > 2:
-        return Misfit(
+        return UnsuitableVariable(
             f"{subject} does not fit {taps}, with {equalizer.count} snapshots of {modes} modes. "
             f"Save the {role} as [symbol, mode], or [snapshot, symbol, mode]."
         )
     if variable.is_complex:
-        return Misfit(
+        return UnsuitableVariable(
             f"{taps} has {modes} modes, but the {role} {columns} ({subject}). "
             f"Save every output of that equalizer, or list their variables with --{role}-key."
         )
-    return Misfit(
+    return UnsuitableVariable(
         f"{subject} has {columns} real columns, where I and Q of {modes} modes make {2 * modes}. Save the "
         f"{role} as complex points, not indices, and all the filters of a real-valued 2D×2D equalizer."
     )

@@ -9,25 +9,25 @@ Candidate = TypeVar("Candidate")
 Fit = TypeVar("Fit")
 
 
-class Misfit(DumpError):
+class UnsuitableVariable(DumpError):
     """A variable's type or shape does not fit the part that it was tried for."""
 
 
 def first_fits(groups: Iterable[list[Candidate]], read: Callable[[Candidate], list[Fit]]) -> list[Fit]:
     """What `read` makes of the first group in which any candidate fits.
 
-    If none does, the first Misfit is raised. If there are no candidates, the list is empty.
+    If none does, the first UnsuitableVariable is raised. If there are no candidates, the list is empty.
     """
-    misfits = []
+    refusals = []
     for group in groups:
         fits: list[Fit] = []
         for candidate in group:
             try:
                 fits += read(candidate)
-            except Misfit as misfit:
-                misfits.append(misfit)
+            except UnsuitableVariable as refusal:
+                refusals.append(refusal)
         if fits:
             return fits
-    if misfits:
-        raise misfits[0]
+    if refusals:
+        raise refusals[0]
     return []
