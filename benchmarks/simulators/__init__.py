@@ -1,0 +1,1 @@
+"""Simulated links that share no code with sdmmon. They did guide its design."""
