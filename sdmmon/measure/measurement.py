@@ -53,7 +53,7 @@ class Measurement:
 
     @property
     def shortfall_db(self) -> float:
-        """How far the SINR may fall short of a converged equalizer's, by a flaw in the symbols or the taps."""
+        """How far the SINR may fall short of a converged equalizer's, by a flaw in symbols or taps."""
         if self.sinr is None:
             return 0.0
         if self.response is not None:

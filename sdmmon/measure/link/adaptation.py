@@ -1,8 +1,8 @@
 """The noise that an adapting equalizer adds by itself, and that is not the link's.
 
 The taps jitter around their best values, which shows as a floor at the filter's ends. The part of it that
-stood still during the capture is in the measured response. The rest is in the measured noise.
-So is any noise that the taps let in from outside the band. Both are white at the outputs, as the transmitter's is.
+stood still during the capture is in the measured response. The rest is in the measured noise. So is any noise
+that the taps let in from outside the band. Both are white at the outputs, as the transmitter's is.
 """
 
 from typing import NamedTuple

@@ -4,7 +4,7 @@ With B from the noise fit, H = B⁻¹·A is the channel and C = B⁻¹·N·B⁻�
 tr(H·Hᴴ)/tr(C), and the eigenvalues of H·Hᴴ are the channel's gains.
 
 An input's gain, a loss ahead of it and its own noise cannot all be told apart. B takes the inputs' noise as
-equal, and calls the rest gain. For calibrated inputs it takes their gains as equal, and leaves G in the noise.
+equal, and calls the rest gain. For calibrated inputs it takes the gains as equal, and leaves G in the noise.
 """
 
 import math
@@ -125,7 +125,7 @@ def undo_receiver(
 
 
 def _fibre_end(response: Response, fit: NoiseFit, own_share: float, amplitudes: Array) -> _FibreEnd:
-    """`amplitudes` [input] are the part of B that is not to be undone. Of more inputs, B sees the signal's."""
+    """`amplitudes` [input] are the part of B that is not to be undone. Spare inputs are not seen."""
     modes, inputs = fit.mixing.shape[1:]
     unmix = amplitudes[:, None] * (np.linalg.inv if inputs == modes else np.linalg.pinv)(fit.mixing)
     channel = unmix @ response.gain

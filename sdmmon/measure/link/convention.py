@@ -58,7 +58,7 @@ def acting_taps(band: Band, response: Response, *, reordered: bool = False) -> I
 
 
 def _readings(band: Band, response: Response) -> list[Array]:
-    """W [group, (node, centre, node), output, input] under each convention. A square W's second half is transposed."""
+    """W [group, (node, centre, node), output, input] by convention. Of a square W, half are transposed."""
     frequencies = (response.frequencies[:, None] + response.width * np.insert(_NODES, 1, 0)).ravel()
     shifts = (False, True) if band.may_be_centered else (False,)
     readings = [band.at(frequencies, shifted=each).reshape(-1, 3, *band.impulse.shape[:2]) for each in shifts]

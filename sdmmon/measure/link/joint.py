@@ -53,7 +53,7 @@ class JointFit(NamedTuple):
 
     @property
     def untraced_share(self) -> float:
-        """What the noise at the fibre's end would lose, if all that the taps do not explain had passed them."""
+        """What the noise at the fibre's end would lose, had all that the taps leave passed through them."""
         share = self.noise.travelling_share + 2 * self.noise.upstream_deviation - self.own_noise.share
         return share * (self.channel.magnification - 1)
 

@@ -25,7 +25,7 @@ class Placing(NamedTuple):
 
 
 def place_taps(band: Band, response: Response, independent_bins: float) -> list[Placing]:
-    """For each convention. Each pair of outputs may have a phase of its own, or have lost its cross-spectrum."""
+    """For each convention. Each pair of outputs may have its own phase, or have lost its cross-spectrum."""
     groups, modes = len(response.frequencies), response.modes
     per_group = math.ceil(response.width / _STEP) if groups > 2 else 1
     step = response.width / per_group

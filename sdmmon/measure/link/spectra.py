@@ -11,7 +11,7 @@ STRETCH = 8192  # symbols in one transform, unless many groups need more
 
 
 class Spectra(NamedTuple):
-    """Each [mode, bin], in FFT order, for x of unit power and each y scaled as an MMSE equalizer leaves it."""
+    """Each [mode, bin], in FFT order, for x of unit power and y scaled as an MMSE equalizer leaves it."""
 
     error: Array  # of e = y − x. With the error itself, single precision is enough at any SINR.
     sent: Array

@@ -94,9 +94,10 @@ def align(symbols: Array, reference: Array, span_symbols: float) -> Alignment:
     if isinstance(spinning, Alignment):
         start = spinning.start
         return replace(spinning, symbols=symbols[start : start + len(spinning)], reference=reference)
+    unmatched = ", ".join(map(str, min(found, spinning, key=len)[:8]))
     raise DumpError(
-        f"the reference does not match output {', '.join(map(str, min(found, spinning, key=len)[:8]))} (from 0) "
-        "in any order, at any delay. Give the pattern that was sent, or leave the reference out for a blind SINR."
+        f"the reference does not match output {unmatched} (from 0) in any order, at any delay. "
+        "Give the pattern that was sent, or leave the reference out for a blind SINR."
     )
 
 
