@@ -11,6 +11,7 @@ from sdmmon.arrays import Array
 from sdmmon.dumps.containers.budget import Budget
 from sdmmon.dumps.containers.conventions import decoded
 from sdmmon.dumps.containers.hdf5_arrays import attribute_variable, dataset_variable
+from sdmmon.dumps.containers.hdf5_heaps import HeapCheckingStream
 from sdmmon.dumps.containers.variable import Cell, Node, Variable, stack, without_ones
 from sdmmon.dumps.limits import LIMITS, check_limit
 from sdmmon.errors import DumpError
@@ -24,13 +25,13 @@ _MAX_EAGER_CELLS = 1024  # opening an item takes about 0.1 ms, so more of them w
 
 def read_hdf5(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
     """Datasets and attributes. Links and storage that lead to other files are not followed."""
-    file = resources.enter_context(h5py.File(stream, "r"))
-    return _Walker(file, stream).members(file, 1)
+    file = resources.enter_context(h5py.File(HeapCheckingStream(stream), "r"))
+    return _Walker(file).members(file, 1)
 
 
 class _Walker:
-    def __init__(self, file: Any, stream: BinaryIO) -> None:
-        self.file, self.stream = file, stream
+    def __init__(self, file: Any) -> None:
+        self.file = file
         self.budget = Budget()
         self.open_groups: list[Any] = []  # those that enclose the present one
 
@@ -66,7 +67,7 @@ class _Walker:
         if not h5py.h5a.get_num_attrs(item.id):
             return {}
         names = [name for name in item.attrs if isinstance(name, str)]
-        return {name: attribute_variable(item.attrs, name, self.stream) for name in names}
+        return {name: attribute_variable(item.attrs, name) for name in names}
 
     def node(self, item: Any, attributes: dict[str, Variable], depth: int) -> Node:
         self.budget.count_one()
@@ -83,7 +84,7 @@ class _Walker:
         if "MATLAB_object_decode" in attributes:
             return Variable.unreadable("a MATLAB object")
         is_matlabs = "MATLAB_class" in attributes
-        variable = dataset_variable(item, self.stream, reverse=is_matlabs)
+        variable = dataset_variable(item, reverse=is_matlabs)
         if h5py.check_ref_dtype(variable.dtype) is h5py.Reference:
             return self.cell(item, depth)
         is_text = is_matlabs and attributes["MATLAB_class"].read().item() in (b"char", "char")
@@ -98,7 +99,7 @@ class _Walker:
 
     def cell(self, dataset: Any, depth: int) -> Node:
         """A MATLAB cell array, or one field of a struct array: a dataset of references to its items."""
-        references, shape = dataset_variable(dataset, self.stream), dataset.shape[::-1]
+        references, shape = dataset_variable(dataset), dataset.shape[::-1]
 
         def item(reference: Any) -> Node:
             if not reference:
@@ -128,7 +129,7 @@ class _Walker:
         """Octave wraps each variable in a group of its `type` and its `value`."""
         if not (_is_stored_in(group, b"type") and _is_stored_in(group, b"value")):
             return Variable.unreadable("an Octave object")
-        kind, value = dataset_variable(group["type"], self.stream).read().item().decode(), group["value"]
+        kind, value = dataset_variable(group["type"]).read().item().decode(), group["value"]
         if kind.endswith("struct"):
             return self.group(value, depth)
         if kind == "cell" and isinstance(value, h5py.Group):
@@ -137,7 +138,7 @@ class _Walker:
             return Variable.of(np.empty((0, 0)))
         if not isinstance(value, h5py.Dataset):
             return Variable.unreadable(f"an Octave {kind}")
-        variable = dataset_variable(value, self.stream, reverse=True)
+        variable = dataset_variable(value, reverse=True)
         if kind.endswith("string"):
             return Variable.of(np.array(variable.read().tobytes().decode(errors="replace")))
         return variable

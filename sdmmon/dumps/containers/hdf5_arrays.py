@@ -4,13 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any, BinaryIO
+from typing import Any
 
 import h5py
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.dumps.containers.rehearsal import rehearsed
 from sdmmon.dumps.containers.variable import Variable
 from sdmmon.errors import DumpError
 
@@ -28,14 +27,14 @@ _FILTER_NAMES = {
 }
 
 
-def dataset_variable(dataset: Any, stream: BinaryIO, *, reverse: bool = False) -> Variable:
+def dataset_variable(dataset: Any, *, reverse: bool = False) -> Variable:
     """`reverse` is for writers that store their axes in reverse."""
-    return _variable(dataset, partial(_fetch, dataset), stream, reverse)
+    return _variable(dataset, partial(_fetch, dataset), reverse)
 
 
-def attribute_variable(attributes: Any, name: str, stream: BinaryIO) -> Variable:
+def attribute_variable(attributes: Any, name: str) -> Variable:
     """One of an object's attributes."""
-    return _variable(attributes.get_id(name), partial(attributes.get, name), stream, reverse=False)
+    return _variable(attributes.get_id(name), partial(attributes.get, name), reverse=False)
 
 
 def _numpy_type(header: Any) -> np.dtype[Any] | None:
@@ -47,7 +46,7 @@ def _numpy_type(header: Any) -> np.dtype[Any] | None:
     return dtype
 
 
-def _variable(header: Any, fetch: Callable[[], Any], stream: BinaryIO, reverse: bool) -> Variable:
+def _variable(header: Any, fetch: Callable[[], Any], reverse: bool) -> Variable:
     stored_type = _numpy_type(header)
     if stored_type is None:
         return Variable.unreadable("an HDF5 type that NumPy lacks")
@@ -58,16 +57,11 @@ def _variable(header: Any, fetch: Callable[[], Any], stream: BinaryIO, reverse: 
         return Variable.unreadable("no array of fixed size")
 
     def read() -> Array:
-        values = _varying_texts(fetch, stream) if varying else np.asarray(fetch())
+        values = np.array(np.asarray(fetch()).tolist()) if varying else np.asarray(fetch())
         return values.T if reverse else values
 
     shape = header.shape + stored_type.shape
     return Variable(shape[::-1] if reverse else shape, np.dtype("S") if is_text else dtype, read)
-
-
-def _varying_texts(fetch: Callable[[], Any], stream: BinaryIO) -> Array:
-    """They lie in a heap whose damage the HDF5 library does not survive."""
-    return np.array(np.asarray(rehearsed(fetch, stream)).tolist())
 
 
 def _fetch(dataset: Any) -> Any:
