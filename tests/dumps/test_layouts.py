@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import sdmmon
+from sdmmon.dumps.load import load_readings
+from sdmmon.dumps.options import ReadOptions
 from tests.support import SAMPLES, answer, same_as
 
 TAPS = np.load(SAMPLES / "taps.npz")["taps"]
@@ -152,3 +154,19 @@ def test_options_override_keys(dump):
 def test_named_taps_take_nothing_from_another_captures_group(dump):
     found = sdmmon.estimate({"a": {"taps": TAPS, "sps": 2}, "b": dump}, taps_key="a/taps")
     assert found.warnings == ("no-sinr",)
+
+
+@pytest.mark.parametrize(
+    ("arrays", "options", "shape"),
+    [
+        ({"taps": TAPS[:4]}, {}, (4, 6, 101)),
+        ({"taps": np.stack([TAPS[:2]] * 3)}, {}, (2, 6, 101)),
+        ({"taps": TAPS[:3]}, {"layout": "output,input,tap"}, (3, 6, 101)),
+        ({"taps": FIXED[:5]}, {"layout": "output,input,tap,part"}, (5, 6, 101)),
+        ({"W": W[:, :4]}, {}, (4, 6, 256)),
+        ({"W": W[:1, :3]}, {}, (3, 6, 1)),
+    ],
+)
+def test_fewer_outputs_than_inputs(arrays, options, shape):
+    (reading,) = load_readings(SETTINGS | arrays, ReadOptions(**options))
+    assert (reading.dumps[-1].equalizer.shape, reading.dumps[-1].in_frequency) == (shape, "W" in arrays)

@@ -16,10 +16,12 @@ class Shape(NamedTuple):
     lengths: tuple[int, ...]
     leading: Axes = ()
 
-    def fitting(self, patterns: Iterable[Axes], toolkit: str | None = None) -> list[Arrangement]:
+    def fitting(
+        self, patterns: Iterable[Axes], toolkit: str | None = None, *, wide: bool = False
+    ) -> list[Arrangement]:
         """The patterns that make D×D filters of this shape."""
         possible = (
-            Arrangement(axes, toolkit) for axes in patterns if axes[: len(self.leading)] == self.leading
+            Arrangement(axes, toolkit, wide) for axes in patterns if axes[: len(self.leading)] == self.leading
         )
         return [each for each in possible if each.sizes(self.lengths)]
 
@@ -36,6 +38,19 @@ def documented(shape: Shape, *, bins_first: bool) -> list[Arrangement]:
     history = [] if bins_first else shape.fitting([(*single, "snapshot")])
     one_tap_history = [each for each in history if _length(each, shape, "tap") == 1]
     return [each for each in fitting if is_customary(each, shape)] or one_tap_history
+
+
+def documented_wide(shape: Shape, *, bins_first: bool) -> list[Arrangement]:
+    """The manual's order with fewer outputs than inputs, unless the shape has a likelier meaning."""
+    single: Axes = ("tap", "output", "input") if bins_first else ("output", "input", "tap")
+    found = []
+    for each in shape.fitting([single, ("snapshot", *single)], wide=True):
+        outputs, inputs, taps = (_length(each, shape, axis) for axis in ("output", "input", "tap"))
+        may_be_widely_linear = inputs == 2 * outputs and not bins_first
+        inputs_may_be_taps = 1 < taps < inputs and inputs > 2 * outputs
+        if not (may_be_widely_linear or inputs_may_be_taps):
+            found.append(each)
+    return found
 
 
 def separate_patterns() -> list[Axes]:

@@ -58,7 +58,7 @@ def find_flaws(values: Array, sps: float, *, in_frequency: bool) -> Flaws:
         return _WORST
     dark = _DARK * levels.max()
     log_levels = np.log(np.maximum(levels, dark))
-    phasors, log_sizes = np.linalg.slogdet(band.transpose(2, 0, 1))
+    phasors, log_sizes = _determinants(band.transpose(2, 0, 1))
     log_sizes = np.maximum(log_sizes, modes * math.log(dark) / 2, dtype=float)
     return Flaws(
         unevenness=float(log_levels.var()) / 4,
@@ -68,6 +68,13 @@ def find_flaws(values: Array, sps: float, *, in_frequency: bool) -> Flaws:
         smear=1 - abs(centre),
         spread=max(float(np.mean(log_levels - 2 * log_sizes / modes)), 0.0),
     )
+
+
+def _determinants(matrices: Array) -> tuple[Array, Array]:
+    """Phasors and ln of the sizes. With fewer outputs than inputs there is only the size, √det(W·Wᴴ)."""
+    if matrices.shape[1] == matrices.shape[2]:
+        return np.linalg.slogdet(matrices)
+    return np.ones(len(matrices)), np.linalg.slogdet(matrices @ matrices.conj().mT).logabsdet / 2
 
 
 def shows_leak(sps: float) -> bool:

@@ -40,6 +40,7 @@ class Arrangement(NamedTuple):
 
     axes: Axes
     toolkit: str | None = None
+    may_be_wide: bool = False  # it may have fewer outputs than inputs
 
     @property
     def option(self) -> str:
@@ -70,7 +71,8 @@ class Arrangement(NamedTuple):
                 sizes[axis] = length
         pairs_fit = sizes.get("part", 2) == sizes.get("bank", 2) == 2
         is_whole = math.prod(sizes.values()) == math.prod(shape)
-        return sizes if pairs_fit and is_whole and sizes["input"] == modes else None
+        inputs_fit = sizes["input"] >= modes if self.may_be_wide else sizes["input"] == modes
+        return sizes if pairs_fit and is_whole and inputs_fit else None
 
     def apply(self, values: Array) -> Array:
         """The values as [snapshot, output, input, tap, bank]."""
@@ -107,7 +109,7 @@ def layout_patterns(layout: str) -> list[Axes]:
 def check_sizes(sizes: dict[str, int]) -> None:
     """Raise DumpError for an equalizer past the limits."""
     modes, taps = sizes["output"], sizes.get("tap", 1)
-    check_limit("modes", modes)
+    check_limit("modes", sizes["input"])
     check_limit("taps or bins", taps)
-    check_limit("coefficients in one equalizer", modes**2 * taps)
+    check_limit("coefficients in one equalizer", modes * sizes["input"] * taps)
     check_limit("snapshots", sizes.get("snapshot", 1))

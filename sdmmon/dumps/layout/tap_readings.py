@@ -42,8 +42,24 @@ class TapReader:
                 found = True
                 yield group
             if found:
-                return
-        raise self._refusal()
+                break
+        self.shape = self.shape._replace(lengths=self.variable.shape)
+        if wide := likeliest(self._judged(self._arranged(self._wide()))):
+            yield [each.equalizer for each in wide]
+        elif not found:
+            raise self._refusal()
+
+    def _wide(self) -> list[Arrangement]:
+        if "," in self.hints.layout:
+            patterns = layout_patterns(self.hints.layout)
+            return (
+                self.shape.fitting(patterns, wide=True)
+                if self.variable.is_complex or "part" in patterns[0]
+                else []
+            )
+        if self.variable.is_complex and (self.hints.name in ("taps", "W", "") or self.options.taps_key):
+            return axis_orders.documented_wide(self.shape, bins_first=self.hints.is_response)
+        return []
 
     def _groups(self) -> Iterator[list[Equalizer]]:
         for candidates in self._in_any_layout() if self.hints.layout == "auto" else self._in_its_layout():
@@ -168,5 +184,6 @@ class TapReader:
         return UnsuitableVariable(
             f"{self.selection.label} {held}, which makes no D×D filters{in_layout}, with D of 2 or more."
             f"{not_packed} Save the taps as [output, input, tap], or name their variables with --taps-key "
-            "and their axes with --layout. Widely linear D×2D equalizers are not supported."
+            "and their axes with --layout. D×2D taps need --layout output,input,tap if they have twice as "
+            "many inputs as outputs. Widely linear equalizers are not supported."
         )
