@@ -1,5 +1,6 @@
 """Array types and decibel conversions that every layer shares."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -64,6 +65,15 @@ def smooth(values: Array, steps_per_degree: int = 2) -> Array:
     """The part of values [step] that `smooth_basis` spans."""
     basis = smooth_basis(len(values), steps_per_degree)
     return np.asarray(basis @ (values @ basis) / len(values))
+
+
+def bisect(function: Callable[[float], float], low: float, high: float) -> float:
+    """A root to a trillionth of the range, or else `high`. SciPy's solvers take longer to import."""
+    starts_positive = function(low) > 0
+    for _ in range(40):
+        middle = (low + high) / 2
+        low, high = (middle, high) if (function(middle) > 0) == starts_positive else (low, middle)
+    return high
 
 
 def centre_of_power(powers: Array) -> complex:
