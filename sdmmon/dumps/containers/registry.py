@@ -41,13 +41,13 @@ class Container(NamedTuple):
 CONTAINERS = [
     Container("NumPy .npz", signatures.is_zip, "numpy_files", "read_npz"),
     Container("NumPy .npy", signatures.is_npy, "numpy_files", "read_npy"),
-    Container("MATLAB v7.3", signatures.is_matlab_v73, "hdf5", "read_hdf5"),
-    Container("HDF5", signatures.is_hdf5, "hdf5", "read_hdf5"),
+    Container("MATLAB v7.3", signatures.is_matlab_v73, "hdf5.tree", "read_hdf5"),
+    Container("HDF5", signatures.is_hdf5, "hdf5.tree", "read_hdf5"),
     Container("MATLAB v5 to v7", signatures.is_matlab_v5, "matlab", "read_matlab"),
-    Container("classic netCDF", signatures.is_netcdf_classic, "netcdf_classic", "read_netcdf_classic"),
-    Container("Parquet", signatures.is_parquet, "parquet", "read_parquet", has_names=False),
+    Container("classic netCDF", signatures.is_netcdf_classic, "netcdf.classic", "read_netcdf_classic"),
+    Container("Parquet", signatures.is_parquet, "tables.parquet", "read_parquet", has_names=False),
     Container("Octave text", signatures.is_octave_text, "octave_text", "read_octave_text"),
-    Container("delimited text", signatures.is_text, "text", "read_text", has_names=False),
+    Container("delimited text", signatures.is_text, "tables.delimited", "read_text", has_names=False),
 ]
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from sdmmon.arrays import Array
 from sdmmon.dumps.containers.budget import Budget
-from sdmmon.dumps.containers.conventions import decoded
-from sdmmon.dumps.containers.hdf5_arrays import attribute_variable, dataset_variable
-from sdmmon.dumps.containers.hdf5_heaps import HeapCheckingStream
+from sdmmon.dumps.containers.hdf5.arrays import attribute_variable, dataset_variable
+from sdmmon.dumps.containers.hdf5.heaps import HeapCheckingStream
+from sdmmon.dumps.containers.netcdf.conventions import decoded
 from sdmmon.dumps.containers.variable import Cell, Node, Variable, stack, without_ones
 from sdmmon.dumps.limits import LIMITS, check_limit
 from sdmmon.errors import DumpError

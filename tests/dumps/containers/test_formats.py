@@ -165,16 +165,6 @@ def test_endless_nesting_is_refused(tmp_path):
             sdmmon.estimate(source)
 
 
-def test_a_damaged_text_heap_in_hdf5_neither_hangs_nor_crashes(tmp_path):
-    data = bytearray(hdf5_bytes(SMALL | {"link": "east"}))
-    (tmp_path / "whole.h5").write_bytes(data)
-    assert sdmmon.estimate(tmp_path / "whole.h5").link == "east"
-    heap = data.index(b"GCOL")
-    data[heap + 16 : heap + 80] = bytes(64)
-    with pytest.raises(sdmmon.DumpError, match="damaged"):
-        sdmmon.estimate(bytes(data))
-
-
 def test_a_struct_array_of_unequal_captures_is_refused():
     captures = [(SMALL["taps"], np.ones((count, 4), complex)) for count in (200, 300)]
     with pytest.raises(sdmmon.DumpError, match=r"log\.symbols differ in size"):

@@ -5,7 +5,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from sdmmon.dumps.containers.conventions import decoded
+from sdmmon.dumps.containers.netcdf.conventions import decoded
 from sdmmon.dumps.containers.variable import Node, Variable
 from sdmmon.dumps.limits import check_limit
 

@@ -6,8 +6,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.dumps.containers.columns import table_variable
-from sdmmon.dumps.containers.number_spellings import parse_numbers
+from sdmmon.dumps.containers.tables.columns import table_variable
+from sdmmon.dumps.containers.tables.number_spellings import parse_numbers
 from sdmmon.dumps.containers.variable import Node
 from sdmmon.dumps.limits import check_limit
 from sdmmon.errors import DumpError

@@ -9,8 +9,8 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from sdmmon.dumps.containers.characters import read_lines
-from sdmmon.dumps.containers.columns import table_variable
-from sdmmon.dumps.containers.number_spellings import parse_number, tidy
+from sdmmon.dumps.containers.tables.columns import table_variable
+from sdmmon.dumps.containers.tables.number_spellings import parse_number, tidy
 from sdmmon.dumps.containers.variable import Node
 from sdmmon.errors import DumpError
 
