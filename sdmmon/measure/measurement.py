@@ -48,7 +48,7 @@ class Measurement:
     def noise_leak(self) -> float:
         """The most noise that gets in from outside the band, relative to that inside."""
         if self.fit is None or self.fit.is_foreign:
-            return self.spectrum.noise_leak
+            return self.spectrum.leak.shown
         return self.fit.own_noise.leak / (1 - self.fit.own_noise.leak)
 
     @property

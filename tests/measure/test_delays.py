@@ -64,7 +64,7 @@ def band_of(taps):
 def test_the_taps_floor_is_the_noise_that_was_added():
     taps = 0.002 * noise((6, 6, 200), np.random.default_rng(0))
     taps[..., 100] += np.eye(6)
-    assert tap_noise(band_of(taps)) == pytest.approx(6 * 200 * 0.002**2, rel=0.15)
+    assert tap_noise(band_of(taps)).share == pytest.approx(6 * 200 * 0.002**2, rel=0.15)
 
 
 def test_the_power_at_the_edge_is_that_of_a_fading_response():

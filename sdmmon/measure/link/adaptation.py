@@ -24,20 +24,20 @@ class OwnNoise(NamedTuple):
     share: float
     least: float  # at 95%
     most: float
-    leak: float  # the part of `share` that comes from outside the band
+    leak: float  # the part of `most` that comes from outside the band, of which the taps give only a bound
 
 
 def own_noise(spectrum: Spectrum, sinr_db: float, standing: float, fit: NoiseFit) -> OwnNoise:
     """The fit has it all in T, so no more of it can be there than that."""
     floor, travelling = spectrum.adaptation(sinr_db), fit.travelling_share
     room = travelling + 2 * fit.upstream_deviation
-    leak = min(spectrum.noise_leak / (1 + spectrum.noise_leak), travelling)
+    leak = min(spectrum.leak.shown / (1 + spectrum.leak.shown), travelling)
     # A regression on two terms per group follows as many delays.
     jitter = floor.share - standing * min(2 * len(fit.mixing) / spectrum.band.span_symbols, 1)
     return OwnNoise(
-        share=min(max(jitter, 0) + leak, room),
+        share=min(max(jitter, 0), room),
         least=min(max(jitter - floor.doubt, 0), max(2 * travelling - room, 0)),
-        most=min(max(jitter + floor.doubt, 0) + leak + spectrum.unseen_leak, room),
+        most=min(max(jitter + floor.doubt, 0) + leak + spectrum.leak.possible, room),
         leak=leak,
     )
 

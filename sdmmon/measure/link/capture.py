@@ -10,6 +10,7 @@ from sdmmon.measure.link.images import Images, measure_images
 from sdmmon.measure.link.lines import find_lines, without_lines
 from sdmmon.measure.link.spectra import STRETCH, Spectra, late_stretch
 from sdmmon.measure.symbols.alignment import Alignment
+from sdmmon.measure.taps.profile import tap_noise
 from sdmmon.measure.taps.spectrum import Spectrum
 
 MOST_MENDED = 65_536  # symbols per mode that are kept where they must be changed; a bound on the time
@@ -25,6 +26,7 @@ class Capture(NamedTuple):
     images: Images
     standing_share: float  # of the error, from noise in the taps that stood still
     calibrated_inputs: bool
+    with_lines: Spectra | None  # of the outputs as they were, if they had any
     is_retimed: bool = False  # its outputs were saved out of step
 
     def retimed(self, aligned: Alignment) -> "Capture":
@@ -35,15 +37,16 @@ class Capture(NamedTuple):
 
 def prepare(aligned: Alignment, spectrum: Spectrum, sinr_db: float, calibrated_inputs: bool) -> Capture:
     """Take out the lines, and measure what shows only while each output is at rest against its reference."""
-    spectra = Spectra.of(late_stretch(aligned, STRETCH))
+    spectra, with_lines = Spectra.of(late_stretch(aligned, STRETCH)), None
     if lines := find_lines(spectra):
+        with_lines, spectrum = spectra, spectrum._replace(tap_noise=tap_noise(spectrum.band, len(lines)))
         aligned = late_stretch(aligned, MOST_MENDED)
         before, aligned = _error(aligned), without_lines(aligned, lines)
         error = max(_error(aligned) / before, 1e-3) / (1 + from_db(sinr_db))
         spectra, sinr_db = Spectra.of(late_stretch(aligned, STRETCH)), float(to_db(1 / error - 1))
     images = measure_images(spectra, 1 - spectrum.band.rolloff)
     standing = standing_share(spectra, spectrum, sinr_db)
-    return Capture(aligned, spectra, spectrum, sinr_db, images, standing, calibrated_inputs)
+    return Capture(aligned, spectra, spectrum, sinr_db, images, standing, calibrated_inputs, with_lines)
 
 
 def _error(aligned: Alignment) -> float:

@@ -55,7 +55,7 @@ class JointFit(NamedTuple):
     def untraced_share(self) -> float:
         """What the noise at the fibre's end would lose, had all that the taps leave passed through them."""
         share = self.noise.travelling_share + 2 * self.noise.upstream_deviation - self.own_noise.share
-        return share * (self.channel.magnification - 1)
+        return share * (self.capture.spectrum.magnification - 1)
 
     @property
     def unexplained(self) -> float:
@@ -97,7 +97,12 @@ def respond(capture: Capture, *, thorough: bool = False, fineness: float = 1) ->
     groups = max(math.ceil(_GROUPS_PER_DELAY * band_width * _delay_spread(spectrum)), for_trend, 1)
     stretch = None if thorough else capture.spectra
     response = measure_response(aligned, band_width, round(groups * fineness), stretch=stretch)
-    return response and replace(response, images=capture.images.power_at(response.frequencies))
+    if response is None:
+        return None
+    # An equalizer that notches a line is at its best only with the line.
+    lined = capture.with_lines and measure_response(aligned, band_width, groups, stretch=capture.with_lines)
+    images = capture.images.power_at(response.frequencies)
+    return replace(response, images=images, headroom=(lined or response).headroom)
 
 
 def fit_jointly(capture: Capture, response: Response) -> JointFit | None:

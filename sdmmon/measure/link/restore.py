@@ -27,7 +27,8 @@ def restored(fit: JointFit, dump: Dump) -> JointFit:
                 capture, response = stepped, measured
                 placings = _placings(capture, response)
     if offset := placings[0].offset:
-        capture = capture._replace(spectrum=measure_spectrum(dump, offset))
+        spectrum = measure_spectrum(dump, offset)._replace(tap_noise=capture.spectrum.tap_noise)
+        capture = capture._replace(spectrum=spectrum)
     rival = None if capture is fit.capture else fit_jointly(capture, response)
     return rival if rival and rival.noise.gain_nats > fit.noise.gain_nats else fit
 

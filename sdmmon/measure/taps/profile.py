@@ -29,11 +29,18 @@ class Floor(NamedTuple):
     doubt: float  # how far it may be off, at 95%
 
 
-def tap_noise(band: Band) -> Floor | None:
+class Leak(NamedTuple):
+    """Noise that the taps let in from outside the band, relative to the noise from inside."""
+
+    shown: float = 0  # the most, where the taps show that there is noise outside
+    possible: float = 0  # the most that is likely, where the filter is too short to show that
+
+
+def tap_noise(band: Band, notches: int = 1) -> Floor | None:
     """It lies evenly on all taps, while the channel's inverse fades toward their ends.
 
     So it is read off the outermost taps, through a window that passes only the band. None where the filter
-    is too short for that, or has not faded.
+    is too short for that, or has not faded. The ends may also hold so many `notches` against spectral lines.
     """
     if band.taps is None or band.span_symbols < _SHORTEST_SPAN:
         return None
@@ -42,65 +49,62 @@ def tap_noise(band: Band) -> Floor | None:
     window = np.hanning(length + 2)[1:-1]
     reach = max(int((1 - band.rolloff) / 2 * length / band.sps) - 2, 0)  # a Hann window spreads by two bins
     waves = np.exp(2j * np.pi * np.outer(np.arange(length), np.arange(-reach, reach + 1, 2) / length))
-    probes = waves * (window / np.linalg.norm(window))[:, None]
     scale = band.taps.size / (band.inside_power * band.fft_size)
+    probes = waves * (window / np.linalg.norm(window) * scale**0.5)[:, None]
+    filters = band.taps.reshape(-1, count)
+    if notches >= min(len(filters), 2 * probes.shape[1]):
+        return None
+    chance = 2 / math.sqrt(len(filters) * probes.shape[1])
 
-    def level(start: int) -> Array:
-        ends = (
-            band.impulse[..., start : start + length],
-            band.impulse[..., count - start - length : count - start],
-        )
-        return np.array([power(end @ probes).mean() * scale for end in ends])
+    def level(start: int) -> float:
+        ends = [filters[:, first : first + length] @ probes for first in (start, count - start - length)]
+        powers = [float(power(end).mean()) for end in ends]
+        # One end may hold the response of a filter that is not centred.
+        clear = min(*powers, _without_patterns(np.hstack(ends), notches))
+        return min(sum(powers) / 2, clear * (1 + chance))
 
-    outer, chance = level(0), 2 / math.sqrt(band.taps.size // count * probes.shape[1])
-    # One end may hold the response of a filter that is not centred.
-    share = float(min(outer.mean(), outer.min() * (1 + chance)))
+    share = level(0)
     if share > _MOST_FLOOR_SHARE:
         return None
-    if level(length // 2).min() > outer.min() * (1 + chance) ** 2 * _STILL_FADING:
+    if level(length // 2) > share * (1 + chance) ** 2 * _STILL_FADING:
         return Floor(share / 2, share / 2)  # any part of it may be the response's own tail
     return Floor(share, share * min(chance / 2**0.5, 1))
 
 
-def noise_leak(band: Band) -> float:
-    """The noise that the taps may let in from outside the band, relative to the noise from inside.
+def _without_patterns(samples: Array, patterns: int) -> float:
+    """The noise power in samples [filter, probe], without the strongest patterns that all filters share."""
+    rows, columns = samples.shape
+    energies = np.linalg.eigvalsh(samples.conj().T @ samples)[: columns - patterns]
+    return max(float(energies.sum()), 0.0) / ((rows - patterns) * (columns - patterns))
 
-    Outside the band the taps keep their starting spike until noise there wears it away, which is slow.
+
+def noise_leak(band: Band) -> Leak:
+    """Outside the band the taps keep their starting spike until noise there wears it away, which is slow.
+
     That is harmless behind a matched filter, but without one the noise aliases into the outputs. What
     tells the two apart is that only noise stirs the taps there, and leaves a floor around the spike.
     """
     inside, outside = band.inside_power, band.outside_power
-    profile = None if outside < _FADED_OUTSIDE * inside else _outside_profile(band)
-    if band.taps is None or profile is None:
-        return 0.0
+    if band.taps is None or band.span_symbols < _SHORTEST_SPAN or outside < _FADED_OUTSIDE * inside:
+        return Leak()
+    if band.taps.shape[-1] * len(band.outside) / band.fft_size < _FEWEST_DELAYS:
+        return Leak(possible=min(outside / inside, _MOST_UNSEEN_LEAK))
+    profile = _outside_profile(band)
     cells = np.sort(profile[len(profile) // 8 : -len(profile) // 8])  # the ends ring
     floor = outside * cells[len(cells) // 3] * len(profile) / profile.sum()  # a cell well away from the spike
     # Taps in fixed point have a floor too: a twelfth of the squared step, in I and in Q.
     parts = np.abs(band.taps.real)
     rounding = parts[parts > 0].min(initial=1) ** 2 / 6 * band.taps.size / band.fft_size
     stirred = floor > _STIRRED_SHARE * inside + 3 * rounding
-    return float(max(outside - 2 * floor, 0) / inside) if stirred else 0.0
+    return Leak(shown=float(max(outside - 2 * floor, 0) / inside)) if stirred else Leak()
 
 
-def unseen_leak(band: Band) -> float:
-    """The same where the filter is too short to show whether noise stirs it, as the most that is likely."""
-    if band.taps is None or band.span_symbols < _SHORTEST_SPAN or _resolves_outside(band):
-        return 0.0
-    return min(band.outside_power / band.inside_power, _MOST_UNSEEN_LEAK)
-
-
-def _resolves_outside(band: Band) -> bool:
-    return band.impulse.shape[-1] * len(band.outside) / band.fft_size >= _FEWEST_DELAYS
-
-
-def _outside_profile(band: Band) -> Array | None:
-    """The power over the filter's delays, outside the band. None if those bins resolve too few delays."""
+def _outside_profile(band: Band) -> Array:
+    """The power over the filter's delays, outside the band."""
     response = band.outside
-    if band.taps is None or not _resolves_outside(band):
-        return None
     bins, _, modes = response.shape
     size = fft_size(bins)
-    first, count = (round(taps * size / band.fft_size) for taps in (band.first_tap, band.taps.shape[-1]))
+    first, count = (round(taps * size / band.fft_size) for taps in (band.first_tap, band.impulse.shape[-1]))
     taper = np.hanning(bins + 2)[1:-1].astype(np.float32) ** 2  # or the run's edges would ring
     rows = max(2, _NOISE_SAMPLES // (count * modes))
     profile = total_power(np.fft.ifft(zero_padded(response[:, :rows].transpose(1, 2, 0) * taper, size)))

@@ -10,7 +10,7 @@ from sdmmon.errors import DumpError
 from sdmmon.measure.taps.band import Band, flat_band
 from sdmmon.measure.taps.delays import delay_spread_symbols
 from sdmmon.measure.taps.eigenvalues import Eigenvalues, describe_eigenvalues
-from sdmmon.measure.taps.profile import Floor, edge_power, noise_leak, tap_noise, unseen_leak
+from sdmmon.measure.taps.profile import Floor, Leak, edge_power, noise_leak, tap_noise
 
 # Two rows of W count as parallel when 1 − |cos|² between them is below either. The first is what 25 dB of
 # peak-to-peak MDG would leave; the second is a share of the median pair's.
@@ -33,15 +33,19 @@ class Spectrum(NamedTuple):
     input_spread_db: float  # of the inputs' powers, as far as the taps tell: near 0 if each was normalized
     tap_noise: Floor | None  # where the filter's ends show it
     edge_power: float | None  # their share per symbol at the filter's end
-    noise_leak: float  # the most noise that gets in from outside the band, relative to that inside
-    unseen_leak: float
+    leak: Leak
+
+    @property
+    def magnification(self) -> float:
+        """E[λ]·E[1/λ]: how much the taps raise white noise at their inputs, against the signal."""
+        gains = from_db(self.eigenvalues.values_db)
+        return float(gains.mean() * (1 / gains).mean())
 
     def adaptation(self, sinr_db: float) -> Floor:
         """The share of the outputs' error that is the taps' noise, times the power at the inputs."""
         if self.tap_noise is None:
             return Floor(0, 0 if self.edge_power is None else _USUAL_ADAPTATION)
-        gains = from_db(self.eigenvalues.values_db)
-        factor = float(gains.mean() * (1 / gains).mean() * from_db(sinr_db))
+        factor = self.magnification * float(from_db(sinr_db))
         share, doubt = (factor * each for each in self.tap_noise)
         if share > _MOST_ADAPTATION:  # so the ends hold the response itself, and may hide any floor
             return Floor(0, _USUAL_ADAPTATION)
@@ -70,8 +74,7 @@ def measure_spectrum(dump: Dump, offset: float = 0) -> Spectrum:
         input_spread_db=min(float(to_db(_by_port(shares, gains)).std()) for shares in ports),
         tap_noise=tap_noise(band),
         edge_power=edge_power(band),
-        noise_leak=noise_leak(band),
-        unseen_leak=unseen_leak(band),
+        leak=noise_leak(band),
     )
 
 
