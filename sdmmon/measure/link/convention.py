@@ -21,7 +21,7 @@ _ROUNDS = 2  # enough to rank the conventions; the noise fit finishes the best
 # Noise from upstream thins out what G explains, so G is held loosely near a little under the whole.
 _USUAL_LEVEL = 0.7
 _STIFFNESS = 0.02  # the misfit of 0.6 dB of unexplained MDG
-_TRANSPOSED_COST = 0.0025  # that of 0.2 dB: where the noise hardly tells, the documented order of axes holds
+TRANSPOSED_COST = 0.0025  # that of 0.2 dB: where the noise hardly tells, the documented order of axes holds
 _CLOSE = 0.01  # that of 0.4 dB: so quick a fit cannot rank conventions that are closer
 
 
@@ -46,7 +46,7 @@ def acting_taps(band: Band, response: Response, *, reordered: bool = False) -> I
     trials = np.stack([_at_nodes(each[some])[:, order] for each, order in zip(readings, orders, strict=True)])
     misfits, input_noise = _match(trials, noise[some])
     first_transposed = len(readings) // 2 if band.is_square else len(readings)
-    misfits[first_transposed:] += _TRANSPOSED_COST * modes
+    misfits[first_transposed:] += TRANSPOSED_COST * modes
     # Without delay spread, reversing the taps changes nothing. Such twins count once.
     distinct, indices = np.unique(misfits.round(9), return_index=True)
     for index in indices[distinct < distinct[0] + _CLOSE * modes].tolist():

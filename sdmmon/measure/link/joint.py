@@ -10,7 +10,7 @@ from sdmmon.arrays import DB_PER_NEPER, Array, from_db, to_db
 from sdmmon.measure.link.adaptation import OwnNoise, own_noise
 from sdmmon.measure.link.capture import Capture
 from sdmmon.measure.link.channel import Channel, undo_receiver
-from sdmmon.measure.link.convention import ActingTaps, acting_taps
+from sdmmon.measure.link.convention import TRANSPOSED_COST, ActingTaps, acting_taps
 from sdmmon.measure.link.noise_fit import NoiseFit, fit_noise
 from sdmmon.measure.link.response import BINS_PER_MODE, Response, measure_response
 from sdmmon.measure.link.whitened import Whitened, whiten
@@ -111,7 +111,11 @@ def fit_jointly(capture: Capture, response: Response) -> JointFit | None:
     if len(response.frequencies) < _least_groups(capture.spectrum):
         return None
     conventions = acting_taps(band, response)
-    fit = _fit(next(conventions), capture, response)
+    fit = _fit(taps := next(conventions), capture, response)
+    if taps.transposed and (documented := next((each for each in conventions if not each.transposed), None)):
+        # A misfit m costs D·m/2 nats per sample.
+        rival, cost = _fit(documented, capture, response), response.modes * TRANSPOSED_COST / 2
+        fit = rival if rival.noise.gain_nats + cost > fit.noise.gain_nats else fit
     if fit.explained and fit.noise.misfit < _PLAIN_MISFIT:
         return fit
     rivals = [_fit(taps, capture, response) for taps in conventions]
