@@ -47,6 +47,8 @@ def command(
         float, _fibre("N", "The rms of the group delays.")
     ] = Link.delay_spread_symbols,
     in_line_share: Annotated[float, _fibre("0..1", IN_LINE_SHARE)] = Link.in_line_share,
+    launch_loss_db: Annotated[float, _fibre("DB", "A loss of the first mode, on top of σ_mdg.")] = 0,
+    last_loss_db: Annotated[float, _fibre("DB", "The rms spread of a loss at its end, likewise.")] = 0,
     modulation: Annotated[str, _signal("NAME", "qpsk, 16qam, 64qam or 256qam.")] = Link.modulation,
     rolloff: Annotated[float, _signal("B", "Of the root-raised-cosine pulse.")] = Link.rolloff,
     symbol_rate_hz: Annotated[
@@ -61,9 +63,16 @@ def command(
     ] = None,
     transmitter_droop_db: Annotated[float, _transceiver("DB", "Its droop at half the symbol rate.")] = 0,
     transmitter_skew_symbols: Annotated[float, _transceiver("N", "The delay of its Q against its I.")] = 0,
+    iq_image_db: Annotated[float | None, _transceiver("DB", "Its IQ image, such as -20.")] = None,
+    carrier_leak_db: Annotated[float | None, _transceiver("DB", "Its leaking carrier, such as -25.")] = None,
     linewidth_hz: Annotated[
         float, _transceiver("HZ", "Of each laser; carrier recovery follows the phase.")
     ] = 0,
+    own_lasers: Annotated[
+        bool, Option("--own-lasers", help="A laser for each mode.", rich_help_panel="Transceiver")
+    ] = False,
+    frequency_offset_hz: Annotated[float, _transceiver("HZ", "Removed only behind the equalizer.")] = 0,
+    carrier_recovery: Annotated[bool, _transceiver(None, "Save the symbols behind it, or ahead.")] = True,
     input_gain_db: Annotated[float, _transceiver("DB", "The rms spread of the receiver's input gains.")] = 0,
     receiver_skew_symbols: Annotated[
         float, _transceiver("N", "The delay of the receiver's Q against its I.")
@@ -99,6 +108,13 @@ def command(
         linewidth_hz=linewidth_hz,
         input_gain_db=input_gain_db,
         receiver_skew_symbols=receiver_skew_symbols,
+        launch_loss_db=launch_loss_db,
+        last_loss_db=last_loss_db,
+        iq_image_db=iq_image_db,
+        carrier_leak_db=carrier_leak_db,
+        own_lasers=own_lasers,
+        frequency_offset_hz=frequency_offset_hz,
+        carrier_recovery=carrier_recovery,
     )
     series: dict[str, Any] = {
         "final_snr_db": final_snr_db,

@@ -18,7 +18,9 @@ from sdmmon.simulate.transceiver import (
     image_power,
     input_amplitudes,
     laser_phase,
+    modulated,
     recover_carrier,
+    shifted,
     skewed,
 )
 from sdmmon.theory.qam import modulation_name
@@ -29,7 +31,7 @@ _TRANSMISSION_SHARE = 0.2  # of the work; the equalizer has the rest
 class _Capture(NamedTuple):
     sent: Array  # [symbol, mode]
     received: Array  # [sample, input]
-    phase: Array | None  # [symbol]: of both lasers together
+    phase: Array | None  # [symbol, transmitter's laser]: with the oscillator's
 
 
 def simulate_link(
@@ -54,9 +56,14 @@ def simulate_link(
     kept = slice(link.adapting_symbols, None)
     outputs, reference, phase_noise = outputs[kept].copy(), signals.sent[kept].copy(), 0.0
     if signals.phase is not None:
-        recovered = recover_carrier(outputs, reference)
-        outputs *= np.exp(-1j * recovered)[:, None]
-        phase_noise = float(np.var(np.exp(1j * (signals.phase[kept] - recovered))))
+        recovered = recover_carrier(outputs, reference, each_alone=link.own_lasers)
+        if link.carrier_recovery:
+            outputs *= np.exp(-1j * recovered)
+        phase_noise = float(np.var(np.exp(1j * (signals.phase[kept] - recovered)), axis=0).mean())
+    if offset := link.frequency_offset_hz / link.symbol_rate_hz:
+        equalizer = {"taps": shifted(_as_taps(equalizer), offset / SPS)}
+        if not link.carrier_recovery:
+            outputs *= np.exp(2j * np.pi * offset * np.arange(len(outputs)))[:, None]
     return {
         **equalizer,
         **({} if link.label is None else {"link": link.label}),
@@ -77,20 +84,21 @@ def _transmit(link: Link, path: Path, amplitudes: Array, rng: np.random.Generato
     sent = draw_symbols(
         link.adapting_symbols + link.symbols, link.modes, modulation_name(link.modulation), rng
     )
-    driven = skewed(sent, link.transmitter_skew_symbols)
+    driven = modulated(sent, link)
     if path.transmitter_noise:
         driven = driven + (complex_noise(sent.shape, rng) * path.transmitter_noise**0.5).astype(sent.dtype)
     linewidth, phase = link.linewidth_hz / link.symbol_rate_hz, None
     if linewidth:
-        phase = laser_phase(len(sent), linewidth, rng)
-        driven = driven * np.exp(1j * phase).astype(sent.dtype)[:, None]
+        lasers = range(link.modes if link.own_lasers else 1)
+        phase = np.stack([laser_phase(len(sent), linewidth, rng) for _ in lasers], axis=1)
+        driven = driven * np.exp(1j * phase).astype(sent.dtype)
 
     received = convolve(to_taps(path.channel * path.pulse[:, None, None]), upsample(driven))
     _add_noise(received, path.line_noise, rng)
     if phase is not None:
         oscillator = laser_phase(len(received), linewidth / SPS, rng)
         received *= np.exp(1j * oscillator)[:, None]
-        phase = phase + oscillator[::SPS]
+        phase = phase + oscillator[::SPS, None]
     received *= amplitudes
     return _Capture(sent, skewed(received, SPS * link.receiver_skew_symbols), phase)
 
@@ -118,13 +126,17 @@ def _equalize(
     received = convolve(to_taps(path.pulse), signals.received)
     training = signals.sent[: link.training_symbols]
     if signals.phase is not None:
-        training = training * np.exp(1j * signals.phase[: len(training)]).astype(training.dtype)[:, None]
+        training = training * np.exp(1j * signals.phase[: len(training)]).astype(training.dtype)
     taps = train_lms(received, training, link.taps, lambda done: advance(share * done / len(training)))
     return {"taps": np.moveaxis(taps, 0, -1)}, convolve(taps, received)[::SPS]
 
 
+def _as_taps(equalizer: dict[str, Array]) -> Array:
+    return equalizer["taps"] if "taps" in equalizer else np.moveaxis(to_taps(equalizer["W"]), 0, -1)
+
+
 def _truth(link: Link, path: Path, phase_noise: float) -> dict[str, float]:
-    """The SNR counts a skew's image as noise, and so the phase that carrier recovery missed."""
+    """The SNR counts the IQ images as noise, and so the phase that carrier recovery missed."""
     stated, flat = float(from_db(-link.snr_db)), path.frequencies[path.flat]
     # The equalizer gathers a pulse over delays of rms τ, while the oscillator's phase walks by the variance v
     # per symbol. That adds v·τ²/window to what recovery misses, and turns v·τ/√π of it into crosstalk.
@@ -133,6 +145,7 @@ def _truth(link: Link, path: Path, phase_noise: float) -> dict[str, float]:
     common = max(phase_noise + walk * delay**2 / RECOVERY_WINDOW - crosstalk, 0)
     at_receiver = image_power(flat, link.receiver_skew_symbols) + crosstalk
     upstream = image_power(flat, link.transmitter_skew_symbols) + common
+    upstream += 0 if link.iq_image_db is None else float(from_db(link.iq_image_db))
     added = (at_receiver + upstream) / stated
     transmitter_noise = path.transmitter_noise + upstream
     return {

@@ -17,9 +17,7 @@ class Path:
     frequencies: Array  # [bin], in symbol rates
     flat: Array  # [bin]: whether it lies in the flat band
     pulse: Array  # [bin]
-    channel: (
-        Array  # [bin, output, input], the transmitter's droop included, with unit gain over the flat band
-    )
+    channel: Array  # [bin, output, input], with the transmitter's droop, and unit gain over the flat band
     line_noise: Array  # [bin, output, output]: the covariance of the amplifiers' and the receiver's noise
     transmitter_noise: float
     sigma_mdg_db: float
@@ -50,13 +48,16 @@ def draw_path(link: Link, rng: np.random.Generator) -> Path:
     section_mdg_db = fibre.section_mdg_db(link.sigma_mdg_db, np.sort(frequencies[flat])[2::4], spread)
     channel = np.zeros((bins, link.modes, link.modes), complex)
     channel[pulse > 0] = fibre.response(frequencies[pulse > 0], section_mdg_db, spread)
+    last_loss = from_db(link.last_loss_db * (-1) ** np.arange(link.modes)[:, None] / 2)
+    channel *= last_loss
+    channel[..., 0] *= from_db(-link.launch_loss_db / 2)
     sigma_mdg_db = float(gains_db(channel[flat]).std())
     channel *= from_db(-link.transmitter_droop_db * (2 * frequencies) ** 2 / 2)[:, None, None]
 
     shares = link.placement.shares(link.snr_db)
     colour = np.eye(link.modes)[None]
     if link.in_line_share:
-        amplified = fibre.in_line_noise(frequencies, section_mdg_db, spread)
+        amplified = fibre.in_line_noise(frequencies, section_mdg_db, spread) * (last_loss * last_loss.T)
         amplified /= diagonal(amplified[flat]).mean()
         colour = link.in_line_share * amplified + (1 - link.in_line_share) * colour
     noise = float(from_db(-link.snr_db))

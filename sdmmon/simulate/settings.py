@@ -18,8 +18,8 @@ class Link:
     then holds still for the `symbols` that go into the dump.
 
     `snr_db` counts the noise of the transmitter, the amplifiers and the receiver; `in_line_share` and
-    `transmitter_snr_db` say where it enters. Phase noise and skew add to it. By default the transceiver is
-    ideal and all noise enters at the receiver, as in the paper.
+    `transmitter_snr_db` say where it enters. Phase noise and IQ images add to it. By default the transceiver
+    is ideal and all noise enters at the receiver, as in the paper.
     """
 
     modes: int = 6
@@ -42,6 +42,13 @@ class Link:
     linewidth_hz: float = 0.0  # of each of the two lasers
     input_gain_db: float = 0.0  # the rms spread of the receiver's inputs
     receiver_skew_symbols: float = 0.0
+    launch_loss_db: float = 0.0  # of the first mode. It adds to `sigma_mdg_db`, as does the next.
+    last_loss_db: float = 0.0  # the rms spread of a loss behind the last amplifier, such as a demultiplexer's
+    iq_image_db: float | None = None  # of each transmitter, against its signal
+    carrier_leak_db: float | None = None  # likewise
+    own_lasers: bool = False  # a laser and a carrier recovery for each mode
+    frequency_offset_hz: float = 0.0  # which is removed only behind the equalizer
+    carrier_recovery: bool = True  # if not, the symbols are saved ahead of it
 
     def __post_init__(self) -> None:
         require_range("modes", self.modes, 2, 128)
@@ -59,6 +66,13 @@ class Link:
         require_range("receiver_skew_symbols", self.receiver_skew_symbols, -0.3, 0.3)
         require_range("linewidth_hz", self.linewidth_hz, 0, 1e-3 * self.symbol_rate_hz)
         require_range("input_gain_db", self.input_gain_db, 0, 10)
+        require_range("launch_loss_db", self.launch_loss_db, 0, 20)
+        require_range("last_loss_db", self.last_loss_db, 0, 10)
+        for name in ("iq_image_db", "carrier_leak_db"):
+            if (value := getattr(self, name)) is not None:
+                require_range(name, value, -80, -10)
+        most_hz = self.symbol_rate_hz / 8
+        require_range("frequency_offset_hz", self.frequency_offset_hz, -most_hz, most_hz)
         self.placement.require_possible(self.snr_db)
         modulation_name(self.modulation)
         if self.equalizer not in EQUALIZERS:

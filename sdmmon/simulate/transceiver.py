@@ -3,6 +3,7 @@
 import numpy as np
 
 from sdmmon.arrays import Array, from_db
+from sdmmon.simulate.settings import Link
 
 RECOVERY_WINDOW = 101  # symbols: near the best for lasers of 100 kHz at 30 GBd and SINRs around 12 dB
 
@@ -37,10 +38,24 @@ def input_amplitudes(modes: int, spread_db: float, rng: np.random.Generator) -> 
     return from_db(spread_db * (draws - draws.mean()) / draws.std() / 2)
 
 
-def recover_carrier(outputs: Array, sent: Array) -> Array:
-    """The phase common to all outputs, from the known symbols on either side of each one.
+def modulated(sent: Array, link: Link) -> Array:
+    """The symbols with the modulators' skew, image and leaking carrier."""
+    driven = skewed(sent, link.transmitter_skew_symbols)
+    if link.iq_image_db is not None:
+        driven = driven + float(from_db(link.iq_image_db / 2)) * sent.conj()
+    return driven if link.carrier_leak_db is None else driven + float(from_db(link.carrier_leak_db / 2))
+
+
+def shifted(taps: Array, cycles_per_tap: float) -> Array:
+    """Taps [output, input, tap] that do to a signal with this frequency offset what they did without."""
+    return np.asarray(taps * np.exp(2j * np.pi * cycles_per_tap * np.arange(taps.shape[-1])), taps.dtype)
+
+
+def recover_carrier(outputs: Array, sent: Array, *, each_alone: bool) -> Array:
+    """The phase [symbol, laser], from the known symbols on either side of each one.
 
     A symbol's own product is left out, or the recovery would take some of its noise away.
     """
-    products = np.vecdot(sent, outputs).astype(complex)
-    return np.asarray(np.angle(np.convolve(products, np.ones(RECOVERY_WINDOW), "same") - products))
+    products = (outputs * sent.conj()).T if each_alone else np.vecdot(sent, outputs)[None]
+    window = np.ones(RECOVERY_WINDOW)
+    return np.stack([np.angle(np.convolve(each, window, "same") - each) for each in products], axis=1)

@@ -37,7 +37,7 @@ def test_the_response_and_the_noise_are_those_that_were_applied():
     sent, echo = qam(4, (65_536, 2), rng), np.array([[0, 0.2], [0.1j, 0]])
     colour = np.array([[0.1, 0], [0.05, 0.1]])
     symbols = sent + np.roll(sent, 2, axis=0) @ echo.T + noise(sent.shape, rng) @ colour.T
-    response = measure_response(Alignment.direct(symbols, sent), 1.0, 32, thorough=True)
+    response = measure_response(Alignment.direct(symbols, sent), 1.0, 32)
     scale = 1 / (1 + (abs(echo) ** 2 + colour**2).sum(axis=1))[:, None]  # to the MMSE output's bias
     expected = scale * (np.eye(2) + echo * np.exp(-4j * np.pi * response.frequencies)[:, None, None])
     assert response.gain == pytest.approx(expected, abs=0.012)
