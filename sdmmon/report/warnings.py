@@ -25,15 +25,15 @@ WARNINGS = {
     "own decisions, and the SINR reads high. Give what was sent, or no reference.",
     "cycle-slips": "Carrier recovery slipped by quarter turns. The slips were turned back before anything "
     "was measured, so a real decoder does worse. Lengthen its window, or use pilots.",
-    "placement-contradicted": "The SINR is better than the stated transmitter's SNR, which no link can be. "
-    "Correct --transmitter-snr-db, or leave it out.",
+    "placement-contradicted": "The dump shows that the noise does not enter where it is stated to. Correct "
+    "--in-line-share and --transmitter-snr-db, or leave them out.",
     "unequal-inputs": "The receiver's inputs differ by decibels. That is taken for their gains, but a loss "
     "at the fibre's end looks the same. If the inputs are calibrated, give --calibrated-inputs.",
     "implementation-snr-low": "The stated transceiver would explain all the noise, so there is no GSNR. "
     "Correct --implementation-snr-db.",
-    "taps-mismatch": "The taps do not explain the noise in the symbols, so SNR and σ_mdg may be decibels "
-    "off. Save the final taps of this capture, with its outputs neither reordered nor delayed, and check "
-    "--layout. Strong IQ errors in the receiver can do this too.",
+    "taps-mismatch": "The taps do not explain all the noise in the symbols. The interval allows for that; "
+    "with none, the answer may be decibels off. Save the final taps of this capture, and check --layout. "
+    "Strong IQ errors in the receiver can do this too.",
     "not-converged": "The equalizer is not at its MMSE solution, or is too short for the channel, so the SNR "
     "may read far too low. Train it longer, give it more taps, or use --method aided. Strong IQ skew "
     "in the receiver can do this too.",

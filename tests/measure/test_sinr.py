@@ -66,13 +66,13 @@ def test_another_bit_mapping_is_an_error_not_a_low_snr(rng):
         sdmmon.estimate(dump | {"reference": swapped})
 
 
-@pytest.mark.parametrize("blind", [False, True])
 @pytest.mark.parametrize("turns", [0.4, 20, 900])
-def test_spinning_symbols_are_named(turns, blind, rng):
+def test_spinning_symbols_are_stopped_by_their_reference_and_refused_without(turns, rng):
     dump = awgn_dump(16, 18, rng)
     dump["symbols"] *= np.exp(2j * np.pi * np.linspace(0, turns, 16_384))[:, None]
+    assert sdmmon.estimate(dump).sinr_db == pytest.approx(18, abs=0.08)
     with pytest.raises(sdmmon.DumpError, match="spin"):
-        sdmmon.estimate(dump | ({"reference": None} if blind else {}))
+        sdmmon.estimate(dump | {"reference": None})
 
 
 @pytest.mark.parametrize("blind", [False, True])

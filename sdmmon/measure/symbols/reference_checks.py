@@ -18,6 +18,8 @@ _KURTOSIS_SLACK = 0.05  # for interference that is not Gaussian
 # Decisions never cross a boundary. A true reference has under 35% of 40 expected crossings once in 10⁶ times.
 _FEWEST_CROSSINGS = 40
 _CROSSING_SHARE = 0.35
+_CHANCE_CROSSINGS = 4
+_STRETCH = 1.1  # errors that are this much larger cross at most ten times as often, unless they were cut off
 
 
 def judge_reference(aligned: Alignment, grid: Grid | None) -> Flaw | None:
@@ -60,8 +62,10 @@ def _never_wrong(error: Array, sent: Array, level: Array, grid: Grid) -> bool:
         return False
     upright = grid.scales / np.abs(grid.scales) / half_step
     moves, points = (np.ascontiguousarray(values * upright).view(float) for values in (error, sent))
-    # Errors that are bounded, as an IQ image is, cross no boundary in the opposite direction either.
-    crossings, mirrored = (
-        np.count_nonzero(grid.level_of(points + sign * moves) != grid.level_of(points)) for sign in (1, -1)
+    crossings, mirrored, stretched = (
+        np.count_nonzero(grid.level_of(points + factor * moves) != grid.level_of(points))
+        for factor in (1, -1, _STRETCH)
     )
-    return bool(crossings < _CROSSING_SHARE * min(expected, mirrored - 4))
+    # Errors that are bounded, as an IQ image is, cross no boundary when mirrored either, nor crowd up to one.
+    due = min(expected, max(mirrored, stretched * (_STRETCH - 1)) - _CHANCE_CROSSINGS)
+    return bool(crossings < _CROSSING_SHARE * due)
