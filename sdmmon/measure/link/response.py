@@ -62,7 +62,8 @@ class Response:
     def own_noise(self) -> Array:
         """N without the unknown part of x and the images. Its diagonal is kept above chance's reach."""
         noise = self.noise - self.gain * (self.unknown_power + self.images)[:, None] @ adjoint(self.gain)
-        lacking = np.maximum(diagonal(self.noise) / self.freedom**0.5 - diagonal(noise), 0)
+        least = np.maximum(diagonal(self.noise) / self.freedom**0.5, 1e-6 * self.error)
+        lacking = np.maximum(least - diagonal(noise), 0)
         return np.asarray(noise + lacking[..., None] * np.eye(self.modes))
 
     @property

@@ -19,7 +19,7 @@ _KURTOSIS_SLACK = 0.05  # for interference that is not Gaussian
 _FEWEST_CROSSINGS = 40
 _CROSSING_SHARE = 0.35
 _CHANCE_CROSSINGS = 4
-_STRETCH = 1.1  # errors that are this much larger cross at most ten times as often, unless they were cut off
+_STRETCH = 1.1  # Gaussian errors that are this much larger cross at most about twice as often
 
 
 def judge_reference(aligned: Alignment, grid: Grid | None) -> Flaw | None:
@@ -62,10 +62,9 @@ def _never_wrong(error: Array, sent: Array, level: Array, grid: Grid) -> bool:
         return False
     upright = grid.scales / np.abs(grid.scales) / half_step
     moves, points = (np.ascontiguousarray(values * upright).view(float) for values in (error, sent))
-    crossings, mirrored, stretched = (
+    crossings, stretched = (
         np.count_nonzero(grid.level_of(points + factor * moves) != grid.level_of(points))
-        for factor in (1, -1, _STRETCH)
+        for factor in (1, _STRETCH)
     )
-    # Errors that are bounded, as an IQ image is, cross no boundary when mirrored either, nor crowd up to one.
-    due = min(expected, max(mirrored, stretched * (_STRETCH - 1)) - _CHANCE_CROSSINGS)
-    return bool(crossings < _CROSSING_SHARE * due)
+    # Bounded errors, as of an IQ image, cross rarely too. But those of decisions crowd up to the boundary.
+    return bool(crossings < _CROSSING_SHARE * min(expected, stretched / 2 - _CHANCE_CROSSINGS))
