@@ -20,6 +20,19 @@ class DamagedFileError(DumpError):
     """A file is empty, cut short or corrupt, so it may also be still on its way."""
 
 
+class LinkDownError(DumpError):
+    """The receiver reports that it has lost the signal, so its taps are stale."""
+
+    CODE = "link-down"
+
+    @classmethod
+    def reporting(cls, sinrs_db: list[float]) -> "LinkDownError":
+        return cls(
+            f"the link is down: its receiver reports an SINR of {', '.join(map(str, sinrs_db[:4]))} dB, as "
+            "modules do without a signal. Check the link. If that value is real, give it as --sinr-db."
+        )
+
+
 class TableError(SdmmonError):
     """A look-up table is damaged or does not fit the dump."""
 

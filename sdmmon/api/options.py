@@ -3,7 +3,10 @@
 import os
 from typing import Any, TypedDict
 
-from sdmmon.dumps.options import ReadOptions
+from numpy.typing import ArrayLike
+
+from sdmmon.api import arguments
+from sdmmon.dumps.options import FIGURES, ReadOptions
 from sdmmon.dumps.source import Source
 from sdmmon.dumps.variables.selection import Key
 from sdmmon.errors import UsageError, require_range
@@ -22,7 +25,11 @@ class Options(TypedDict, total=False):
 
     symbols: Source | None
     reference: Source | None
-    sinr_db: float | None
+    sinr_db: ArrayLike | None
+    evm_percent: ArrayLike | None
+    ber: ArrayLike | None
+    q_factor_db: ArrayLike | None
+    sinr_per: str | None
     sps: float | None
     rolloff: float | None
     modulation: str | None
@@ -39,6 +46,8 @@ class Options(TypedDict, total=False):
     taps_key: Key | None
     symbols_key: Key | None
     reference_key: Key | None
+    signed_bits: int | None
+    offset_bits: int | None
     skip_symbols: int | None
     method: str | None
     lut: Table | str | os.PathLike[str] | None
@@ -51,7 +60,7 @@ def make_recipe(options: Options, *, in_bulk: bool = False) -> Recipe:
     """Validate the options, and load any table. Work `in_bulk` counts bits on a sample by default."""
     if unknown := options.keys() - Options.__annotations__.keys():
         raise UsageError(f"Unknown option {min(unknown)}. There are: {', '.join(Options.__annotations__)}.")
-    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    given = {name: _natural(name, value) for name, value in options.items() if value is not None}
     lut = given.pop("lut", None)
     method = MethodOptions(
         name=given.pop("method", "lut"),
@@ -63,5 +72,18 @@ def make_recipe(options: Options, *, in_bulk: bool = False) -> Recipe:
     count_symbols = given.pop("count_symbols", _COUNTED_IN_BULK if in_bulk else None)
     if count_symbols is not None:
         require_range("count_symbols", count_symbols, 0)
-        count_symbols = int(count_symbols)
     return Recipe(ReadOptions(**given), method, count_symbols)
+
+
+def _natural(name: str, value: Any) -> Any:
+    """The value in its option's own type."""
+    if name in FIGURES:
+        return arguments.as_figures(name, value)
+    if name in ("symbols", "reference"):
+        return arguments.as_source(name, value)
+    if name == "lut" and not isinstance(value, Table | os.PathLike):
+        return arguments.as_text(name, value)
+    if name == "link":  # a number serves as a name too
+        return str(value)
+    convert = arguments.BY_TYPE.get(Options.__annotations__[name])
+    return convert(name, value) if convert else value

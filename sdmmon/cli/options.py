@@ -43,7 +43,12 @@ _DUMP_OPTIONS = {
     "What the dump lacks": [
         _Shared("symbols", str, "FILE", "The equalized symbols."),
         _Shared("reference", str, "FILE", "The sent symbols."),
-        _Shared("sinr_db", float, "DB", "The SINR that the receiver reported, in place of symbols."),
+        _Shared(
+            "sinr_db", float, "DB", "The SINR, eSNR or MER that the receiver reported, in place of symbols."
+        ),
+        _Shared("evm_percent", float, "PERCENT", "Or its rms EVM, relative to the mean power."),
+        _Shared("ber", float, "RATIO", "Or its pre-FEC BER. Needs the modulation."),
+        _Shared("q_factor_db", float, "DB", "Or its Q-factor. Needs the modulation."),
         _Shared("sps", float, "RATIO", "Samples per symbol at the equalizer's input; may be fractional."),
         _Shared("rolloff", float, "B", "The pulse's roll-off. 0.2 is assumed if nothing says."),
         _Shared("modulation", str, "NAME", "qpsk, or 8qam up to 256qam. Recognized if nothing says."),
@@ -92,6 +97,9 @@ _DUMP_OPTIONS = {
             "bin_order", str, "fft|centered", "Whether zero frequency is the first bin or the middle one."
         ),
         _Shared("iq_order", str, "ORDER", "Real columns are interleaved (I,Q,I,Q) or in blocks (I,I,Q,Q)."),
+        _Shared("signed_bits", int, "N", "Unsigned words are two's complement of N bits."),
+        _Shared("offset_bits", int, "N", "Unsigned words are offset binary of N bits."),
+        _Shared("sinr_per", str, "snapshot|mode", "What a list of SINRs runs over, where both would fit."),
         _Shared("skip_symbols", int, "N", "Leave out the first N symbols, such as those from training."),
         _Shared(
             "count_symbols",

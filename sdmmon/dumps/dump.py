@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 from sdmmon.arrays import Array
 from sdmmon.theory.placement import Placement
@@ -11,6 +12,16 @@ FORMAT_VERSION = 1
 # The band that these two give lies inside the true one for any sps up to 2 and any roll-off up to 0.2.
 ASSUMED_SPS = 2.0
 ASSUMED_ROLLOFF = 0.2
+
+
+class Reported(NamedTuple):
+    """What the receiver says of its own signal."""
+
+    figure: str  # "sinr_db", "evm_percent", "ber" or "q_factor_db"
+    values: Array  # one, or one per mode
+    is_down: bool = False
+    is_shared: bool = False  # by all snapshots of a series
+    could_be_per_mode: bool = False  # it is one of a list that was taken to run over the snapshots
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +34,7 @@ class Dump:
     bin_order: str | None = None  # None: not stated
     symbols: Array | None = None  # [symbol, mode]
     reference: Array | None = None  # [symbol, mode], or one column for all modes
-    sinr_db: Array | None = None  # as the receiver reported it: one value, or one per mode
+    reported: Reported | None = None  # in place of symbols
     sps: float | None = None
     rolloff: float | None = None
     modulation: str | None = None
@@ -41,6 +52,11 @@ class Dump:
     def modes(self) -> int:
         """D: the equalizer's outputs."""
         return len(self.equalizer)
+
+    @property
+    def is_down(self) -> bool:
+        """Whether the receiver reports that it has lost the signal."""
+        return self.reported is not None and self.reported.is_down
 
     @property
     def placement(self) -> Placement | None:

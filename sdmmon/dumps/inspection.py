@@ -106,7 +106,11 @@ def _equalizer_text(dump: Dump, equalizer: Equalizer) -> str:
 
 def _sinr_text(dump: Dump) -> str:
     if dump.symbols is None:
-        return "unknown: no symbols and no sinr_db" if dump.sinr_db is None else "as given"
+        if dump.reported is None:
+            return "unknown: no symbols, and no figure that can be used"
+        return (
+            "as given" if dump.reported.figure == "sinr_db" else f"from the reported {dump.reported.figure}"
+        )
     how = "blind" if dump.reference is None else "against the reference"
     return f"from {len(dump.symbols):,} symbols, {how}"
 

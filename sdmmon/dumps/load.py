@@ -15,11 +15,12 @@ from sdmmon.dumps.reading import Reading, assemble, read_numbers
 from sdmmon.dumps.source import Source
 from sdmmon.dumps.unsuitable import UnsuitableVariable, first_fits
 from sdmmon.dumps.variables.names import Catalogue, aliases, leaf
+from sdmmon.dumps.variables.reported import down_report
 from sdmmon.dumps.variables.selection import Selection, check_even_cells, check_rivals
 from sdmmon.dumps.variables.settings import read_label, read_setting, read_times
 from sdmmon.dumps.variables.signals import SignalReader
 from sdmmon.dumps.variables.tap_variables import tap_selections
-from sdmmon.errors import DumpError
+from sdmmon.errors import DumpError, LinkDownError
 
 
 def load_readings(source: Source, options: ReadOptions) -> list[Reading]:
@@ -35,6 +36,14 @@ def salvage_labels(source: Source) -> tuple[str | None, datetime | None]:
         link = read_label(Catalogue(variables), "link")
         return link, read_times(Catalogue(variables), 1)[0]
     return link, None
+
+
+def link_down_error(source: Source, options: ReadOptions) -> LinkDownError | None:
+    """The real cause, if a source is of no use because its receiver has lost the signal."""
+    with suppress(DumpError), open_source(source) as (_, variables):
+        report = down_report(Catalogue(variables), options)
+        return LinkDownError.reporting(report.values.tolist()) if report else None
+    return None
 
 
 def find_readings(catalogue: Catalogue, options: ReadOptions) -> list[Reading]:
@@ -73,7 +82,7 @@ class _Search:
     def read(self, selection: Selection) -> list[Reading]:
         """The readings with these variables as the taps."""
         view = self.catalogue.around(selection.names[0])
-        variable = selection.variable(view, "taps")
+        variable = selection.variable(view, "taps", self.options.coding)
         numbers = read_numbers(view, self.options)
 
         def with_the_rest(equalizer: Equalizer) -> list[Reading]:

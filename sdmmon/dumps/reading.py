@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdmmon.arrays import Array, power
-from sdmmon.dumps.dump import Dump
+from sdmmon.dumps.dump import Dump, Reported
 from sdmmon.dumps.layout.complex_forms import mixes_modes
 from sdmmon.dumps.layout.equalizer import Equalizer, View
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.variables import settings
 from sdmmon.dumps.variables.names import Catalogue
+from sdmmon.dumps.variables.reported import read_reported
 from sdmmon.dumps.variables.signals import Signals
 from sdmmon.errors import DumpError, UsageError
 from sdmmon.theory.qam import modulation_name
@@ -101,8 +102,8 @@ def assemble(
     count, snapshots = equalizer.count, equalizer.snapshots()
     symbols = None if signals.symbols is None else signals.symbols.values[:, options.skip_symbols :]
     reference = None if signals.reference is None else signals.reference.values
-    sinrs = _given_sinrs(catalogue, options, equalizer) if symbols is None else None
-    shares_sinr = any(values is not None and len(values) < count for values in (symbols, sinrs))
+    reports = read_reported(catalogue, options, equalizer.modes, count) if symbols is None else [None] * count
+    shares_symbols = symbols is not None and len(symbols) < count
     modulation = _modulation(catalogue, options, blind=symbols is not None and reference is None)
     times = settings.read_times(catalogue, count)
     links = settings.read_links(catalogue, count) if options.link is None else [str(options.link)] * count
@@ -115,12 +116,13 @@ def assemble(
             bin_order=equalizer.bin_order or options.bin_order,
             symbols=_of_snapshot(symbols, index),
             reference=_of_snapshot(reference, index),
-            sinr_db=_of_snapshot(sinrs, index),
+            reported=reports[index],
             modulation=modulation,
             timestamp=times[index],
             link=links[index],
             snapshot=index if equalizer.is_series else None,
-            warnings=_warnings(equalizer, index, shares_sinr),
+            warnings=_warnings(equalizer, index, reports[index], shares_symbols)
+            + settings.time_warnings(catalogue, times[index]),
             **numbers,
         )
         for index in range(count)
@@ -131,12 +133,6 @@ def assemble(
 def _of_snapshot(values: Array | None, index: int) -> Array | None:
     """From values that have one entry for each snapshot, or one for all."""
     return None if values is None else np.asarray(values[index if len(values) > 1 else 0])
-
-
-def _given_sinrs(catalogue: Catalogue, options: ReadOptions, equalizer: Equalizer) -> Array | None:
-    if options.sinr_db is not None:
-        return np.full((1, 1), options.sinr_db, float)
-    return settings.read_sinrs(catalogue, equalizer.modes, equalizer.count)
 
 
 def _modulation(catalogue: Catalogue, options: ReadOptions, *, blind: bool) -> str | None:
@@ -153,8 +149,13 @@ def _modulation(catalogue: Catalogue, options: ReadOptions, *, blind: bool) -> s
         return None
 
 
-def _warnings(equalizer: Equalizer, index: int, shares_sinr: bool) -> tuple[str, ...]:
+def _warnings(
+    equalizer: Equalizer, index: int, reported: Reported | None, shares_symbols: bool
+) -> tuple[str, ...]:
     taps, warnings = equalizer.banks[index], []
+    if reported and reported.could_be_per_mode:
+        warnings.append("sinr-per-snapshot")
+    shares_sinr = reported.is_shared if reported else shares_symbols
     if shares_sinr and _has_moved(taps, equalizer.banks[-1]):  # one SINR is taken to be the last snapshot's
         warnings.append("sinr-shared")
     if not np.iscomplexobj(taps) and equalizer.modes % 2 == 0 and mixes_modes(taps):

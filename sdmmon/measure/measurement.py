@@ -7,12 +7,14 @@ import numpy as np
 
 from sdmmon.arrays import from_db, to_db
 from sdmmon.dumps.dump import Dump
+from sdmmon.errors import LinkDownError
 from sdmmon.measure.link.capture import Capture, prepare
 from sdmmon.measure.link.joint import JointFit, fit_jointly, refined, respond
 from sdmmon.measure.link.response import Response
 from sdmmon.measure.link.restore import restored
+from sdmmon.measure.reported import reported_sinr
 from sdmmon.measure.symbols.outputs import Outputs, measure_outputs
-from sdmmon.measure.symbols.sinr import Sinr, given_sinr
+from sdmmon.measure.symbols.sinr import Sinr
 from sdmmon.measure.taps.delays import retimed_delay_spread_symbols
 from sdmmon.measure.taps.spectrum import Spectrum, measure_spectrum
 
@@ -74,9 +76,13 @@ def measure(dump: Dump, most_counted: int | None = None) -> Measurement:
 
     Bits are counted on `most_counted` symbols of each mode; None means all.
     """
+    if dump.reported and dump.is_down:
+        raise LinkDownError.reporting(dump.reported.values.tolist())
     spectrum = measure_spectrum(dump)
     if dump.symbols is None:
-        return Measurement(dump, spectrum, None if dump.sinr_db is None else given_sinr(dump.sinr_db))
+        return Measurement(
+            dump, spectrum, reported_sinr(dump.reported, dump.modulation, spectrum) if dump.reported else None
+        )
     outputs = measure_outputs(dump.symbols, dump, spectrum.band.span_symbols, most_counted)
     capture = prepare(outputs.aligned, spectrum, outputs.sinr.pooled_db, dump.calibrated_inputs)
     # Decisions tell less than a reference, so all of their sample is used.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.errors import UsageError
+from sdmmon.errors import LinkDownError, UsageError
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.report.schema import field_types, printable
 
@@ -71,6 +71,9 @@ def parse_thresholds(texts: Iterable[str]) -> dict[str, Range]:
 
 def judge(estimate: Estimate, warning: dict[str, Range], critical: dict[str, Range]) -> Verdict:
     """CRITICAL beats UNKNOWN, which beats WARNING. An estimate that carries a warning is never OK."""
+    link = f"{estimate.link}: " if estimate.link else ""
+    if LinkDownError.CODE in estimate.warnings:
+        return Verdict(CRITICAL, _status_text(CRITICAL, f"{link}{LinkDownError.CODE}: {estimate.error}"))
     if estimate.error:
         return unknown(estimate.error)
     concerns = list(_concerns(estimate, warning, critical))
@@ -78,7 +81,6 @@ def judge(estimate: Estimate, warning: dict[str, Range], critical: dict[str, Ran
     notes = [concern.text for concern in concerns]
     if estimate.snr_db is not None:
         notes.append(f"SNR {estimate.snr_db:.2f} dB, sigma_mdg {estimate.sigma_mdg_db:.2f} dB")
-    link = f"{estimate.link}: " if estimate.link else ""
     status = _status_text(code, link + ", ".join(notes))
     return Verdict(code, f"{status} | {_perfdata(estimate, warning, critical)}")
 

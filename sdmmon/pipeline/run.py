@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sdmmon.dumps.dump import Dump
-from sdmmon.dumps.load import load_readings, salvage_labels
+from sdmmon.dumps.load import link_down_error, load_readings, salvage_labels
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.reading import Choice, Reading
 from sdmmon.dumps.source import Source
-from sdmmon.errors import DamagedFileError, DumpError, SdmmonError, is_passing
+from sdmmon.errors import DamagedFileError, DumpError, LinkDownError, SdmmonError, is_passing
 from sdmmon.estimators.finding import Finding, MethodOptions
 from sdmmon.estimators.methods import find
 from sdmmon.measure.measurement import Measurement, measure
@@ -140,9 +140,11 @@ def run_task(task: Task, recipe: Recipe) -> Outcome:
     try:
         reading = read_source(task.source, recipe)
     except Exception as error:
-        record = error_record(task.name, recipe, _cause(error))
+        record = _failure(task.name, recipe, error)
         damaged = isinstance(error, DamagedFileError)
         if isinstance(error, DumpError) and not damaged:
+            if down := link_down_error(task.source, recipe.read):
+                record = _failure(task.name, recipe, down)
             link, timestamp = salvage_labels(task.source)
             record = replace(record, link=record.link or link, timestamp=timestamp)
         return Outcome([record], damaged, is_passing(error))
@@ -172,11 +174,16 @@ def _snapshot(reading: Reading, dump: Dump, recipe: Recipe, name: str | None) ->
             return Outcome([estimate_dump(dump, recipe, name)])
     except Exception as error:
         where = "" if dump.snapshot is None else f"snapshot {dump.snapshot}: "
-        record = error_record(name, recipe, where + _cause(error))
+        record = _failure(name, recipe, error, where)
         record = replace(
             record, snapshot=dump.snapshot, link=dump.link, timestamp=dump.timestamp, modes=dump.modes
         )
         return Outcome([record], passing=is_passing(error))
+
+
+def _failure(name: str | None, recipe: Recipe, error: Exception, where: str = "") -> Estimate:
+    record = error_record(name, recipe, where + _cause(error))
+    return replace(record, warnings=(error.CODE,)) if isinstance(error, LinkDownError) else record
 
 
 def _cause(error: Exception) -> str:

@@ -1,7 +1,9 @@
 """Each warning code in a sentence, with its remedy."""
 
 WARNINGS = {
-    "no-sinr": "Taps alone give only σ_mmse. For SNR and σ_mdg, add --symbols or --sinr-db.",
+    "no-sinr": "Taps alone give only σ_mmse. For SNR and σ_mdg, add --symbols, --sinr-db or "
+    "--evm-percent, or a --ber above 0 with its --modulation.",
+    "link-down": "The receiver reports that it has lost the signal, so its taps are stale. Check the link.",
     "no-taps": "Symbols alone give only the effective σ_mdg. For the SNR and the channel's own σ_mdg, save "
     "the taps too.",
     "sps-assumed": "The samples per symbol are not stated. 2 is assumed, which is safe for anything up to "
@@ -47,6 +49,10 @@ WARNINGS = {
     "Pool a shorter stretch, or give each link its own name.",
     "sinr-shared": "One SINR serves the whole series, but this snapshot's taps differ from the last one's. "
     "Save symbols or sinr_db per snapshot.",
+    "sinr-per-snapshot": "There are as many snapshots as modes, and the reported values are taken as one "
+    "per snapshot. Give --sinr-per snapshot or --sinr-per mode.",
+    "time-unreadable": "The dump's timestamp is missing, or gives no exact UTC time, so the record has "
+    "none. Save ISO 8601 text or Unix seconds, in the standard calendar.",
     "conjugate-part": "The real-valued equalizer also undoes much IQ imbalance or skew, which the model "
     "leaves out, so the result may be off. Correct the receiver's IQ errors ahead of the equalizer.",
     "real-taps": "The taps are real numbers, without the structure of a real-valued 2D×2D equalizer. If "

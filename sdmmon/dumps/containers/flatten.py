@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.dumps.containers.variable import Cell, Node, Variable, join_parts, stack
+from sdmmon.dumps.containers.variable import RECORD_AXIS, Cell, Node, Variable, join_parts, stack
 from sdmmon.dumps.limits import LIMITS
 
 _IMAGINARY = {"real": "imag", "re": "im", "i": "q"}
@@ -65,7 +65,7 @@ def _merge(cell: Cell) -> Node | None:
     variables = [item for item in items if isinstance(item, Variable)]
     structs = [item for item in items if isinstance(item, dict)]
     if len(variables) == len(items):
-        return stack(variables, cell.shape)
+        return stack(variables, cell.shape, cell.axis)
     if len(structs) == len(items) and all(struct.keys() == structs[0].keys() for struct in structs):
-        return {key: Cell(cell.shape, [struct[key] for struct in structs]) for key in structs[0]}
+        return {key: Cell(cell.shape, [struct[key] for struct in structs], RECORD_AXIS) for key in structs[0]}
     return None

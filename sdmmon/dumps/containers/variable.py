@@ -12,6 +12,9 @@ from sdmmon.arrays import Array
 from sdmmon.dumps.limits import LIMITS, check_limit
 from sdmmon.errors import DamagedFileError, DumpError, SdmmonError
 
+RECORD_AXIS = "record"  # the items of a struct array, or of a list of JSON objects
+ROW_AXIS = "row"  # of a table
+
 _PART_NAMES = {"real": "imag", "re": "im", "r": "i", "i": "q"}
 
 
@@ -23,6 +26,8 @@ class Variable:
     dtype: np.dtype[Any]
     reader: Callable[[], Array]
     problem: str | None = None  # why it cannot be read
+    first_axis: str = ""  # its name, where the file has one
+    part_of: str | None = None  # the complex variable that this is the real or the imaginary part of
 
     @classmethod
     def of(cls, values: Array) -> "Variable":
@@ -71,6 +76,7 @@ class Cell:
 
     shape: tuple[int, ...]
     items: list["Node"]
+    axis: str = ""
 
 
 Node = Variable | Cell | dict[str, "Node"]
@@ -78,14 +84,12 @@ Node = Variable | Cell | dict[str, "Node"]
 
 def join_parts(real: Array, imaginary: Array) -> Array:
     """Complex values from their two parts."""
-    if real.dtype.kind == "u":
-        raise DumpError("unsigned integers leave the sign open. Save the values as signed numbers.")
     values = np.empty(real.shape, np.result_type(real.dtype, imaginary.dtype, np.complex64))
     values.real, values.imag = real, imaginary
     return values
 
 
-def stack(variables: list[Variable], outer: tuple[int, ...]) -> Variable | None:
+def stack(variables: list[Variable], outer: tuple[int, ...], first_axis: str = "") -> Variable | None:
     """One array from like ones in column-major order, without axes of length 1. None if they differ."""
     shapes = {without_ones(variable.shape) for variable in variables}
     kinds = {variable.is_numeric for variable in variables}
@@ -99,7 +103,7 @@ def stack(variables: list[Variable], outer: tuple[int, ...]) -> Variable | None:
         return values[row_major_order]
 
     dtype = np.dtype(complex) if any(variable.is_complex for variable in variables) else variables[0].dtype
-    return Variable(without_ones(outer) + inner, dtype, read)
+    return Variable(without_ones(outer) + inner, dtype, read, first_axis=first_axis)
 
 
 def without_ones(shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -17,6 +17,11 @@ ALIASES = {
     "even": "taps_even even_taps w_even h_even even",
     "odd": "taps_odd odd_taps w_odd h_odd odd",
     "sinr_db": "sinr_db esnr_db",
+    # OpenConfig keeps each figure's present value as `instant`, beside its statistics.
+    "esnr": "esnr esnr.instant",
+    "mer_db": "mer_db mer",
+    "pre_fec_ber": "pre_fec_ber pre_fec_ber.instant",
+    "q_factor_db": "q_factor_db q_db q_value q_value.instant",
     "sps": "sps os samples_per_symbol oversampling",
     "rolloff": "rolloff pulse_rolloff rrc_rolloff",
     "modulation": "modulation modulation_format mod_format",
@@ -113,7 +118,7 @@ def struct_of(name: str) -> str:
 
 def plain(name: str) -> str:
     """The name as it is compared."""
-    return name.lower().replace("_", "").replace("-", "")
+    return name.lower().replace("_", "").replace("-", "").replace(" ", "")
 
 
 def shape_text(shape: tuple[int, ...]) -> str:

@@ -1,11 +1,13 @@
 """The variable, or the several variables, that one part of a dump is read from."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from sdmmon.dumps.containers.variable import Variable, stack
 from sdmmon.dumps.unsuitable import UnsuitableVariable
 from sdmmon.dumps.variables.names import Catalogue, shape_text
+from sdmmon.dumps.variables.words import Coding, signed
 from sdmmon.errors import DumpError
 
 _MAX_RIVALS = 8
@@ -30,8 +32,8 @@ class Selection(NamedTuple):
         """For a message."""
         return self.key or "the array"
 
-    def variable(self, catalogue: Catalogue, role: str) -> Variable:
-        """The variables as one array of numbers."""
+    def variable(self, catalogue: Catalogue, role: str, coding: Coding | None) -> Variable:
+        """The variables as one array of signed numbers."""
         members = [catalogue.take(name, role) for name in self.names]
         for name, member in zip(self.names, members, strict=True):
             if not member.is_numeric:
@@ -40,12 +42,12 @@ class Selection(NamedTuple):
                     f"{name or 'the array'} holds {held}, not numbers. Name the {role} with --{role}-key."
                 )
         if not self.outer:
-            return members[0]
+            return signed(members[0], self.label, role, coding)
         stacked = stack(members, (len(members),))
         if stacked is None:
             shapes = ", ".join(shape_text(member.shape) or "1" for member in members)
             raise UnsuitableVariable(f"{self.key} differ in shape ({shapes}). Cut them to one size.")
-        return Variable(self.outer + stacked.shape[1:], stacked.dtype, stacked.reader)
+        return signed(replace(stacked, shape=self.outer + stacked.shape[1:]), self.label, role, coding)
 
 
 def check_rivals(selections: list[Selection], role: str) -> None:

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sdmmon.arrays import Array
+from sdmmon.dumps.containers.variable import ROW_AXIS
 from sdmmon.dumps.options import RANGES
 from sdmmon.dumps.unsuitable import UnsuitableVariable
 from sdmmon.dumps.variables.names import Catalogue, aliases, flag, leaf, plain, shape_text
-from sdmmon.dumps.variables.selection import check_even_cells
 from sdmmon.dumps.variables.times import as_time
 from sdmmon.errors import DumpError
 
@@ -22,49 +22,44 @@ _MAX_VALUES = 10_000_000
 _LABELS = ("timestamp", "link", "modulation")  # an estimate can do without them
 
 
+class _NoTime(UnsuitableVariable):
+    """The variable that it names holds no time."""
+
+
 def read_number(catalogue: Catalogue, role: str) -> float | None:
     """One number in its allowed range."""
     return read_setting(catalogue, role, partial(_one_number, role))
 
 
-def read_sinrs(catalogue: Catalogue, modes: int, snapshots: int) -> Array | None:
-    """The SINR that the receiver reported, as [1 or snapshots, 1 or modes]."""
-
-    def convert(name: str, values: Array) -> Array:
-        values = _as_numbers("sinr_db", name, values)
-        if values.shape in ((), (snapshots,)):
-            return values.reshape(-1, 1)
-        if values.shape in ((modes,), (snapshots, modes)):
-            return values.reshape(-1, modes)
-        raise UnsuitableVariable(
-            f"{name} has shape {shape_text(values.shape)} for {snapshots} snapshots of {modes} modes. "
-            "Save one value, or one per snapshot or mode."
-        )
-
-    sinrs = read_setting(catalogue, "sinr_db", convert)
-    if sinrs is None:
-        check_even_cells(catalogue, "sinr_db")
-    return sinrs
-
-
 def read_times(catalogue: Catalogue, snapshots: int) -> list[datetime | None]:
-    """The time of each snapshot."""
+    """The time of each snapshot. One that cannot be read exactly is None."""
 
     def convert(name: str, values: Array) -> list[datetime | None]:
-        return [_one_time(name, value) for value in _per_snapshot(name, values, snapshots)]
+        times = [as_time(value) for value in _per_snapshot(name, values, snapshots)]
+        if not any(times):  # another variable may still have them
+            raise _NoTime(name)
+        return times
 
-    times = read_setting(catalogue, "timestamp", convert)
-    if times is None and (name := _time_coordinate(catalogue, snapshots)):
-        catalogue.used[name] = "timestamp"
-        times = convert(name, _values(catalogue, name, "timestamp"))
+    try:
+        times = read_setting(catalogue, "timestamp", convert)
+        if times is None and (name := _time_coordinate(catalogue, snapshots)):
+            catalogue.used[name] = "timestamp"
+            times = convert(name, _values(catalogue, name, "timestamp"))
+    except _NoTime as unreadable:
+        catalogue.used[str(unreadable)], times = "timestamp", None
     return times or [None] * snapshots
+
+
+def time_warnings(catalogue: Catalogue, time: datetime | None) -> tuple[str, ...]:
+    """For one of the times that read_times gave."""
+    return ("time-unreadable",) if time is None and "timestamp" in catalogue.used.values() else ()
 
 
 def read_links(catalogue: Catalogue, snapshots: int) -> list[str | None]:
     """The link's name for each snapshot."""
 
     def convert(name: str, values: Array) -> list[str | None]:
-        return [as_text(value) for value in _per_snapshot(name, values, snapshots)]
+        return [as_text(value) or None for value in _per_snapshot(name, values, snapshots)]
 
     return read_setting(catalogue, "link", convert) or [None] * snapshots
 
@@ -128,6 +123,8 @@ def _candidates(catalogue: Catalogue, role: str, alias: str) -> list[str]:
 def _is_unrelated(catalogue: Catalogue, name: str, role: str) -> bool:
     """Whether a variable that does not fit merely shares the name, as `log.sinr_db` or a text `os` do."""
     variable = catalogue.variables[name]
+    if variable.first_axis == ROW_AXIS:  # such as the time of each tap
+        return True
     if role in _LABELS:
         if variable.problem:
             return True
@@ -142,13 +139,15 @@ def _values(catalogue: Catalogue, name: str, role: str) -> Array:
         raise UnsuitableVariable(
             f"{name} has shape {shape_text(variable.shape)}. Save one value, or one per snapshot."
         )
-    return variable.read().squeeze()
+    values = variable.read()
+    is_repeated = variable.first_axis == ROW_AXIS and len(np.unique(values)) == 1  # on each row of a table
+    return (values[:1] if is_repeated else values).squeeze()
 
 
 def _agreed(catalogue: Catalogue, role: str, found: dict[str, Value]) -> Value:
     (first_name, first), *others = found.items()
     for name, value in others:
-        if not np.array_equal(np.asarray(value), np.asarray(first)):
+        if not _are_equal(np.asarray(value), np.asarray(first)):
             has_option = role in RANGES or role in ("link", "modulation")
             remedy = f"Settle it with {flag(role)}" if has_option else "Keep one"
             raise DumpError(f"{first_name} and {name} differ, and could each be the {role}. {remedy}.")
@@ -156,9 +155,13 @@ def _agreed(catalogue: Catalogue, role: str, found: dict[str, Value]) -> Value:
     return first
 
 
+def _are_equal(one: Array, other: Array) -> bool:
+    return np.array_equal(one, other, equal_nan=one.dtype.kind == other.dtype.kind == "f")
+
+
 def _one_number(role: str, name: str, values: Array) -> float:
     low, high = RANGES[role]
-    numbers = sorted(set(_as_numbers(role, name, values).ravel().tolist()))
+    numbers = sorted(set(as_numbers(role, name, values).ravel().tolist()))
     if len(numbers) != 1 or not low <= numbers[0] <= high:
         raise UnsuitableVariable(
             f"{name} must be one number from {low:g} to {high:g}, not {numbers[:4]}. "
@@ -167,7 +170,8 @@ def _one_number(role: str, name: str, values: Array) -> float:
     return float(numbers[0])
 
 
-def _as_numbers(role: str, name: str, values: Array) -> Array:
+def as_numbers(role: str, name: str, values: Array) -> Array:
+    """Real numbers, also from text."""
     refusal = UnsuitableVariable(
         f"{name} is not a real number. Correct it, or override it with {flag(role)}."
     )
@@ -185,15 +189,6 @@ def _per_snapshot(name: str, values: Array, snapshots: int) -> list[Any]:
             f"{name} has {values.size} values for {snapshots} snapshots. Save one value, or one per snapshot."
         )
     return list(np.broadcast_to(values, snapshots))
-
-
-def _one_time(name: str, value: Any) -> datetime | None:
-    try:
-        return as_time(value)
-    except (ValueError, TypeError, OverflowError, AttributeError) as error:
-        raise UnsuitableVariable(
-            f"{name} holds {str(value)[:40]!r}, which is not a time. Save ISO 8601 text or Unix seconds."
-        ) from error
 
 
 def _time_coordinate(catalogue: Catalogue, snapshots: int) -> str | None:

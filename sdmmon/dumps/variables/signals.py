@@ -54,7 +54,7 @@ class SignalReader:
 
     def readings(self, dump: Catalogue, equalizer: Equalizer) -> list[Signals]:
         """Every reading that fits this equalizer, the customary one first."""
-        if self.options.sinr_db is not None:
+        if self.options.figure:
             return [Signals()]
         symbols = self._from_own_file("symbols", equalizer) or self._symbols_in_dump(dump, equalizer)
         if not symbols:
@@ -123,7 +123,7 @@ class SignalReader:
         self, file: Catalogue, role: str, groups: Iterable[list[Selection]], equalizer: Equalizer
     ) -> list[SymbolArray]:
         def read(selection: Selection) -> list[SymbolArray]:
-            variable = selection.variable(file, role)
+            variable = selection.variable(file, role, self.options.coding)
             return read_symbols(selection, variable, role, equalizer, self.options.iq_order)
 
         def checked(group: list[Selection]) -> list[Selection]:

@@ -15,7 +15,7 @@ _FILTER_STEMS = {plain(name) for name in aliases("taps")} | {"h", "tap", "filter
 def tap_selections(catalogue: Catalogue, options: ReadOptions) -> Iterator[list[Selection]]:
     """Groups of equally likely names, likeliest first. A later group counts only if no earlier one fits."""
     if options.taps_key is not None:
-        yield from _chosen_by_user(catalogue, options.taps_key, options.layout)
+        yield from _chosen_by_user(catalogue, options.taps_key, options)
         return
     yield singles(catalogue.named("") + catalogue.named("taps"))
 
@@ -41,7 +41,7 @@ def are_banks(selection: Selection) -> bool:
     return "even" in even and "odd" in odd
 
 
-def _chosen_by_user(catalogue: Catalogue, key: Key, layout: str | None) -> Iterator[list[Selection]]:
+def _chosen_by_user(catalogue: Catalogue, key: Key, options: ReadOptions) -> Iterator[list[Selection]]:
     wanted = listed_names(catalogue, key)
     if len(wanted) == 1:
         names = matches(catalogue, wanted[0])
@@ -54,7 +54,7 @@ def _chosen_by_user(catalogue: Catalogue, key: Key, layout: str | None) -> Itera
     listed = resolve_key(catalogue, key, "taps")
     rows = Selection(listed, (len(listed),))
     modes = math.isqrt(len(listed))
-    if modes**2 == len(listed) and (layout or not _are_joined_rows(catalogue, rows)):
+    if modes**2 == len(listed) and (options.layout or not _are_joined_rows(catalogue, rows, options)):
         yield [_in_named_order(catalogue, Selection(listed, (modes, modes)))]
     yield [rows]
 
@@ -80,9 +80,9 @@ def _in_named_order(catalogue: Catalogue, grid: Selection) -> Selection:
     return grid
 
 
-def _are_joined_rows(catalogue: Catalogue, rows: Selection) -> bool:
+def _are_joined_rows(catalogue: Catalogue, rows: Selection, options: ReadOptions) -> bool:
     """Four vectors are the filters of two modes, unless each shows four filters end to end."""
-    variable = rows.variable(catalogue, "taps")
+    variable = rows.variable(catalogue, "taps", options.coding)
     count = len(rows.names)
     if len(variable.shape) != 2 or variable.shape[1] % count:
         return False

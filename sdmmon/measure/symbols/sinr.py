@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import Array, from_db, to_db
-from sdmmon.dumps.options import RANGES
-from sdmmon.errors import DumpError
+from sdmmon.arrays import Array, to_db
 
 
 class Flaw(NamedTuple):
@@ -20,7 +18,7 @@ class Sinr(NamedTuple):
     """An unbiased SINR, pooled over the modes."""
 
     pooled_db: float
-    source: str  # "reference", "blind" or "given"
+    source: str  # "reference", "blind", "given" or "ber"
     uncertainty_db: float = 0.0  # one standard deviation
     shortfall_db: float = 0.0  # how much too low a flaw may have left it; infinite where nothing bounds it
     per_mode_db: tuple[float, ...] | None = None
@@ -28,20 +26,6 @@ class Sinr(NamedTuple):
     modulation: str | None = None
     shaped: bool = False  # the points are not a square QAM's, equally likely
     warnings: tuple[str, ...] = ()
-
-
-def given_sinr(values_db: Array) -> Sinr:
-    """The SINR that the receiver reported, for all modes or for each. It is taken as exact."""
-    low, high = RANGES["sinr_db"]
-    if not ((values_db >= low) & (values_db <= high)).all():
-        raise DumpError(
-            f"sinr_db must be finite and from {low} to {high} dB, not {values_db[:4].tolist()}. "
-            "Correct it, or override it with --sinr-db."
-        )
-    if len(values_db) == 1:
-        return Sinr(pooled_db=float(values_db[0]), source="given")
-    pooled_db = pool_db(1 / (1 + from_db(values_db)))
-    return Sinr(pooled_db=pooled_db, source="given", per_mode_db=tuple(values_db.tolist()))
 
 
 def sinr_from_error_db(error: Array) -> Array:

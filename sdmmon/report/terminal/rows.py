@@ -18,7 +18,12 @@ STATED = (
     "The intervals hold only if both --in-line-share and --transmitter-snr-db are right. Unstated is absent."
 )
 
-_SINR_SOURCES = {"reference": "against the reference", "blind": "blind", "given": "as given"}
+_SINR_SOURCES = {
+    "reference": "against the reference",
+    "blind": "blind",
+    "given": "as given",
+    "ber": "from the BER",
+}
 _LISTED_GAINS = 12
 _ERRORS_FOR_95 = 3  # with none counted, a mean of 3 errors or more is ruled out at 95%
 
