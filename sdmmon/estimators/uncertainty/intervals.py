@@ -38,14 +38,10 @@ _WHOLE_BAND_POWERS = np.vander(np.linspace(-0.49, 0.49, 50), 3)
 
 
 def held_by_fit(link: LinkValues, fit: JointFit, sinr: Sinr) -> tuple[LinkValues, Margins]:
-    """A method's answer, moved no further than chance allows from what the fit measured; and its margins."""
+    """A method's answer, held within a standard deviation of what the fit measured; and its margins."""
     margins = fit_margins(fit, sinr)
-    held = LinkValues(
-        *(
-            min(max(value, fitted - margin.chance - floor), fitted + margin.chance + floor)
-            for value, fitted, margin, floor in zip(link, fit.channel.link, margins, _HOLD_DB, strict=True)
-        )
-    )
+    reach = np.array([margin.chance / Z_95 for margin in margins]) + _HOLD_DB
+    held = LinkValues(*np.clip(link, fit.channel.link - reach, fit.channel.link + reach).tolist())
     gaps = np.subtract(held, fit.channel.link).tolist()
     return held, Margins(*(margin.moved(gap) for margin, gap in zip(margins, gaps, strict=True)))
 

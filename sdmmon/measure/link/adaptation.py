@@ -15,7 +15,7 @@ from sdmmon.measure.link.spectra import Spectra
 from sdmmon.measure.taps.spectrum import Spectrum
 
 _MODES = 4  # of the outputs and of the sent ones: enough pairs to read the share within a few thousandths
-_NEGLIGIBLE = 0.005  # of the error: 0.02 dB
+_TAIL = 0.005  # of the error: what the response itself leaves at the ends of an ample filter
 
 
 class OwnNoise(NamedTuple):
@@ -35,8 +35,8 @@ def own_noise(spectrum: Spectrum, sinr_db: float, standing: float, fit: NoiseFit
     # A regression on two terms per group follows as many delays.
     jitter = floor.share - standing * min(2 * len(fit.mixing) / spectrum.band.span_symbols, 1)
     return OwnNoise(
-        share=min(max(jitter, 0), room),
-        least=min(max(jitter - floor.doubt, 0), max(2 * travelling - room, 0)),
+        share=min(max(jitter - _TAIL, 0), room),
+        least=min(max(jitter - _TAIL - floor.doubt, 0), max(2 * travelling - room, 0)),
         most=min(max(jitter + floor.doubt, 0) + leak + spectrum.leak.possible, room),
         leak=leak,
     )
@@ -48,7 +48,7 @@ def standing_share(spectra: Spectra, spectrum: Spectrum, sinr_db: float) -> floa
     It is read off the outer delays, where the channel has no echo of its own.
     """
     span, length = spectrum.band.span_symbols, spectra.length
-    if spectrum.adaptation(sinr_db).share < _NEGLIGIBLE or 4 * span > length:
+    if spectrum.adaptation(sinr_db).share < _TAIL or 4 * span > length:
         return 0.0
     error, sent = (each[:_MODES] for each in spectra)
     echoes = power(np.fft.ifft(error[:, None] * sent.conj())).mean(axis=(0, 1))
