@@ -3,9 +3,9 @@
 from sdmmon.errors import DumpError
 from sdmmon.estimators.finding import Finding, Gains, MethodOptions, Noise
 from sdmmon.estimators.uncertainty.doubts import fit_doubts, noise_leaks
-from sdmmon.estimators.uncertainty.intervals import fit_margins
-from sdmmon.measure.link.capture import Capture
+from sdmmon.estimators.uncertainty.fit_margins import fit_margins
 from sdmmon.measure.link.joint import JointFit, fit_jointly, refined, respond, symbols_needed
+from sdmmon.measure.link.outputs.capture import Capture
 from sdmmon.measure.measurement import Measurement
 
 _WEAK_MODE_SHARE = 0.03  # of the gains: so many, misread by 3 dB, move σ_mdg by about 0.1 dB

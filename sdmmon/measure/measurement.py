@@ -8,10 +8,10 @@ import numpy as np
 from sdmmon.arrays import from_db, to_db
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import LinkDownError
-from sdmmon.measure.link.capture import Capture, prepare
 from sdmmon.measure.link.joint import JointFit, fit_jointly, refined, respond
-from sdmmon.measure.link.response import Response
-from sdmmon.measure.link.restore import restored
+from sdmmon.measure.link.outputs.capture import Capture, prepare
+from sdmmon.measure.link.outputs.response import Response
+from sdmmon.measure.link.restoring.restore import restored
 from sdmmon.measure.reported import reported_sinr
 from sdmmon.measure.symbols.outputs import Outputs, measure_outputs
 from sdmmon.measure.symbols.sinr import Sinr
@@ -87,7 +87,7 @@ def measure(dump: Dump, most_counted: int | None = None) -> Measurement:
     capture = prepare(outputs.aligned, spectrum, outputs.sinr.pooled_db, dump.calibrated_inputs)
     # Decisions tell less than a reference, so all of their sample is used.
     response = respond(capture, thorough=dump.reference is None)
-    fit = response and fit_jointly(capture, response)
+    fit = fit_jointly(capture, response) if response else None
     if fit is None:
         return Measurement(dump, spectrum, outputs.sinr, outputs, capture, response)
     fit = restored(fit, dump)

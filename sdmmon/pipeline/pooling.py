@@ -16,7 +16,7 @@ from sdmmon.estimators.finding import (
     ModelInput,
     Noise,
 )
-from sdmmon.estimators.table.method import invert
+from sdmmon.estimators.paper import invert
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.symbols.sinr import pool_db
 from sdmmon.pipeline.estimate import Estimate

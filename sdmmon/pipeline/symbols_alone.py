@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
-from sdmmon.measure.link.response import BINS_PER_MODE, measure_response, most_groups
+from sdmmon.measure.link.outputs.response import BINS_PER_MODE, measure_response, most_groups
 from sdmmon.measure.link.whitened import Whitened, whiten
 from sdmmon.measure.symbols.alignment import Alignment
 from sdmmon.measure.symbols.outputs import measure_outputs

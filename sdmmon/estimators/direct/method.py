@@ -12,7 +12,8 @@ from sdmmon.estimators.direct.own_gains import OwnGains, line_error, solve_gains
 from sdmmon.estimators.finding import Finding, Gains, Margin, Margins, MethodOptions, Noise
 from sdmmon.estimators.noise import place_noise
 from sdmmon.estimators.uncertainty.doubts import equalizer_doubts
-from sdmmon.estimators.uncertainty.intervals import held_by_fit, model_margins
+from sdmmon.estimators.uncertainty.fit_margins import held_by_fit
+from sdmmon.estimators.uncertainty.model_margins import model_margins
 from sdmmon.measure.link.joint import JointFit
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.symbols.sinr import Sinr

@@ -1,4 +1,4 @@
-"""The paper's method: find the link whose modelled (SINR, σ_mmse) is the measured pair."""
+"""The paper's method, refined for real receivers, with intervals and doubts."""
 
 import math
 from dataclasses import replace
@@ -9,12 +9,12 @@ from sdmmon.arrays import TREND_DEGREE
 from sdmmon.errors import TableError
 from sdmmon.estimators.finding import Finding, Gains, Margins, MethodOptions, ModelInput, Noise
 from sdmmon.estimators.noise import place_noise
+from sdmmon.estimators.paper import invert, observed_pair
 from sdmmon.estimators.table.grid import Table
-from sdmmon.estimators.table.inversion import invert_model, invert_table
-from sdmmon.estimators.table.storage import default_table
 from sdmmon.estimators.table.unfolding import unfold_gains_db
 from sdmmon.estimators.uncertainty.doubts import equalizer_doubts, model_mismatch
-from sdmmon.estimators.uncertainty.intervals import held_by_fit, model_margins
+from sdmmon.estimators.uncertainty.fit_margins import held_by_fit
+from sdmmon.estimators.uncertainty.model_margins import model_margins
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.taps.eigenvalues import Eigenvalues
 from sdmmon.theory.fluctuations import Fluctuations, fluctuations
@@ -46,53 +46,38 @@ def by_iteration(measurement: Measurement, options: MethodOptions) -> Finding:
     return _find(measurement, replace(options, name="iterative"), AT_RECEIVER)
 
 
-def invert(
-    options: MethodOptions,
-    modes: int,
-    measured: ModelInput,
-    placement: Placement,
-    near: LinkValues | None = None,
-) -> LinkValues | None:
-    """The link that gives this pair, by the table or by iteration. One that is `near` saves steps."""
-    if options.name == "lut":
-        return invert_table(options.table or default_table(modes), measured, placement, near)
-    return invert_model(modes, measured, placement)
-
-
 def _find(measurement: Measurement, options: MethodOptions, fallback: Placement) -> Finding:
     sinr, spectrum, modes = measurement.sinr, measurement.spectrum, measurement.dump.modes
     if sinr is None:
         return Finding(warnings=("no-sinr",))
-    noise = place_noise(measurement, fallback)
-    doubts = equalizer_doubts(measurement)
-    eigenvalues = noise.fit.eigenvalues if noise.fit else spectrum.eigenvalues
-    measured = ModelInput(
-        noise.fit.channel.ideal_sinr_db if noise.fit else measurement.steady_sinr_db, eigenvalues.sigma_db
-    )
-    link = invert(options, modes, measured, noise.placement, noise.fit.channel.link if noise.fit else None)
+    noise, doubts = place_noise(measurement, fallback), equalizer_doubts(measurement)
+    fit, placement, bins = noise.fit, noise.placement, spectrum.independent_bins
+
+    # The paper's recipe, on the pair that an ideal equalizer behind equal inputs would have shown.
+    eigenvalues = fit.eigenvalues if fit else spectrum.eigenvalues
+    pair = observed_pair(fit.channel.ideal_sinr_db if fit else measurement.steady_sinr_db, eigenvalues)
+    link = invert(options, modes, pair, placement, near=fit.channel.link if fit else None)
     if link is None:
-        return Finding(noise=noise, model_input=measured, warnings=(*doubts, "outside-table"))
-    model = fluctuations(link, modes, noise.placement)
-    sigma_mmse_db = _with_own_trend_db(eigenvalues, spectrum.independent_bins, model)
-    if sigma_mmse_db > measured.sigma_mmse_db + _NEGLIGIBLE_DB:
-        measured = measured._replace(sigma_mmse_db=sigma_mmse_db)
-        link = invert(options, modes, measured, noise.placement, link) or link
-        model = fluctuations(link, modes, noise.placement)
-    if model_mismatch(eigenvalues, spectrum.independent_bins, model):
+        return Finding(noise=noise, model_input=pair, warnings=(*doubts, "outside-table"))
+
+    model = fluctuations(link, modes, placement)
+    if (sigma_mmse_db := _with_own_trend_db(eigenvalues, bins, model)) > pair.sigma_mmse_db + _NEGLIGIBLE_DB:
+        pair = pair._replace(sigma_mmse_db=sigma_mmse_db)
+        link = invert(options, modes, pair, placement, near=link) or link
+        model = fluctuations(link, modes, placement)
+    if model_mismatch(eigenvalues, bins, model):
         doubts += ("model-mismatch",)
 
-    if noise.fit:
-        tabled, (link, margins) = link, held_by_fit(link, noise.fit, sinr)
+    if fit:
+        tabled, (link, margins) = link, held_by_fit(link, fit, sinr)
         if link != tabled:
-            measured = ModelInput(*map(float, observe_link(*link, modes, noise.placement)))
+            pair = ModelInput(*map(float, observe_link(*link, modes, placement)))
     else:
         margins = model_margins(measurement, sinr, noise, link, model)
         if "model-mismatch" in doubts:
             margins = _with_own_gains(margins, link, measurement, options)
     gains = _gains(measurement, noise, link)
-    return Finding(
-        link=link, margins=margins, gains=gains, noise=noise, model_input=measured, warnings=doubts
-    )
+    return Finding(link=link, margins=margins, gains=gains, noise=noise, model_input=pair, warnings=doubts)
 
 
 def _with_own_gains(

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import DB_PER_NEPER, Array, adjoint, diagonal, from_db, power, smooth, to_db
-from sdmmon.measure.link.noise_fit import NoiseFit
-from sdmmon.measure.link.response import Response
+from sdmmon.measure.link.noise.fit import NoiseFit
+from sdmmon.measure.link.noise.sources import Sources, locate_noise
+from sdmmon.measure.link.outputs.response import Response
 from sdmmon.measure.link.sampling import NoisyEigenvalues
-from sdmmon.measure.link.sources import Sources, locate_noise
 from sdmmon.theory.mmse import LinkValues, observe_gains
 
 # Second-order theory for the gains' bias fails for a mode that lies under the error of its own measurement.

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import DB_PER_NEPER, Array, from_db, to_db
-from sdmmon.measure.link.adaptation import OwnNoise, own_noise
-from sdmmon.measure.link.capture import Capture
 from sdmmon.measure.link.channel import Channel, undo_receiver
-from sdmmon.measure.link.convention import TRANSPOSED_COST, ActingTaps, acting_taps
-from sdmmon.measure.link.noise_fit import NoiseFit, fit_noise
-from sdmmon.measure.link.response import BINS_PER_MODE, Response, measure_response
+from sdmmon.measure.link.noise.adaptation import OwnNoise, own_noise
+from sdmmon.measure.link.noise.convention import TRANSPOSED_COST, ActingTaps, acting_taps
+from sdmmon.measure.link.noise.fit import NoiseFit, fit_noise
+from sdmmon.measure.link.outputs.capture import Capture
+from sdmmon.measure.link.outputs.response import BINS_PER_MODE, Response, measure_response
 from sdmmon.measure.link.whitened import Whitened, whiten
 from sdmmon.measure.taps.eigenvalues import Eigenvalues
 from sdmmon.measure.taps.spectrum import Spectrum, rescaled_eigenvalues
@@ -99,10 +99,13 @@ def respond(capture: Capture, *, thorough: bool = False, fineness: float = 1) ->
     response = measure_response(aligned, band_width, round(groups * fineness), stretch=stretch)
     if response is None:
         return None
-    # An equalizer that notches a line is at its best only with the line.
+    response = replace(response, images=capture.images.power_at(response.frequencies))
     lined = capture.with_lines and measure_response(aligned, band_width, groups, stretch=capture.with_lines)
-    images = capture.images.power_at(response.frequencies)
-    return replace(response, images=images, headroom=(lined or response).headroom)
+    if not lined:
+        return response
+    # An equalizer that notches a line is at its best only with the line.
+    notch_db = max(response.headroom.gain_db - lined.headroom.gain_db, 0)
+    return replace(response, headroom=lined.headroom, notch_db=notch_db)
 
 
 def fit_jointly(capture: Capture, response: Response) -> JointFit | None:

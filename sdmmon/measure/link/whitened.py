@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import Array, adjoint, from_db, smooth, to_db
-from sdmmon.measure.link.response import Response
+from sdmmon.measure.link.outputs.response import Response
 from sdmmon.measure.link.sampling import NoisyEigenvalues
 
 

@@ -1,1 +1,5 @@
-"""What the taps alone tell: the band, the eigenvalues and the delays."""
+"""What the taps alone tell.
+
+`band` gives W over the signal's flat band. From it come the `eigenvalues`, the modes' `delays`, and the
+taps' `fading` over delay, with its signs of adaptation. `spectrum` gathers them.
+"""

@@ -10,7 +10,7 @@ from sdmmon.errors import DumpError
 from sdmmon.measure.taps.band import Band, flat_band
 from sdmmon.measure.taps.delays import delay_spread_symbols
 from sdmmon.measure.taps.eigenvalues import Eigenvalues, describe_eigenvalues
-from sdmmon.measure.taps.profile import Floor, Leak, edge_power, noise_leak, tap_noise
+from sdmmon.measure.taps.fading import Floor, Leak, edge_power, noise_leak, tap_noise
 
 # Two rows of W count as parallel when 1 − |cos|² between them is below either. The first is what 25 dB of
 # peak-to-peak MDG would leave; the second is a share of the median pair's.

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from sdmmon.arrays import Array, power
-from sdmmon.measure.link.spectra import Spectra, error_and_sent
+from sdmmon.measure.link.outputs.spectra import Spectra, error_and_sent
 from sdmmon.measure.symbols.alignment import Alignment
 
 _NEIGHBOURS = 256  # bins that give a bin's floor

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import from_db, to_db
-from sdmmon.measure.link.adaptation import standing_share
-from sdmmon.measure.link.images import Images, measure_images
-from sdmmon.measure.link.lines import find_lines, without_lines
-from sdmmon.measure.link.spectra import STRETCH, Spectra, late_stretch
+from sdmmon.measure.link.noise.adaptation import standing_share
+from sdmmon.measure.link.outputs.images import Images, measure_images
+from sdmmon.measure.link.outputs.lines import find_lines, without_lines
+from sdmmon.measure.link.outputs.spectra import STRETCH, Spectra, late_stretch
 from sdmmon.measure.symbols.alignment import Alignment
-from sdmmon.measure.taps.profile import tap_noise
+from sdmmon.measure.taps.fading import tap_noise
 from sdmmon.measure.taps.spectrum import Spectrum
 
 MOST_MENDED = 65_536  # symbols per mode that are kept where they must be changed; a bound on the time

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import Array, diagonal, power, zero_padded
-from sdmmon.measure.link.spectra import Spectra, error_and_sent, in_groups
+from sdmmon.measure.link.outputs.spectra import Spectra, error_and_sent, in_groups
 from sdmmon.measure.symbols.alignment import Alignment
 from sdmmon.measure.symbols.carrier import follow_phase
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import Array, adjoint, power
-from sdmmon.measure.link.convention import shape_of
-from sdmmon.measure.link.response import Response
-from sdmmon.measure.link.synchrony import Coupling
+from sdmmon.measure.link.noise.convention import shape_of
+from sdmmon.measure.link.outputs.response import Response
+from sdmmon.measure.link.restoring.synchrony import Coupling
 from sdmmon.measure.taps.band import Band
 
 _MOST_OFFSET = 0.125  # symbol rates: as far as a receiver's fourth-power estimate of it reaches

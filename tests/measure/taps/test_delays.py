@@ -7,7 +7,7 @@ from scipy.stats import unitary_group
 import sdmmon
 from sdmmon.dumps.dump import Dump
 from sdmmon.measure.taps.band import flat_band
-from sdmmon.measure.taps.profile import edge_power, tap_noise
+from sdmmon.measure.taps.fading import edge_power, tap_noise
 from tests.support import exact_link, noise
 
 FREQUENCIES = np.fft.fftfreq(256, 0.5)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import DB_PER_NEPER, Array, adjoint, diagonal
-from sdmmon.measure.link.convention import ActingTaps
-from sdmmon.measure.link.noise_model import NoiseModel, Parameters, Prediction
-from sdmmon.measure.link.response import Response
+from sdmmon.measure.link.noise.convention import ActingTaps
+from sdmmon.measure.link.noise.model import NoiseModel, Parameters, Prediction
+from sdmmon.measure.link.outputs.response import Response
 from sdmmon.measure.taps.spectrum import Spectrum
 
 # Priors around the paper's link, as standard deviations. They decide only where the dump does not, as for

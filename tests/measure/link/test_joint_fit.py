@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sdmmon
-from sdmmon.measure.link.response import measure_response
+from sdmmon.measure.link.outputs.response import measure_response
 from sdmmon.measure.link.sampling import NoisyEigenvalues
 from sdmmon.measure.link.whitened import whiten
 from sdmmon.measure.symbols.alignment import Alignment

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import DB_PER_NEPER, Array, adjoint, diagonal, power, to_db
-from sdmmon.measure.link.spectra import STRETCH, Spectra, fast_length, in_groups, late_stretch
+from sdmmon.measure.link.outputs.spectra import STRETCH, Spectra, fast_length, in_groups, late_stretch
 from sdmmon.measure.symbols.alignment import Alignment
 
 BINS_PER_MODE = 6  # in a group, at the least: the regression uses up two of them
@@ -47,6 +47,7 @@ class Response:
     bend: float  # the power, per output, of A's curvature within a group, which N holds as noise
     headroom: Headroom
     decided: bool  # the reference was made of decisions
+    notch_db: float = 0  # the SINR that notches against spectral lines cost. N may hold as much again.
 
     @property
     def blindness(self) -> float:

@@ -75,7 +75,7 @@ def _without_patterns(samples: Array, patterns: int) -> float:
     """The noise power in samples [filter, probe], without the strongest patterns that all filters share."""
     rows, columns = samples.shape
     energies = np.linalg.eigvalsh(samples.conj().T @ samples)[: columns - patterns]
-    return max(float(energies.sum()), 0.0) / ((rows - patterns) * (columns - patterns))
+    return max(float(energies.sum() / ((rows - patterns) * (columns - patterns))), 0.0)
 
 
 def noise_leak(band: Band) -> Leak:

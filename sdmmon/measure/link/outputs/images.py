@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import Array, power
-from sdmmon.measure.link.spectra import Spectra, in_groups
+from sdmmon.measure.link.outputs.spectra import Spectra, in_groups
 
 _GROUPS = 16
 _TERMS = 4  # of a polynomial in f: a cubic follows tan(πfτ) within 1% for a third of a symbol

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import power
-from sdmmon.measure.link.noise_fit import NoiseFit
-from sdmmon.measure.link.spectra import Spectra
+from sdmmon.measure.link.noise.fit import NoiseFit
+from sdmmon.measure.link.outputs.spectra import Spectra
 from sdmmon.measure.taps.spectrum import Spectrum
 
 _MODES = 4  # of the outputs and of the sent ones: enough pairs to read the share within a few thousandths

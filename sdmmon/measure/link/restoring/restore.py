@@ -1,12 +1,12 @@
 """Undoing what carrier recovery and saving did to the outputs, where the fit shows room for it."""
 
 from sdmmon.dumps.dump import Dump
-from sdmmon.measure.link.capture import MOST_MENDED, Capture
 from sdmmon.measure.link.joint import JointFit, fit_jointly, respond
-from sdmmon.measure.link.offset import Placing, place_taps
-from sdmmon.measure.link.response import Response
-from sdmmon.measure.link.spectra import late_stretch
-from sdmmon.measure.link.synchrony import Coupling, are_in_step, bring_into_step
+from sdmmon.measure.link.outputs.capture import MOST_MENDED, Capture
+from sdmmon.measure.link.outputs.response import Response
+from sdmmon.measure.link.outputs.spectra import late_stretch
+from sdmmon.measure.link.restoring.offset import Placing, place_taps
+from sdmmon.measure.link.restoring.synchrony import Coupling, are_in_step, bring_into_step
 from sdmmon.measure.taps.spectrum import measure_spectrum
 
 _NEGLIGIBLE_SHARE = 0.01  # of the noise: 0.04 dB

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import Array, adjoint, diagonal, power, smooth_basis
-from sdmmon.measure.link.convention import ActingTaps
-from sdmmon.measure.link.response import Response
+from sdmmon.measure.link.noise.convention import ActingTaps
+from sdmmon.measure.link.outputs.response import Response
 
 
 class Parameters(NamedTuple):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import Array, adjoint, diagonal, power
-from sdmmon.measure.link.response import Response
+from sdmmon.measure.link.outputs.response import Response
 from sdmmon.measure.taps.band import Band
 
 # Where a group is sampled, in its widths: two Gauss-Legendre nodes give its mean to third order.

@@ -1,0 +1,138 @@
+"""Intervals from the model alone, where no fit of taps and symbols stands behind the answer."""
+
+import math
+
+import numpy as np
+
+from sdmmon.arrays import DB_PER_NEPER, from_db, to_db
+from sdmmon.estimators.finding import Margin, Margins, ModelInput, Noise
+from sdmmon.estimators.uncertainty.intervals import Z_95, own_port_variance, root, tap_noise_variance
+from sdmmon.measure.link.noise.fit import INPUT_GAIN_DB
+from sdmmon.measure.measurement import Measurement
+from sdmmon.measure.symbols.sinr import Sinr
+from sdmmon.measure.taps.spectrum import Spectrum
+from sdmmon.theory.fluctuations import Fluctuations
+from sdmmon.theory.mmse import LinkValues
+
+_MODEL_FLOOR = LinkValues(snr_db=0.008, sigma_mdg_db=0.003)  # standard deviations that nothing else holds
+_ROLLOFF_DIVERSITY = 0.25  # two folded channels average the MDG's variance down by this share
+# The inputs' gains, where nothing shows them: their usual spread, and the most that may hide in the MDG.
+# Both are fitted to benchmarks.calibration.
+_USUAL_GAIN_DB = 0.5
+_HIDDEN_GAIN_DB = 0.8
+# The inputs were levelled if their powers spread by less than this share of what chance gives them.
+# The taps show those powers only roughly, so levelled ones do not reach 0.
+_NORMALIZED_SHARE = 0.5
+_MOST_UNFOLDING = 4.0  # which is reached at an SNR of 5 dB
+_WHOLE_BAND_POWERS = np.vander(np.linspace(-0.49, 0.49, 50), 3)
+
+
+def model_margins(
+    measurement: Measurement,
+    sinr: Sinr,
+    noise: Noise,
+    link: LinkValues,
+    model: Fluctuations,
+    *,
+    shape_known: bool = False,
+) -> Margins:
+    """Chance acts both ways: finitely many symbols and, unless the gains' own shape is known, finitely many
+    independent bins. What is known to move the measured pair one way widens that side only.
+    """
+    spectrum = measurement.spectrum
+    bins, modes, rolloff = spectrum.independent_bins, measurement.dump.modes, spectrum.band.rolloff
+    loss_db = max(link.snr_db - sinr.pooled_db, 0)
+    # The SINR takes in the roll-off, whose gains the taps do not show: about 2·rolloff·bins more draws.
+    unseen_db = loss_db / modes * rolloff * (1 - 1 / bins) / (1 + 2 * rolloff * bins) ** 0.5
+    # Few modes give heavier tails than the normal law's; fitted to benchmarks.calibration.
+    shape_share = ((1 + 16 / modes**3) / bins) ** 0.5
+    if shape_known:  # the gains then leave nothing to chance, but in-line noise has a shape of its own
+        shape_share *= noise.placement.in_line_share
+    calibrated = measurement.dump.calibrated_inputs
+    shifts = [
+        *_equalizer_shifts(measurement, sinr, loss_db),
+        *_transceiver_shifts(spectrum, model, calibrated),
+    ]
+
+    def margin(field: str) -> Margin:
+        by_sinr, by_sigma = getattr(model.by_sinr, field), getattr(model.by_sigma_mmse, field)
+        deviation = math.hypot(
+            getattr(model.deviation, field) * shape_share,
+            by_sinr * math.hypot(sinr.uncertainty_db, unseen_db),
+            0 if calibrated else by_sigma * _crossed_gains_db(spectrum),
+            getattr(_MODEL_FLOOR, field),
+        )
+        moves = np.array([by_sinr * shift.sinr_db + by_sigma * shift.sigma_mmse_db for shift in shifts])
+        return Margin(Z_95 * deviation, float(-moves[moves < 0].sum()), float(moves[moves > 0].sum()))
+
+    snr, sigma_mdg = margin("snr_db"), margin("sigma_mdg_db")
+    if noise.grounds == "assumed":
+        # Were all noise the transmitter's, the SNR would be the SINR, and σ_mdg would be σ_mmse.
+        folded_db = max(link.sigma_mdg_db - spectrum.eigenvalues.sigma_db, 0)
+        least_db = min(
+            snr.chance + snr.below, Z_95 * sinr.uncertainty_db + _ROLLOFF_DIVERSITY * rolloff * loss_db
+        )
+        snr = snr._replace(below=max(snr.below, loss_db + least_db - snr.chance))
+        sigma_mdg = sigma_mdg._replace(below=sigma_mdg.below + folded_db)
+    return Margins(snr, sigma_mdg)
+
+
+def _equalizer_shifts(measurement: Measurement, sinr: Sinr, loss_db: float) -> list[ModelInput]:
+    """How far an ideal equalizer's pair, over the flat band alone, may lie from the measured one."""
+    spectrum = measurement.spectrum
+    jitter, sigma_db = spectrum.adaptation(sinr.pooled_db), spectrum.eigenvalues.sigma_db
+    folding_db = _ROLLOFF_DIVERSITY * spectrum.band.rolloff * loss_db * (1 - 1 / spectrum.independent_bins**2)
+    return [
+        ModelInput(sinr_db=float(to_db(1 + jitter.doubt)) + measurement.shortfall_db, sigma_mmse_db=0),
+        ModelInput(sinr_db=-float(to_db(1 + min(jitter))), sigma_mmse_db=0),
+        ModelInput(
+            sinr_db=0, sigma_mmse_db=root(sigma_db**2 - tap_noise_variance(spectrum, sinr)) - sigma_db
+        ),
+        ModelInput(sinr_db=-folding_db, sigma_mmse_db=0),
+    ]
+
+
+def _transceiver_shifts(spectrum: Spectrum, model: Fluctuations, calibrated: bool) -> list[ModelInput]:
+    """The same for what the transceiver may have done: a droop, and unequal or levelled inputs."""
+    sigma_db, modes = spectrum.eigenvalues.sigma_db, spectrum.directions.shape[1]
+    # At low SNR the taps understate a droop too.
+    unfolding = min(model.by_sigma_mmse.sigma_mdg_db**2, _MOST_UNFOLDING)
+    drooped = ModelInput(sinr_db=_droop_cost_db(spectrum) * unfolding, sigma_mmse_db=0)
+    if calibrated:
+        return [drooped]
+    # Gains on the ports add their own variance. Large ones stand out from the channel's own part there.
+    shown, own_variance = spectrum.port_spread_db**2, own_port_variance(spectrum)
+    added = max(min(shown, _HIDDEN_GAIN_DB**2), min(shown - own_variance, INPUT_GAIN_DB**2))
+    # Levelling the inputs takes that part out of the taps. It is a χ² with D − 1 degrees of freedom.
+    levelled = spectrum.input_spread_db < _NORMALIZED_SHARE * own_variance**0.5
+    removed = own_variance * _chi_square_reach(modes - 1) if levelled else 0
+    return [
+        drooped,
+        ModelInput(sinr_db=0, sigma_mmse_db=root(sigma_db**2 - added) - sigma_db),
+        ModelInput(sinr_db=0, sigma_mmse_db=root(sigma_db**2 + removed) - sigma_db),
+    ]
+
+
+def _chi_square_reach(freedom: int) -> float:
+    """The 97.5% point of a χ² over its mean, by Wilson and Hilferty's approximation."""
+    variance = 2 / (9 * freedom)
+    return float((1 - variance + Z_95 * variance**0.5) ** 3)
+
+
+def _crossed_gains_db(spectrum: Spectrum) -> float:
+    """Gains g on the ports also add 2·h·g to σ², with h the channel's part there. As a deviation of σ."""
+    sigma_db, modes = spectrum.eigenvalues.sigma_db, len(spectrum.directions[0])
+    shown = spectrum.port_spread_db**2
+    own_db = math.sqrt(max(min(shown, own_port_variance(spectrum)), shown - _HIDDEN_GAIN_DB**2))
+    return math.sqrt(sigma_db**2 + 2 * own_db * _USUAL_GAIN_DB / math.sqrt(modes)) - sigma_db
+
+
+def _droop_cost_db(spectrum: Spectrum) -> float:
+    """What the taps' trend costs if it is the transmitter's, as a parabola out to half the symbol rate."""
+    frequencies, trend_db = spectrum.band.sampled_frequencies, spectrum.eigenvalues.trend_db
+    if len(frequencies) < 3 or spectrum.band.may_be_centered:
+        return spectrum.eigenvalues.trend_variance / DB_PER_NEPER
+    powers = np.vander(frequencies, 3)
+    parabola = np.linalg.solve(powers.T @ powers, trend_db @ powers)  # np.polyfit would add 2% to an estimate
+    in_band, whole_band = from_db(powers @ parabola), from_db(_WHOLE_BAND_POWERS @ parabola)
+    return max(float(to_db(in_band.mean() * np.mean(1 / whole_band))), 0.0)
