@@ -55,12 +55,16 @@ def read_header(path: Path) -> Header:
         return _header(pq.ParquetFile(stream), path)
 
 
-def read_estimates(path: Path) -> tuple[list[Estimate], Header]:
-    """The estimates that this or an earlier release wrote. Fields that it did not have yet are null."""
+def read_estimates(path: Path, only: list[int] | None = None) -> tuple[list[Estimate], Header]:
+    """The estimates that this or an earlier release wrote. Fields that it did not have yet are null.
+
+    With `only`, just those of these rows.
+    """
     with damage_guard(path), path.open("rb") as stream:
         file = pq.ParquetFile(stream, page_checksum_verification=True)
         header = _header(file, path)
-        rows = file.read(use_threads=False).to_pylist()
+        table = file.read(use_threads=False)
+        rows = table.to_pylist() if only is None else [table.slice(row, 1).to_pylist()[0] for row in only]
         return [Estimate(**{name: _own(value) for name, value in row.items()}) for row in rows], header
 
 
