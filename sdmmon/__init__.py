@@ -10,14 +10,18 @@ from typing import TYPE_CHECKING
 from sdmmon.version import __version__ as __version__
 
 _EXPORTS = {
+    "api.config": "write_config",
     "api.estimation": "estimate estimate_batch inspect",
+    "api.inversion": "invert invert_records",
     "api.monitoring": "check watch",
     "api.plotting": "plot",
     "api.profiles": "profile",
     "dumps.inspection": "Entry Inspection",
     "errors": "DumpError OutputError SdmmonError TableError UsageError",
     "pipeline.estimate": "Estimate",
+    "pipeline.inversion": "Inversion",
     "pipeline.profile": "Profile",
+    "pipeline.sweeps.sweep": "Sweep",
     "estimators.table.grid": "Table build_table",
     "estimators.table.storage": "load_table save_table",
     "monitor.watch.history": "read_history",
@@ -25,7 +29,7 @@ _EXPORTS = {
     "report.formats.registry": "write_records",
     "report.formats.profile_file": "write_profile",
     "simulate.link": "simulate_link",
-    "simulate.series": "save_dumps simulate_series",
+    "simulate.series": "save_dumps simulate_loop simulate_series",
     "simulate.settings": "Link",
     "theory.gains": "gain_density",
     "theory.mmse": "eigenvalue_density forward_model jacobian_determinant",
@@ -35,9 +39,12 @@ _EXPORTS = {
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 
 if TYPE_CHECKING:
+    from sdmmon.api.config import write_config as write_config
     from sdmmon.api.estimation import estimate as estimate
     from sdmmon.api.estimation import estimate_batch as estimate_batch
     from sdmmon.api.estimation import inspect as inspect
+    from sdmmon.api.inversion import invert as invert
+    from sdmmon.api.inversion import invert_records as invert_records
     from sdmmon.api.monitoring import check as check
     from sdmmon.api.monitoring import watch as watch
     from sdmmon.api.plotting import plot as plot
@@ -56,11 +63,14 @@ if TYPE_CHECKING:
     from sdmmon.monitor.check import Verdict as Verdict
     from sdmmon.monitor.watch.history import read_history as read_history
     from sdmmon.pipeline.estimate import Estimate as Estimate
+    from sdmmon.pipeline.inversion import Inversion as Inversion
     from sdmmon.pipeline.profile import Profile as Profile
+    from sdmmon.pipeline.sweeps.sweep import Sweep as Sweep
     from sdmmon.report.formats.profile_file import write_profile as write_profile
     from sdmmon.report.formats.registry import write_records as write_records
     from sdmmon.simulate.link import simulate_link as simulate_link
     from sdmmon.simulate.series import save_dumps as save_dumps
+    from sdmmon.simulate.series import simulate_loop as simulate_loop
     from sdmmon.simulate.series import simulate_series as simulate_series
     from sdmmon.simulate.settings import Link as Link
     from sdmmon.theory.gains import gain_density as gain_density

@@ -63,7 +63,7 @@ def test_older_parts_get_the_current_columns_and_lose_nothing(tmp_path, version)
     assert new.select(old.column_names).equals(old)
     assert [new[name].null_count for name in lacking] == [1] * 4
     header = json.loads(new.schema.metadata[KEY])
-    assert (header["format_version"], header["dumps"]) == (2, json.loads(old.schema.metadata[KEY])["dumps"])
+    assert (header["format_version"], header["dumps"]) == (3, json.loads(old.schema.metadata[KEY])["dumps"])
     inodes = [path.stat().st_ino for path in tmp_path.glob("*.parquet")]
     with History(tmp_path):
         assert [path.stat().st_ino for path in tmp_path.glob("*.parquet")] == inodes
@@ -90,7 +90,7 @@ def test_an_interrupted_upgrade_leaves_a_readable_history_and_is_resumed(tmp_pat
 @pytest.mark.parametrize("change", ["version", "column"])
 def test_a_history_from_a_later_release_is_refused_and_left_alone(tmp_path, change):
     later = tmp_path / "part-000000.parquet"
-    table = old_part(later, format_version=3)
+    table = old_part(later, format_version=4)
     if change == "column":
         pq.write_table(table.append_column("novel_db", pa.array([1.0])), later)
     old_part(tmp_path / "part-000001.parquet")

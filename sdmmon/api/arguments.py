@@ -1,7 +1,7 @@
 """Taking an argument in any form that is natural for its kind, and refusing the rest by its name."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,12 @@ def as_source(name: str, value: Any) -> Any:
     if not (isinstance(value, str | os.PathLike | bytes | Mapping) or hasattr(value, "__len__")):
         raise _wrong(name, "a path, a file's bytes or an array", value)
     return value
+
+
+def refuse_unknown(options: Collection[str], known: Collection[str]) -> None:
+    """Raise UsageError for a keyword that is no option."""
+    if unknown := set(options) - set(known):
+        raise UsageError(f"Unknown option {min(unknown)}. There are: {', '.join(known)}.")
 
 
 BY_TYPE: dict[object, Callable[[str, Any], Any]] = {

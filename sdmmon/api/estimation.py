@@ -1,20 +1,21 @@
 """Estimating from one dump or many, and looking inside one."""
 
 import os
-from collections.abc import Generator, Iterable, Mapping
-from contextlib import closing
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Unpack, cast
 
 import numpy as np
 
-from sdmmon.api.options import Options, make_recipe
+from sdmmon.api.options import Options, listed_labels, make_recipe, with_config
 from sdmmon.dumps.source import Source, naming, source_name
-from sdmmon.errors import SdmmonError, UsageError, require_range
+from sdmmon.errors import DumpError, SdmmonError, UsageError, require_range
 from sdmmon.monitor.batch.sources import expand, is_one_file
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.run import (
+    STRAY_SNR,
     Outcome,
     Recipe,
     Task,
@@ -27,7 +28,7 @@ from sdmmon.pipeline.run import (
 
 if TYPE_CHECKING:
     from sdmmon.dumps.inspection import Inspection
-    from sdmmon.pipeline.pooling import Capture
+    from sdmmon.pipeline.sweeps.pooling import Capture
 
 MAX_JOBS = 1024
 
@@ -57,25 +58,30 @@ def estimate_batch(
     jobs: int | None = None,
     scheduler: str | None = None,
     pool: bool = False,
+    pool_by: str | Sequence[str] = (),
     **options: Unpack[Options],
 ) -> Generator[Estimate, None, None]:
     """An estimate per snapshot of each source, or of each dump in a folder, lazily and in input order.
 
     A bad dump gives an estimate with status "error". The work runs in this process, in `jobs` worker
     processes (guard your script with `if __name__ == "__main__"`), or on a Dask `scheduler`.
-    With `pool`, the errors come first, and then one estimate for each link.
+    With `pool`, the errors come first, and then one estimate for each link. `pool_by` pools too, but keeps
+    apart the captures that differ in these labels.
     """
-    single = isinstance(sources, str | os.PathLike | bytes | Mapping | np.ndarray)
-    listed = cast("Iterable[Source]", [sources] if single else sources)
-    recipe = replace(make_recipe(options, in_bulk=not is_one_file(listed)), pool=pool)
+    listed = as_sources(sources)
+    groups = [name for name in listed_labels("pool_by", pool_by) if name != "link"]  # links are always apart
+    recipe = make_recipe(options, in_bulk=not is_one_file(listed), needed_labels=groups)
+    recipe = replace(recipe, pool=pool or bool(pool_by))
+    if recipe.method.known_snr_db is not None and recipe.method.name != "corrected" and is_one_file(listed):
+        _require_channel(next(expand(listed)).source, recipe)
     if jobs is not None:
         require_range("jobs", jobs, 1, MAX_JOBS)
         if scheduler is not None:
             raise UsageError("Give --jobs or --scheduler, not both: a cluster has its own workers.")
     tasks = expand(listed)
     if jobs is not None or scheduler is not None:
-        return _estimates(_on_workers(tasks, recipe, jobs or 1, scheduler), recipe)
-    return _estimates((run_task(task, recipe) for task in tasks), recipe)
+        return _estimates(_on_workers(tasks, recipe, jobs or 1, scheduler), recipe, groups)
+    return _estimates((run_task(task, recipe) for task in tasks), recipe, groups)
 
 
 def inspect(source: Source, **options: Unpack[Options]) -> "Inspection":
@@ -85,24 +91,44 @@ def inspect(source: Source, **options: Unpack[Options]) -> "Inspection":
     recipe = make_recipe(options)
     inspection, reading = inspect_source(source, recipe.read, partial(choose, recipe=recipe))
     if reading is not None:
+        from sdmmon.api.config import conventions
+
+        inspection = replace(inspection, options=conventions(with_config(options), reading.options))
+    if reading is not None:
         try:
             with naming_variables(reading):
-                estimate_dump(reading.dumps[-1], recipe, None)
+                warnings = estimate_dump(reading.dumps[-1], recipe, None).warnings
         except SdmmonError as error:
             return replace(inspection, error=str(error))
+        return replace(inspection, warnings=warnings)
     return inspection
 
 
-def _estimates(outcomes: Generator[Outcome, None, None], recipe: Recipe) -> Generator[Estimate, None, None]:
+def as_sources(sources: object) -> Iterable[Source]:
+    """Several sources as they are, and a single one in a list."""
+    single = isinstance(sources, str | os.PathLike | bytes | Mapping | np.ndarray)
+    return cast("Iterable[Source]", [sources] if single else sources)
+
+
+def _require_channel(source: Source, recipe: Recipe) -> None:
+    """With a single dump, an option that it has no use for is wrong usage, and no fault of the dump."""
+    with suppress(DumpError):  # which its record will tell
+        if not read_source(source, recipe).dumps[0].is_channel:
+            raise UsageError(STRAY_SNR)
+
+
+def _estimates(
+    outcomes: Generator[Outcome, None, None], recipe: Recipe, pool_by: Sequence[str]
+) -> Generator[Estimate, None, None]:
     captures: list[Capture] = []
     with closing(outcomes):
         for outcome in outcomes:
             captures += outcome.captures
             yield from outcome.estimates
     if captures:
-        from sdmmon.pipeline.pooling import pool_by_link
+        from sdmmon.pipeline.sweeps.pooling import pool_captures
 
-        yield from pool_by_link(captures, recipe.method)
+        yield from pool_captures(captures, recipe.method, pool_by)
 
 
 def _on_workers(

@@ -1,6 +1,7 @@
 """The keyword options that the functions on dumps share."""
 
 import os
+from collections.abc import Sequence
 from typing import Any, TypedDict
 
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from sdmmon.estimators.methods import check_method
 from sdmmon.estimators.table.grid import Table
 from sdmmon.estimators.table.storage import load_table
 from sdmmon.pipeline.run import Recipe
+from sdmmon.pipeline.sweeps.labels import Labelling
 
 # Symbols per mode. Counting all 200,000 of a paper-size dump would add half to its time.
 _COUNTED_IN_BULK = 8192
@@ -48,6 +50,10 @@ class Options(TypedDict, total=False):
     reference_key: Key | None
     signed_bits: int | None
     offset_bits: int | None
+    channel_key: str | None
+    label: str | Sequence[str] | None
+    label_pattern: str | None
+    config: str | os.PathLike[str] | None
     skip_symbols: int | None
     method: str | None
     lut: Table | str | os.PathLike[str] | None
@@ -56,11 +62,17 @@ class Options(TypedDict, total=False):
     count_symbols: int | None
 
 
-def make_recipe(options: Options, *, in_bulk: bool = False) -> Recipe:
-    """Validate the options, and load any table. Work `in_bulk` counts bits on a sample by default."""
-    if unknown := options.keys() - Options.__annotations__.keys():
-        raise UsageError(f"Unknown option {min(unknown)}. There are: {', '.join(Options.__annotations__)}.")
-    given = {name: _natural(name, value) for name, value in options.items() if value is not None}
+def make_recipe(options: Options, *, in_bulk: bool = False, needed_labels: Sequence[str] = ()) -> Recipe:
+    """Validate the options, and load any table. Work `in_bulk` counts bits on a sample by default.
+
+    `needed_labels` are read from the dump unless the pattern has them.
+    """
+    given = {name: _natural(name, value) for name, value in with_config(options).items()}
+    label = listed_labels("label", given.pop("label", ()))
+    labelling = Labelling.of((*label, *needed_labels), given.pop("label_pattern", None))
+    given["label"] = tuple(
+        name for name in labelling.names if name in label or name not in labelling.in_pattern
+    )
     lut = given.pop("lut", None)
     method = MethodOptions(
         name=given.pop("method", "lut"),
@@ -72,7 +84,26 @@ def make_recipe(options: Options, *, in_bulk: bool = False) -> Recipe:
     count_symbols = given.pop("count_symbols", _COUNTED_IN_BULK if in_bulk else None)
     if count_symbols is not None:
         require_range("count_symbols", count_symbols, 0)
-    return Recipe(ReadOptions(**given), method, count_symbols)
+    return Recipe(ReadOptions(**given), method, count_symbols, labelling=labelling)
+
+
+def with_config(options: Options) -> dict[str, Any]:
+    """The options that are given, and under them those of the `config` file."""
+    arguments.refuse_unknown(options, Options.__annotations__)
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    if (path := given.pop("config", None)) is None:
+        return given
+    from sdmmon.api.config import under_options
+
+    return under_options(path if isinstance(path, os.PathLike) else arguments.as_text("config", path), given)
+
+
+def listed_labels(option: str, names: object) -> tuple[str, ...]:
+    """From one text, or several; commas separate too."""
+    texts = [names] if isinstance(names, str) else names
+    if not (isinstance(texts, Sequence) and all(isinstance(text, str) for text in texts)):
+        raise UsageError(f"{option} must be a name or a list of names, not {names!r}.")
+    return tuple(name.strip() for text in texts for name in text.split(","))
 
 
 def _natural(name: str, value: Any) -> Any:

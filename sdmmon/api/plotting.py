@@ -1,35 +1,135 @@
-"""Pictures of a dump or a history. They need the `plot` extra."""
+"""Pictures of a dump, a sweep or a history. They need the `plot` extra."""
 
 import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
-from sdmmon.api.options import Options, make_recipe
+from sdmmon.api.estimation import as_sources, estimate_batch
+from sdmmon.api.options import Options, listed_labels, make_recipe, with_config
 from sdmmon.api.profiles import analyse_snapshot
 from sdmmon.dumps.source import Source, source_name
+from sdmmon.errors import UsageError, require_range
 from sdmmon.estimators.table.storage import default_table
 from sdmmon.extras import require_extra
+from sdmmon.pipeline.channel import ChannelAnalysis
+from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.profile import make_profile
+from sdmmon.pipeline.run import Recipe, labelled
+from sdmmon.pipeline.sweeps.sweep import Sweep, make_sweep
+from sdmmon.report.schema import field_types
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def plot(
-    source: Source, output: str | os.PathLike[str], *, snapshot: int = -1, **options: Unpack[Options]
-) -> None:
-    """Draw a dump, or a history (a folder, or a .parquet file of estimates), to a PNG, SVG or PDF file.
+    source: Source | Iterable[Source] | Iterable[Estimate],
+    output: str | os.PathLike[str],
+    *,
+    snapshot: int = -1,
+    against: str | None = None,
+    span_km: float | None = None,
+    pool_by: str | Sequence[str] = (),
+    jobs: int | None = None,
+    **options: Unpack[Options],
+) -> Sweep | None:
+    """Draw a dump, or records over time, or either `against` a label or field, to a PNG, SVG or PDF file.
 
-    Of a series, `snapshot` is drawn, by default the last. Of a history, `link` picks one link.
+    Records are estimates, a history, or a file that `estimate` or `invert` wrote; `link` picks one link of
+    them. Of a series, `snapshot` is drawn, by default the last. With `against`, dumps are estimated as by
+    `estimate_batch`, and the sweep is returned, with the MDG per span where the label is a distance.
     """
     require_extra("plot")
-    from sdmmon.monitor.watch.history import read_history
-    from sdmmon.report.plots.dump import dump_figure
     from sdmmon.report.plots.figures import check_figure_path, save_figure
-    from sdmmon.report.plots.history import history_figure
 
-    recipe, name, path = make_recipe(options), source_name(source), Path(output)
+    path, recipe = Path(output), make_recipe(options)
     check_figure_path(path)
-    if name and (Path(name).is_dir() or name.lower().endswith((".parquet", ".pq"))):
-        save_figure(history_figure(read_history(name), recipe.read.link), path)
-        return
-    estimate, measurement, finding = analyse_snapshot(source, snapshot, recipe)
-    table = recipe.method.table or default_table(measurement.dump.modes)
-    save_figure(dump_figure(make_profile(estimate, measurement, finding), measurement, finding, table), path)
+    if span_km is not None:
+        require_range("span_km", span_km, 1e-6)
+    sources: list[Any] = list(as_sources(source))
+    records = _stored(sources, recipe, may_be_dumps=against is not None)
+    if against is not None:
+        if records is None:
+            records = _estimated(sources, against, pool_by, jobs, options)
+        elif pool_by:
+            raise UsageError(
+                "Records cannot be pooled. Plot the dumps, or give --pool-by to sdmmon estimate."
+            )
+    if records is None:
+        if len(sources) != 1:
+            raise UsageError(f"These are {len(sources)} dumps. Name one, or draw them --against a label.")
+        save_figure(_snapshot_figure(sources[0], snapshot, recipe), path)
+    elif against is None or against == "timestamp":
+        from sdmmon.report.plots.history import history_figure
+
+        save_figure(history_figure(records), path)
+    else:
+        from sdmmon.report.plots.sweep import sweep_figure
+
+        sweep = make_sweep(records, against, span_km)
+        save_figure(sweep_figure(sweep), path)
+        return sweep
+    return None
+
+
+def _stored(sources: list[Any], recipe: Recipe, *, may_be_dumps: bool) -> list[Estimate] | None:
+    """The records that the sources are or hold, with the pattern's labels. None if they are dumps."""
+    records: list[Estimate] = []
+    for index, source in enumerate(sources):
+        found = _records_in(source, may_be_dumps)
+        if found is None and index == 0:
+            return None
+        if found is None:
+            raise UsageError(
+                f"{source_name(source) or 'One source'} holds no records. Plot dumps on their own."
+            )
+        records += found
+    return [_relabelled(each, recipe) for each in records if recipe.read.link in (None, each.link)]
+
+
+def _records_in(source: Any, may_be_dumps: bool) -> list[Estimate] | None:
+    from sdmmon.monitor.watch.history import read_history
+    from sdmmon.report.formats.stored import read_stored
+
+    if isinstance(source, Estimate):
+        return [source]
+    if (name := source_name(source)) is None:
+        return read_stored(source) if isinstance(source, bytes) else None
+    if not os.path.isdir(name):  # noqa: PTH112 - Path's version may raise
+        return read_stored(Path(name))
+    return list(read_history(name)) or (None if may_be_dumps else [])
+
+
+def _relabelled(record: Estimate, recipe: Recipe) -> Estimate:
+    if recipe.labelling.pattern is None:
+        return record
+    return replace(record, labels={**record.labels, **labelled(record, recipe, record.labels).labels})
+
+
+def _estimated(
+    sources: list[Source], against: str, pool_by: str | Sequence[str], jobs: int | None, options: Options
+) -> list[Estimate]:
+    """With the label that the plot is against, and those that tell a span's length."""
+    from sdmmon.pipeline.sweeps.accumulation import is_distance
+
+    given = with_config(options)
+    needed = [] if against in field_types(Estimate) else [against]
+    spans = ["spans", "span_km"] if is_distance(against) else []
+    given["label"] = [*listed_labels("label", given.get("label", ())), *needed, *spans]
+    given.setdefault("count_symbols", 0)
+    groups = [*listed_labels("pool_by", pool_by), *needed] if pool_by else []
+    return list(estimate_batch(sources, jobs=jobs, pool_by=groups, **given))
+
+
+def _snapshot_figure(source: Source, snapshot: int, recipe: Recipe) -> "Figure":
+    from sdmmon.report.plots.channel import channel_figure
+    from sdmmon.report.plots.dump import dump_figure
+
+    analysis, dump = analyse_snapshot(source, snapshot, recipe)
+    profile = make_profile(analysis, dump)
+    if isinstance(analysis, ChannelAnalysis):
+        return channel_figure(profile, analysis.modes)
+    table = recipe.method.table or default_table(dump.modes)
+    return dump_figure(profile, analysis.measurement, analysis.finding, table)

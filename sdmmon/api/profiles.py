@@ -3,8 +3,10 @@
 from typing import Unpack
 
 from sdmmon.api.options import Options, make_recipe
+from sdmmon.dumps.dump import Dump
 from sdmmon.dumps.source import Source, naming, source_name
 from sdmmon.errors import UsageError
+from sdmmon.pipeline.channel import ChannelAnalysis
 from sdmmon.pipeline.profile import Profile, make_profile
 from sdmmon.pipeline.run import Analysis, Recipe, analyse, naming_variables, read_source
 
@@ -17,7 +19,9 @@ def profile(source: Source, *, snapshot: int = -1, **options: Unpack[Options]) -
     return make_profile(*analyse_snapshot(source, snapshot, make_recipe(options)))
 
 
-def analyse_snapshot(source: Source, snapshot: int, recipe: Recipe) -> Analysis:
+def analyse_snapshot(
+    source: Source, snapshot: int, recipe: Recipe
+) -> tuple[Analysis | ChannelAnalysis, Dump]:
     """Read the source, and estimate one of its snapshots."""
     name = source_name(source)
     with naming(name):
@@ -26,4 +30,4 @@ def analyse_snapshot(source: Source, snapshot: int, recipe: Recipe) -> Analysis:
         if not -count <= snapshot < count:
             raise UsageError(f"--snapshot must be from 0 to {count - 1}, not {snapshot}.")
         with naming_variables(reading):
-            return analyse(reading.dumps[snapshot], recipe, name)
+            return analyse(reading.dumps[snapshot], recipe, name), reading.dumps[snapshot]

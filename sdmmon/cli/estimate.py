@@ -21,7 +21,7 @@ from sdmmon.cli.console import (
     tell,
     telling_the_log,
 )
-from sdmmon.cli.options import Jobs, Output, with_dump_options
+from sdmmon.cli.options import Jobs, Output, PoolBy, with_dump_options
 from sdmmon.errors import UsageError
 
 EXAMPLES = """\b
@@ -30,6 +30,7 @@ Examples:
   sdmmon estimate taps.npy --symbols rx.csv --reference tx.csv --sps 2
   sdmmon estimate sample_data/amplified.npz --method aided
   sdmmon estimate taps.npy --sps 2 --sinr-db 12 --in-line-share 0.9 --method direct
+  sdmmon estimate loop --label distance_km --pool-by distance_km --output sweep.csv
   find dumps -name '*.npz' -print0 | sdmmon estimate --files-from - --format jsonl
 
 Exit code: 0 if every dump gave an estimate, 1 if any did not, 2 for wrong usage."""
@@ -46,6 +47,7 @@ def command(
     ] = None,
     output: Output = None,
     pool: Annotated[bool, Option("--pool", help="Average each link's captures into one record.")] = False,
+    pool_by: PoolBy = None,
     files_from: Annotated[
         str | None, Option(metavar="FILE|-", help="Read more names from a list, split by newlines or NULs.")
     ] = None,
@@ -60,7 +62,7 @@ def command(
         raise UsageError("Name a dump, or give --files-from. See sdmmon estimate --help.")
     if [*names, files_from].count("-") > 1:
         raise UsageError("Standard input can be read only once. Give - once.")
-    refuse_overwriting(output, [*names, files_from, options["symbols"], options["reference"], options["lut"]])
+    refuse_overwriting(output, [*names, files_from])
     several = len(names) > 1 or files_from is not None or os.path.isdir(names[0])  # noqa: PTH112
     if several and scheduler is None:
         from sdmmon.monitor.batch.executors import allow_forking, available_cores
@@ -68,7 +70,12 @@ def command(
         allow_forking()
         jobs = available_cores() if jobs is None else jobs
     batch = sdmmon.estimate_batch(
-        _sources(names, files_from, output), jobs=jobs, scheduler=scheduler, pool=pool, **options
+        _sources(names, files_from, output),
+        jobs=jobs,
+        scheduler=scheduler,
+        pool=pool,
+        pool_by=pool_by or (),
+        **options,
     )
     # Rows on the terminal are progress enough, and a bar would garble them.
     with_bar = several and (output is not None or not sys.stdout.isatty())
@@ -103,10 +110,18 @@ def _reported(
     estimates: "Iterator[sdmmon.Estimate]", statuses: Counter[str], *, with_bar: bool
 ) -> "Generator[sdmmon.Estimate, None, None]":
     """Pass the estimates on, counting them in `statuses`, with errors and progress on stderr."""
+    lacking: Counter[str] = Counter()
     with progress("Estimating", None, wanted=with_bar) as advance:
         for estimate in estimates:
             statuses[estimate.status] += 1
             if estimate.error:
                 tell(f"Error: {estimate.error}")
+            elif estimate.captures is None:  # pooled captures may well differ in a label
+                lacking.update(name for name, value in estimate.labels.items() if value is None)
             advance(1)
             yield estimate
+    for name, count in lacking.items():
+        tell(
+            f"Note: the label {name} is null in {count} of {statuses.total()} records. It needs a variable "
+            "with one value, or one per snapshot, or a name that matches --label-pattern."
+        )

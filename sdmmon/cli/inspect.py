@@ -1,30 +1,46 @@
 """sdmmon inspect"""
 
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument
+from typer import Argument, Option
 
 import sdmmon
-from sdmmon.cli.console import dump_source, quiet_on_closed_pipe
+from sdmmon.cli.console import dump_source, quiet_on_closed_pipe, refuse_overwriting, tell
 from sdmmon.cli.options import with_dump_options
 from sdmmon.errors import DumpError
 
 EXAMPLES = """\b
 Examples:
   sdmmon inspect sample_data/taps.npz
-  sdmmon inspect capture.mat --taps-key rx.filters --layout tap,output,input"""
+  sdmmon inspect capture.mat --taps-key rx.filters --layout tap,output,input --write-config receiver.toml"""
 
 
 @with_dump_options
 def command(
-    dump: Annotated[str, Argument(metavar="DUMP", help="A file, or - for standard input.")], **options: Any
+    dump: Annotated[str, Argument(metavar="DUMP", help="A file, or - for standard input.")],
+    write_config: Annotated[
+        Path | None, Option(metavar="FILE|-", help="Write the --config file that pins this reading.")
+    ] = None,
+    **options: Any,
 ) -> None:
     """List what a file holds, and how it would be read."""
     from sdmmon.report.terminal.inspection_table import show_inspection
 
-    inspection = sdmmon.inspect(dump_source(dump), **options)
+    source = dump_source(dump)
+    refuse_overwriting(
+        write_config, [source, *(options.get(name) for name in ("symbols", "reference", "lut"))]
+    )
+    inspection = sdmmon.inspect(source, **options)
     with quiet_on_closed_pipe():
-        show_inspection(inspection, sys.stdout.buffer)
-    if inspection.error:
-        raise DumpError(f"{dump}: {inspection.error}")
+        if str(write_config) != "-":
+            show_inspection(inspection, sys.stdout.buffer)
+        if inspection.error:
+            raise DumpError(f"{dump}: {inspection.error}")
+        if write_config is not None:
+            sdmmon.write_config(inspection.options, write_config)
+            if str(write_config) != "-":
+                tell(f"Wrote {write_config}. Give it as --config.")
+            if assumed := {"layout-assumed", "domain-assumed"}.intersection(inspection.warnings):
+                tell(f"Warning ({min(assumed)}): check this guess. Once pinned, it warns no more.")

@@ -13,7 +13,18 @@ from typing import TYPE_CHECKING, Annotated
 if TYPE_CHECKING:
     import typer
 
-COMMANDS = ("estimate", "inspect", "profile", "predict", "simulate", "build-lut", "watch", "check", "plot")
+COMMANDS = (
+    "estimate",
+    "inspect",
+    "profile",
+    "invert",
+    "predict",
+    "simulate",
+    "build-lut",
+    "watch",
+    "check",
+    "plot",
+)
 
 _SIGNALLED = 128  # a shell reports a program that a signal ended as this plus the signal's number
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000  # more than the imports make

@@ -2,10 +2,16 @@
 
 import inspect
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, cast
 
-from typer import Option
+from typer import Context, Option
+
+from sdmmon.cli.console import refuse_overwriting
+
+if TYPE_CHECKING:
+    from sdmmon.api.options import Options
 
 Output = Annotated[
     Path | None,
@@ -13,6 +19,10 @@ Output = Annotated[
 ]
 Jobs = Annotated[
     int | None, Option("--jobs", "-j", metavar="N", help="Worker processes. [default: all cores]")
+]
+PoolBy = Annotated[
+    list[str] | None,
+    Option(metavar="LABEL", help="Average the captures that share this label; may be repeated."),
 ]
 Snapshot = Annotated[int, Option(metavar="N", help="Which of a series, from 0; -1 is the last.")]
 
@@ -38,7 +48,9 @@ _DUMP_OPTIONS = {
     "Method": [
         _Shared("method", str, "NAME", _METHODS),
         _Shared("lut", str, "FILE", "A table from sdmmon build-lut, in place of the built-in one."),
-        _Shared("snr_db", float, "DB", "The SNR that you know, for --method corrected."),
+        _Shared(
+            "snr_db", float, "DB", "The SNR that you know: for a measured channel, or --method corrected."
+        ),
     ],
     "What the dump lacks": [
         _Shared("symbols", str, "FILE", "The equalized symbols."),
@@ -61,6 +73,17 @@ _DUMP_OPTIONS = {
             "The receiver's inputs have equal gains, so any difference is the link's.",
         ),
         _Shared("link", str, "LABEL", "The link's name in the records."),
+    ],
+    "Labels": [
+        _Shared(
+            "label", list[str], "NAME", "Carry this variable of the dump into its record; may be repeated."
+        ),
+        _Shared(
+            "label_pattern",
+            str,
+            "TEXT",
+            "Labels from the file's name, as in '{distance_km}km_{wavelength_nm}nm.mat'.",
+        ),
     ],
     "Where the noise enters": [
         _Shared("in_line_share", float, "0..1", f"{IN_LINE_SHARE} For a dump without symbols."),
@@ -85,6 +108,7 @@ _DUMP_OPTIONS = {
             "symbols_key", str, "NAMES", "The equalized symbols' variable, or one per mode, with commas."
         ),
         _Shared("reference_key", str, "NAMES", "The sent symbols' variable, or one per mode, with commas."),
+        _Shared("channel_key", str, "NAME", "A measured transfer matrix's variable, in place of taps."),
         _Shared(
             "layout",
             str,
@@ -112,12 +136,49 @@ _DUMP_OPTIONS = {
 
 
 def with_dump_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the shared options in place of the command's `**options`."""
+    """Show Typer the shared options in place of the command's `**options`, which get those of --config."""
     own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
     shared = [_parameter(option, heading) for heading, options in _DUMP_OPTIONS.items() for option in options]
-    command.__signature__ = inspect.Signature(own + shared)  # type: ignore[attr-defined]
-    command.__annotations__ = {parameter.name: parameter.annotation for parameter in own + shared}
-    return command
+    config = inspect.Parameter("config", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_Config)
+    parameters = [*own, config, *shared]
+
+    @wraps(command)
+    def configured(**arguments: Any) -> None:
+        from sdmmon.api.options import with_config
+
+        mine = {each.name: arguments.pop(each.name) for each in own}
+        options = with_config(cast("Options", arguments))
+        inputs = [arguments["config"], *(options.get(name) for name in ("symbols", "reference", "lut"))]
+        refuse_overwriting(mine.get("output"), inputs)
+        command(**mine, **options)
+
+    configured.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    configured.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return configured
+
+
+def _set_defaults(context: Context, path: Path | None) -> Path | None:
+    """The command's own options, such as --format, take their defaults from the --config file."""
+    if path is not None:
+        from sdmmon.api.config import COMMAND_KEYS, read_config
+
+        own = {each.name for each in context.command.params if each.param_type_name == "option"}
+        stated = read_config(path)
+        context.default_map = {
+            name: stated[name] for name in own & stated.keys() & COMMAND_KEYS.keys() if name
+        }
+    return path
+
+
+_Config = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        callback=_set_defaults,
+        is_eager=True,
+        help="A TOML file of options, by their long names. Those that you type override it.",
+    ),
+]
 
 
 def _parameter(option: _Shared, heading: str) -> inspect.Parameter:

@@ -1,29 +1,85 @@
 """sdmmon plot"""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 import sdmmon
-from sdmmon.cli.console import dump_source, tell
-from sdmmon.cli.options import Snapshot, with_dump_options
+from sdmmon.cli.console import expand_wildcards, piped_bytes, quiet_on_closed_pipe, tell
+from sdmmon.cli.options import Jobs, PoolBy, Snapshot, with_dump_options
 
 EXAMPLES = """\b
 Examples:
   sdmmon plot sample_data/taps.npz --output link.png
-  sdmmon plot history --link east --output east.svg"""
+  sdmmon plot history --link east --output east.svg
+  sdmmon plot loop --against distance_km --span-km 70 --output loop.png
+  sdmmon plot results.csv --against wavelength_nm --output band.pdf"""
 
 
 @with_dump_options
 def command(
-    source: Annotated[
-        str, Argument(metavar="DUMP|HISTORY", help="A dump, a history, or a .parquet file of estimates.")
+    sources: Annotated[
+        list[str],
+        Argument(
+            metavar="DUMP|RECORDS", help="A dump, a history, or a file of records. With --against, many."
+        ),
     ],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")],
     snapshot: Snapshot = -1,
+    against: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="Draw SNR and σ_mdg against this label. A distance gives the MDG per span."
+        ),
+    ] = None,
+    span_km: Annotated[
+        float | None, Option(metavar="KM", help="One span's length, against a distance.")
+    ] = None,
+    pool_by: PoolBy = None,
+    jobs: Jobs = None,
     **options: Any,
 ) -> None:
-    """Draw a dump, or the links of a history over time."""
-    sdmmon.plot(dump_source(source), output, snapshot=snapshot, **options)
+    """Draw a dump, a sweep, or the links of a history over time."""
+    names = [name for argument in sources for name in expand_wildcards(argument)]
+    if against is not None and (len(names) > 1 or os.path.isdir(names[0])):  # noqa: PTH112
+        from sdmmon.monitor.batch.executors import available_cores
+
+        jobs = available_cores() if jobs is None else jobs
+    sweep = sdmmon.plot(
+        [name if (piped := piped_bytes(name)) is None else piped for name in names],
+        output,
+        snapshot=snapshot,
+        against=against,
+        span_km=span_km,
+        pool_by=pool_by or (),
+        jobs=jobs,
+        **options,
+    )
     tell(f"Wrote {output}.")
+    if sweep is not None:
+        _report(sweep)
+
+
+def _report(sweep: "sdmmon.Sweep") -> None:
+    """The fit on stdout, and on stderr what the picture lacks. Error records make the exit code 1."""
+    from sdmmon.pipeline.sweeps.accumulation import section_for
+    from sdmmon.report.schema import printable
+    from sdmmon.report.wording import accumulation_text
+
+    with quiet_on_closed_pipe():
+        for curve in sweep.curves:
+            name = printable(f"{curve.name}: " if curve.name else "")
+            if curve.accumulation:
+                print(name + accumulation_text(curve.accumulation), flush=True)
+            elif section_for(sweep.against, None):
+                tell(f"Note: {name}no fit. It needs a trustworthy σ_mdg at two or more distances.")
+    if any(curve.accumulation and curve.accumulation.per.endswith("km") for curve in sweep.curves):
+        tell("Note: for the MDG per span, give --span-km.")
+    errors = [record.error for record in sweep.left_out if record.error]
+    for error in errors:
+        tell(f"Error: {error}")
+    if count := len(sweep.left_out) - len(errors):
+        tell(f"Note: {count} records have no estimate, or no value for {sweep.against}, and are left out.")
+    raise Exit(1 if errors else 0)

@@ -8,6 +8,7 @@ from typer import Option
 
 import sdmmon
 from sdmmon.cli.console import quiet_on_closed_pipe, tell
+from sdmmon.cli.number_lists import MAX_POINTS, listed_numbers
 from sdmmon.cli.options import IN_LINE_SHARE, Output
 from sdmmon.errors import UsageError
 
@@ -20,8 +21,6 @@ Examples:
   sdmmon predict --modes 6 --snr-db 15 --sigma-mdg-db 6 --in-line-share 0,0.9 --transmitter-snr-db 24
   sdmmon predict --modes 6 --gsnr-db 22 --symbol-rate-hz 64e9 --span-mdg-db 0.5 --spans 80
   sdmmon predict --modes 6 --snr-db 15 --span-mdg-db 0.5 --span-km 50 --max-capacity-loss 0.1"""
-
-_MAX_POINTS = 100_000
 
 
 def command(
@@ -74,33 +73,14 @@ def command(
         "max_capacity_loss": max_capacity_loss,
     }
     axes: dict[str, list[Any]] = {
-        name: _values(name, text) for name, text in texts.items() if text is not None
+        name: listed_numbers(name, text) for name, text in texts.items() if text is not None
     }
     if modulation is not None:
         axes["modulation"] = modulation.split(",")
-    if math.prod(map(len, axes.values())) > _MAX_POINTS:
-        raise UsageError(f"The sweep has more than {_MAX_POINTS:,} points. Take larger steps.")
+    if math.prod(map(len, axes.values())) > MAX_POINTS:
+        raise UsageError(f"The sweep has more than {MAX_POINTS:,} points. Take larger steps.")
     predictions = [sdmmon.predict(**dict(zip(axes, point, strict=True))) for point in product(*axes.values())]
     if any(link.spans and link.sigma_mdg_db > 10 for link in predictions):
         tell("Note: past a σ_mdg of 10 dB, the rule that adds up the spans' MDG is only approximate.")
     with quiet_on_closed_pipe():
         sdmmon.write_records(predictions, output, format=format, kind=sdmmon.Prediction)
-
-
-def _values(name: str, text: str) -> list[float]:
-    """The numbers in a list such as 1,2,5:9:2."""
-    values = []
-    complaint = (
-        f"--{name.replace('_', '-')} takes a number, a list a,b,c or a range start:stop:step, not {text!r}."
-    )
-    for item in text.split(","):
-        try:
-            start, *rest = map(float, item.split(":"))
-            stop, step = (start, 1.0) if not rest else (*rest, 1.0) if len(rest) == 1 else rest
-            steps = (stop - start) / step + 1e-9 if rest else 0
-        except (ValueError, ZeroDivisionError):
-            raise UsageError(complaint) from None
-        if rest and not 1 <= steps < _MAX_POINTS:  # which also catches MATLAB's start:step:stop
-            raise UsageError(f"{complaint} A range has 2 to {_MAX_POINTS:,} points.")
-        values += [round(start + index * step, 12) for index in range(int(steps) + 1)]
-    return values

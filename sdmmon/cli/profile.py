@@ -33,7 +33,7 @@ def command(
     from sdmmon.report.warnings import WARNINGS
 
     check_request(None if str(output) == "-" else output, against)
-    refuse_overwriting(output, [dump, options["symbols"], options["reference"], options["lut"]])
+    refuse_overwriting(output, [dump])
     profile = sdmmon.profile(dump_source(dump), snapshot=snapshot, **options)
     for code in profile.estimate.warnings:
         tell(f"Warning ({code}): {WARNINGS[code]}")

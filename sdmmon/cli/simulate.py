@@ -9,6 +9,7 @@ from typer import Option
 
 import sdmmon
 from sdmmon.cli.console import progress, tell
+from sdmmon.cli.number_lists import listed_numbers
 from sdmmon.cli.options import IN_LINE_SHARE
 from sdmmon.errors import UsageError
 from sdmmon.simulate.settings import Link
@@ -18,6 +19,7 @@ Examples:
   sdmmon simulate --snr-db 18 --sigma-mdg-db 5 --output link.npz
   sdmmon simulate --in-line-share 0.9 --transmitter-snr-db 24 --linewidth-hz 100e3 --output real.npz
   sdmmon simulate --snapshots 12 --final-sigma-mdg-db 7 --change step --link east --output dumps
+  sdmmon simulate --spans 5:40:5 --span-mdg-db 0.7 --span-km 70 --output loop
 \b
 The paper's Table I:
   sdmmon simulate --taps 1000 --training-symbols 800000 --symbols 200000 --output paper.npz"""
@@ -28,8 +30,8 @@ def _under(heading: str) -> Callable[..., Any]:
     return lambda metavar, text, **more: Option(metavar=metavar, help=text, rich_help_panel=heading, **more)
 
 
-_fibre, _signal, _transceiver, _series = map(
-    _under, ("Fibre", "Signal and equalizer", "Transceiver", "Series")
+_fibre, _signal, _transceiver, _series, _loop = map(
+    _under, ("Fibre", "Signal and equalizer", "Transceiver", "Series", "Loop")
 )
 
 
@@ -85,6 +87,12 @@ def command(
     start: Annotated[
         datetime | None, _series("TIME", "The first one's, in UTC. [default: 2025-01-01]")
     ] = None,
+    spans: Annotated[
+        str | None,
+        _loop("N,N,...", "A dump after each of these numbers of spans. --snr-db is that after the most."),
+    ] = None,
+    span_mdg_db: Annotated[float | None, _loop("DB", "One span's MDG, in place of --sigma-mdg-db.")] = None,
+    span_km: Annotated[float | None, _loop("KM", "One span's length, for the dumps' distance_km.")] = None,
 ) -> None:
     """Simulate a link, and write a dump with its true SNR and σ_mdg."""
     settings = Link(
@@ -126,9 +134,21 @@ def command(
     series = {name: value for name, value in series.items() if value is not None}
     if series and snapshots == 1:
         raise UsageError(f"--{min(series).replace('_', '-')} is for a series. Give --snapshots too.")
+    is_loop = (spans, span_mdg_db, span_km) != (None, None, None)
+    if is_loop and (
+        spans is None or span_mdg_db is None or snapshots != 1 or sigma_mdg_db != Link.sigma_mdg_db
+    ):
+        raise UsageError(
+            "A loop takes --spans and --span-mdg-db, and neither --sigma-mdg-db nor --snapshots."
+        )
     with progress("Simulating", 1) as advance:
         dumps: Iterable[dict[str, Any]]
-        if snapshots == 1:  # lazily, so that a bad output path shows before the wait
+        if spans is not None and span_mdg_db is not None:
+            counts: list[Any] = listed_numbers("spans", spans)
+            dumps = sdmmon.simulate_loop(
+                settings, counts, span_mdg_db, span_km=span_km, seed=seed, progress=advance
+            )
+        elif snapshots == 1:  # lazily, so that a bad output path shows before the wait
             dumps = (sdmmon.simulate_link(settings, seed=seed, progress=advance) for _ in range(1))
         else:
             dumps = sdmmon.simulate_series(settings, snapshots, seed=seed, progress=advance, **series)

@@ -1,6 +1,7 @@
 """One snapshot of a receiver, in the one shape that the rest of the package knows."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
@@ -12,6 +13,9 @@ FORMAT_VERSION = 1
 # The band that these two give lies inside the true one for any sps up to 2 and any roll-off up to 0.2.
 ASSUMED_SPS = 2.0
 ASSUMED_ROLLOFF = 0.2
+
+Label = float | str | None
+"""A value of the user's own that goes into the record, such as a distance."""
 
 
 class Reported(NamedTuple):
@@ -30,6 +34,7 @@ class Dump:
 
     equalizer: Array  # [output, input, tap], or [output, input, bin] if `in_frequency`
     has_taps: bool = True  # if not, `equalizer` only stands in, and tells the number of modes
+    is_channel: bool = False  # if so, `equalizer` holds a measured transfer matrix, [input, output, bin]
     in_frequency: bool = False
     bin_order: str | None = None  # None: not stated
     symbols: Array | None = None  # [symbol, mode]
@@ -45,6 +50,7 @@ class Dump:
     zero_forcing: bool = False
     timestamp: datetime | None = None
     link: str | None = None
+    labels: Mapping[str, Label] = field(default_factory=dict)
     snapshot: int | None = None  # None: the file is no series
     warnings: tuple[str, ...] = ()
 

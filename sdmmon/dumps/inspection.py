@@ -1,8 +1,10 @@
 """What a file holds, and how it would be read."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
+from sdmmon.dumps.channel import ChannelReading, find_channel
 from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.containers.variable import Variable
 from sdmmon.dumps.dump import Dump
@@ -36,20 +38,24 @@ class Inspection:
     variables: tuple[Entry, ...] = ()
     reading: tuple[Row, ...] = ()
     error: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)  # those that pin this reading
+    warnings: tuple[str, ...] = ()  # of the last snapshot's estimate
 
 
 def inspect_source(
     source: Source, options: ReadOptions, choose: Callable[[list[Reading]], Choice]
-) -> tuple[Inspection, Reading | None]:
+) -> tuple[Inspection, Reading | ChannelReading | None]:
     """The inspection, and the reading that `choose` picks if the file can be read."""
-    container, catalogue, choice, error = None, Catalogue({}), None, None
+    container, catalogue, channel, choice, error = None, Catalogue({}), None, None, None
     try:
         with open_source(source) as (container, variables):
             catalogue = Catalogue(variables)
-            choice = choose(find_readings(catalogue, options))
+            if (channel := find_channel(catalogue, options)) is None:
+                choice = choose(find_readings(catalogue, options))
     except DumpError as caught:
         error = str(caught)
     roles = catalogue.used if choice is None else catalogue.used | _roles(choice.reading, options)
+    rows = () if choice is None else (*_describe(choice.reading), *_reasons(choice, catalogue))
     inspection = Inspection(
         source=source_name(source),
         container=container,
@@ -57,10 +63,10 @@ def inspect_source(
             Entry(name, variable.shape, _kind(variable), roles.get(name))
             for name, variable in catalogue.variables.items()
         ),
-        reading=() if choice is None else (*_describe(choice.reading), *_reasons(choice, catalogue)),
+        reading=channel.description if channel else rows,
         error=error,
     )
-    return inspection, None if choice is None else choice.reading
+    return inspection, channel if choice is None else choice.reading
 
 
 def _roles(reading: Reading, options: ReadOptions) -> dict[str, str]:

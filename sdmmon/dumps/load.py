@@ -48,7 +48,7 @@ def link_down_error(source: Source, options: ReadOptions) -> LinkDownError | Non
 
 def find_readings(catalogue: Catalogue, options: ReadOptions) -> list[Reading]:
     """As load_readings, for a source that is open."""
-    _check_format(catalogue)
+    check_format(catalogue)
     with ExitStack() as resources:
         search = _Search(catalogue, options, SignalReader(options, resources))
         try:
@@ -116,7 +116,8 @@ class _Search:
         return equalizer.doubted(Doubt(f"{name} could be the channel or the equalizer", ("taps_key",)))
 
 
-def _check_format(catalogue: Catalogue) -> None:
+def check_format(catalogue: Catalogue) -> None:
+    """Raise DumpError for a dump of a later release."""
     version = read_setting(catalogue, FORMAT_KEY, lambda _, values: values.tolist())
     if version not in (None, FORMAT_VERSION):
         raise DumpError(
@@ -129,6 +130,7 @@ def _no_taps(catalogue: Catalogue) -> DumpError:
         check_even_cells(catalogue, alias)
     return DumpError(
         f"there are no taps. Found: {catalogue.listing()}. Save them as 'taps' [output, input, tap] "
-        "or 'W' [bin, output, input], or name them with --taps-key. From symbols and a reference alone, "
+        "or 'W' [bin, output, input], or name them with --taps-key; a measured transfer matrix, with "
+        "--channel-key. From symbols and a reference alone, "
         "--method aided gives the effective σ_mdg."
     )

@@ -67,7 +67,9 @@ class ReadOptions:
     reference_key: Key | None = None
     signed_bits: int | None = None
     offset_bits: int | None = None
+    channel_key: str | None = None
     skip_symbols: int = 0
+    label: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name, (low, high) in RANGES.items():
@@ -80,6 +82,10 @@ class ReadOptions:
         require_range("--skip-symbols", self.skip_symbols, 0)
         for name in ("taps_key", "symbols_key", "reference_key"):
             _check_key(name, getattr(self, name))
+        if self.channel_key is not None and (
+            self.taps_key is not None or not isinstance(self.channel_key, str)
+        ):
+            raise UsageError("--channel-key takes one variable's name, and goes without --taps-key.")
         if self.modulation is not None:
             modulation_name(self.modulation)
         if self.layout is not None:

@@ -11,6 +11,7 @@ from sdmmon.dumps.layout.complex_forms import mixes_modes
 from sdmmon.dumps.layout.equalizer import Equalizer, View
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.variables import settings
+from sdmmon.dumps.variables.labels import read_labels
 from sdmmon.dumps.variables.names import Catalogue
 from sdmmon.dumps.variables.reported import read_reported
 from sdmmon.dumps.variables.signals import Signals
@@ -107,6 +108,7 @@ def assemble(
     modulation = _modulation(catalogue, options, blind=symbols is not None and reference is None)
     times = settings.read_times(catalogue, count)
     links = settings.read_links(catalogue, count) if options.link is None else [str(options.link)] * count
+    labels = read_labels(catalogue, options.label, count)
     if equalizer.has_banks:
         numbers = numbers | {"sps": options.sps or _BANKS_SPS}
     dumps = [
@@ -120,6 +122,7 @@ def assemble(
             modulation=modulation,
             timestamp=times[index],
             link=links[index],
+            labels=labels[index],
             snapshot=index if equalizer.is_series else None,
             warnings=_warnings(equalizer, index, reports[index], shares_symbols)
             + settings.time_warnings(catalogue, times[index]),

@@ -36,10 +36,12 @@ def check_method(options: MethodOptions) -> None:
         raise UsageError(f"method must be one of {', '.join(METHODS)}, not {options.name!r}.")
     if options.table is not None and options.name != "lut":
         raise UsageError(f"--method {options.name} uses no table. Leave out --lut.")
-    if (options.known_snr_db is not None) != (options.name == "corrected"):
-        raise UsageError("--method corrected and --snr-db, the SNR that you know, go together.")
-    if options.known_snr_db is not None:
+    if options.name == "corrected":
+        if options.known_snr_db is None:
+            raise UsageError("--method corrected needs --snr-db, the SNR that you know.")
         require_range("snr_db", options.known_snr_db, 0.1, 60)
+    elif options.known_snr_db is not None:
+        require_range("snr_db", options.known_snr_db, *SNR_RANGE_DB)
     if options.implementation_snr_db is not None:
         require_range("implementation_snr_db", options.implementation_snr_db, *SNR_RANGE_DB)
 

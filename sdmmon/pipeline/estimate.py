@@ -1,7 +1,9 @@
 """The estimate that users get. Its fields are declared here, in the order that every format shows them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
+from typing import TYPE_CHECKING, Any
 
 from sdmmon.measure.symbols.counting import Counted
 from sdmmon.theory.rates import Rates
@@ -84,5 +86,20 @@ class Transmitter:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimate(Transmitter, Details, Counted, NoiseSources, Rates, Measured, Answer, Identity):
+class Labelled:
+    """The user's own values, which follow the fields in every format. Each is an attribute too."""
+
+    labels: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            try:
+                return vars(self)["labels"][name]
+            except KeyError:
+                raise AttributeError(f"{type(self).__name__} has no field or label {name!r}") from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate(Labelled, Transmitter, Details, Counted, NoiseSources, Rates, Measured, Answer, Identity):
     """The result for one snapshot. Its fields are those of the record: see docs/records.md."""

@@ -1,27 +1,33 @@
 """One source from end to end: file → Dump → Measurement → Estimate."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sdmmon.dumps.dump import Dump
+from sdmmon.dumps.dump import Dump, Label
 from sdmmon.dumps.load import link_down_error, load_readings, salvage_labels
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.reading import Choice, Reading
 from sdmmon.dumps.source import Source
-from sdmmon.errors import DamagedFileError, DumpError, LinkDownError, SdmmonError, is_passing
+from sdmmon.dumps.variables.labels import labels_of_refused
+from sdmmon.errors import DamagedFileError, DumpError, LinkDownError, SdmmonError, UsageError, is_passing
 from sdmmon.estimators.finding import Finding, MethodOptions
 from sdmmon.estimators.methods import find
 from sdmmon.measure.measurement import Measurement, measure
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.record import make_estimate
+from sdmmon.pipeline.sweeps.labels import Labelling
 
 if TYPE_CHECKING:
-    from sdmmon.pipeline.pooling import Capture
+    from sdmmon.dumps.channel import ChannelReading
+    from sdmmon.pipeline.channel import ChannelAnalysis
+    from sdmmon.pipeline.sweeps.pooling import Capture
+
+STRAY_SNR = "--snr-db is for a measured channel, or for --method corrected. Leave it out."
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,7 @@ class Recipe:
     method: MethodOptions
     count_symbols: int | None = None  # of each mode, on which bits are counted; None: all
     pool: bool = False
+    labelling: Labelling = field(default_factory=Labelling)
 
 
 @dataclass(frozen=True)
@@ -60,24 +67,42 @@ class Analysis(NamedTuple):
     finding: Finding
 
 
-def analyse(dump: Dump, recipe: Recipe, name: str | None) -> Analysis:
+def analyse(dump: Dump, recipe: Recipe, name: str | None) -> "Analysis | ChannelAnalysis":
     """Raises DumpError where the dump allows no estimate."""
+    with _finite_arithmetic():
+        analysis = _analysis(dump, recipe, name)
+    return analysis._replace(estimate=labelled(analysis.estimate, recipe, dump.labels))
+
+
+def _analysis(dump: Dump, recipe: Recipe, name: str | None) -> "Analysis | ChannelAnalysis":
+    if dump.is_channel:
+        from sdmmon.pipeline.channel import analyse_channel
+
+        return analyse_channel(dump, recipe.method, name)
     if not dump.has_taps:
         raise DumpError("there are no taps. Save them beside the symbols.")
-    with _finite_arithmetic():
-        measurement = measure(dump, recipe.count_symbols)
-        finding = find(measurement, recipe.method)
-        return Analysis(make_estimate(measurement, finding, recipe.method, name), measurement, finding)
+    if recipe.method.known_snr_db is not None and recipe.method.name != "corrected":
+        raise UsageError(STRAY_SNR)
+    measurement = measure(dump, recipe.count_symbols)
+    finding = find(measurement, recipe.method)
+    return Analysis(make_estimate(measurement, finding, recipe.method, name), measurement, finding)
+
+
+def labelled(estimate: Estimate, recipe: Recipe, in_dump: Mapping[str, Label]) -> Estimate:
+    """The estimate with each label that was asked for, from its source's name or else from its dump."""
+    if not recipe.labelling.names:
+        return estimate
+    return replace(estimate, labels=recipe.labelling.values(estimate.source, in_dump))
 
 
 def estimate_dump(dump: Dump, recipe: Recipe, name: str | None) -> Estimate:
     """As `analyse`, but also for a dump without taps."""
-    if dump.has_taps:
+    if dump.has_taps or dump.is_channel:
         return analyse(dump, recipe, name).estimate
     from sdmmon.pipeline.symbols_alone import estimate_without_taps
 
     with _finite_arithmetic():
-        return estimate_without_taps(dump, name, recipe.count_symbols)
+        return labelled(estimate_without_taps(dump, name, recipe.count_symbols), recipe, dump.labels)
 
 
 @contextmanager
@@ -92,18 +117,29 @@ def _finite_arithmetic() -> Iterator[None]:
         ) from error
 
 
-def read_source(source: Source, recipe: Recipe) -> Reading:
+def read_source(source: Source, recipe: Recipe) -> "Reading | ChannelReading":
     """The one reading of a source that its data bears out. Raises DumpError if there is none."""
+    if recipe.read.channel_key is not None and (channel := _channel(source, recipe)):
+        return channel
     try:
         readings = load_readings(source, recipe.read)
     except DumpError as error:
-        if recipe.method.name != "aided" or isinstance(error, DamagedFileError):
+        if isinstance(error, DamagedFileError) or is_passing(error):
             raise
         from sdmmon.dumps.without_taps import load_without_taps
 
-        if not (readings := load_without_taps(source, recipe.read)):
+        readings = load_without_taps(source, recipe.read) if recipe.method.name == "aided" else []
+        if not readings:
+            if channel := _channel(source, recipe):
+                return channel
             raise
     return choose(readings, recipe).reading
+
+
+def _channel(source: Source, recipe: Recipe) -> "ChannelReading | None":
+    from sdmmon.dumps.channel import load_channel
+
+    return load_channel(source, recipe.read)
 
 
 def choose(readings: list[Reading], recipe: Recipe) -> Choice:
@@ -125,7 +161,7 @@ def choose(readings: list[Reading], recipe: Recipe) -> Choice:
 
 
 @contextmanager
-def naming_variables(reading: Reading) -> Iterator[None]:
+def naming_variables(reading: "Reading | ChannelReading") -> Iterator[None]:
     """Add the file's own names for its arrays to the message of any DumpError."""
     try:
         yield
@@ -147,6 +183,7 @@ def run_task(task: Task, recipe: Recipe) -> Outcome:
                 record = _failure(task.name, recipe, down)
             link, timestamp = salvage_labels(task.source)
             record = replace(record, link=record.link or link, timestamp=timestamp)
+            record = labelled(record, recipe, labels_of_refused(task.source, recipe.read.label))
         return Outcome([record], damaged, is_passing(error))
     outcomes = [_snapshot(reading, dump, recipe, task.name) for dump in reading.dumps]
     return Outcome(
@@ -159,18 +196,19 @@ def run_task(task: Task, recipe: Recipe) -> Outcome:
 def error_record(name: str | None, recipe: Recipe, cause: str) -> Estimate:
     """The record of a source that gave no estimate."""
     message = cause if name is None else f"{name}: {cause}"
-    return Estimate(
+    record = Estimate(
         source=name, link=recipe.read.link, method=recipe.method.name, status="error", error=message
     )
+    return labelled(record, recipe, {})
 
 
-def _snapshot(reading: Reading, dump: Dump, recipe: Recipe, name: str | None) -> Outcome:
+def _snapshot(reading: "Reading | ChannelReading", dump: Dump, recipe: Recipe, name: str | None) -> Outcome:
     try:
         with naming_variables(reading):
-            if recipe.pool and dump.has_taps:
-                from sdmmon.pipeline.pooling import Capture
+            if recipe.pool and (dump.has_taps or dump.is_channel):
+                from sdmmon.pipeline.sweeps.pooling import Capture
 
-                return Outcome([], captures=(Capture.of(*analyse(dump, recipe, name)),))
+                return Outcome([], captures=(Capture.of(analyse(dump, recipe, name), dump),))
             return Outcome([estimate_dump(dump, recipe, name)])
     except Exception as error:
         where = "" if dump.snapshot is None else f"snapshot {dump.snapshot}: "
@@ -178,7 +216,7 @@ def _snapshot(reading: Reading, dump: Dump, recipe: Recipe, name: str | None) ->
         record = replace(
             record, snapshot=dump.snapshot, link=dump.link, timestamp=dump.timestamp, modes=dump.modes
         )
-        return Outcome([record], passing=is_passing(error))
+        return Outcome([labelled(record, recipe, dump.labels)], passing=is_passing(error))
 
 
 def _failure(name: str | None, recipe: Recipe, error: Exception, where: str = "") -> Estimate:

@@ -1,14 +1,17 @@
-"""The records' fields, taken from their dataclasses, in the order that every format shows."""
+"""The records' fields, taken from their dataclasses, in the order that every format shows. Labels follow."""
 
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from datetime import datetime
+from itertools import chain, islice
 from types import NoneType, UnionType
 from typing import Any, get_args
 
 from sdmmon.pipeline.estimate import Estimate
+from sdmmon.pipeline.inversion import Inversion
 from sdmmon.theory.prediction import Prediction
 
-Record = Estimate | Prediction
+Record = Estimate | Inversion | Prediction
 
 
 def field_types(kind: type[Record]) -> dict[str, Any]:
@@ -22,15 +25,36 @@ def _declared_types(kind: type[Record]) -> dict[str, Any]:
         if isinstance(field.type, UnionType)
         else field.type
         for field in fields(kind)
+        if field.name != "labels"
     }
 
 
-_FIELD_TYPES = {kind: _declared_types(kind) for kind in (Estimate, Prediction)}
+_FIELD_TYPES = {kind: _declared_types(kind) for kind in get_args(Record)}
+
+
+def labels_of(record: Record) -> Mapping[str, Any]:
+    """A prediction has none."""
+    return {} if isinstance(record, Prediction) else record.labels
+
+
+def with_label_names(records: Iterable[Record]) -> tuple[list[str], Iterator[Record]]:
+    """The labels' names, and the records. Of a stream, only the first record is waited for."""
+    remaining = iter(records)
+    seen = list(remaining if isinstance(records, Sequence) else islice(remaining, 1))
+    return list({name: None for record in seen for name in labels_of(record)}), chain(seen, remaining)
 
 
 def as_row(record: Record) -> dict[str, Any]:
     """The record's values, with any text that is no valid Unicode, as a file name may be, escaped."""
-    return {name: _valid(getattr(record, name)) for name in field_types(type(record))}
+    row = {name: _valid(getattr(record, name)) for name in field_types(type(record))}
+    return row | {_valid(name): _valid(value) for name, value in labels_of(record).items()}
+
+
+def label_text(value: Any) -> str:
+    """A label's value for people, and in a column of text."""
+    if value is None:
+        return "–"
+    return f"{value:.15g}" if isinstance(value, float) else printable(str(value))
 
 
 def iso_time(moment: datetime) -> str:

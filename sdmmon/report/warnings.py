@@ -8,7 +8,7 @@ WARNINGS = {
     "the taps too.",
     "sps-assumed": "The samples per symbol are not stated. 2 is assumed, which is safe for anything up to "
     "2. Give --sps.",
-    "layout-assumed": "The data does not show the order of the taps' axes, or how I and Q pair up, and the "
+    "layout-assumed": "The data does not show the order of the array's axes, or how I and Q pair up, and the "
     "answer depends on it. The customary one is assumed. Give --layout or --iq-order; sdmmon inspect lists "
     "the choices.",
     "domain-assumed": "The equalizer's values leave open whether they are taps or a response, or in which "
@@ -57,4 +57,6 @@ WARNINGS = {
     "leaves out, so the result may be off. Correct the receiver's IQ errors ahead of the equalizer.",
     "real-taps": "The taps are real numbers, without the structure of a real-valued 2D×2D equalizer. If "
     "they lost their imaginary part, the result is wrong. Save the complex taps.",
+    "real-channel": "The channel mixes modes, yet is real. If it lost its phases, the result is wrong. Save "
+    "the complex matrix, or name an axis of real and imaginary parts, as in --layout bin,output,input,part.",
 }

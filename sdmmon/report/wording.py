@@ -1,6 +1,11 @@
 """Phrases that the terminal and the plot share."""
 
+from typing import TYPE_CHECKING
+
 from sdmmon.pipeline.estimate import Estimate
+
+if TYPE_CHECKING:
+    from sdmmon.pipeline.sweeps.accumulation import Accumulation
 
 MDG = "MDG"
 
@@ -22,6 +27,18 @@ def noise_origin(upstream_share: float | None, grounds: str) -> str:
     return next(
         (words for most, words in _ORIGINS if upstream_share < most), "nearly all is the transmitter's"
     )
+
+
+def span_mdg_text(law: "Accumulation") -> str:
+    """The figure that loop experiments publish."""
+    interval = f"95% interval {law.span_mdg_low_db:.2f} to {law.span_mdg_high_db:.2f} dB"
+    return f"MDG per {law.per}: {law.span_mdg_db:.2f} dB ({interval})"
+
+
+def accumulation_text(law: "Accumulation") -> str:
+    """The same, with what else the fit found."""
+    start = f", from {law.back_to_back_mdg_db:.2f} dB back to back" if law.back_to_back_mdg_db else ""
+    return f"{span_mdg_text(law)}{start}. The records lie {law.residual_db:.2f} dB rms from the law."
 
 
 def loss_cause(estimate: Estimate) -> str:

@@ -1,7 +1,7 @@
-"""A link that changes over time, and saving simulated dumps."""
+"""A link that changes over time or with distance, and saving simulated dumps."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from sdmmon.arrays import from_db, to_db
 from sdmmon.errors import OutputError, UsageError, require_range
 from sdmmon.files import atomic_write
 from sdmmon.simulate.link import simulate_link
 from sdmmon.simulate.settings import Link
+from sdmmon.theory.budget import accumulated_mdg_db
 
 _START = datetime(2025, 1, 1, tzinfo=UTC)
+_BEST_SNR_DB = 50.0  # that a Link takes
 _COMMON_KEYS = ("sps", "rolloff", "modulation", "symbol_rate_hz", "link", "sdmmon_format")
 
 
@@ -55,6 +58,52 @@ def simulate_series(
         }
 
     return map(snapshot, range(snapshots))
+
+
+def simulate_loop(
+    link: Link,
+    spans: Sequence[int],
+    span_mdg_db: float,
+    *,
+    span_km: float | None = None,
+    seed: int = 0,
+    progress: Callable[[float], None] | None = None,
+) -> Iterator[dict[str, Any]]:
+    """A dump after each of these numbers of spans, with `spans` and, given `span_km`, `distance_km` in it.
+
+    σ_mdg follows the accumulation law exactly, each time on another draw of the fibre. The link's SNR is that
+    after the most spans, and all noise but the transmitter's grows in proportion to their number.
+    """
+    if not spans or any(not (1 <= count <= 100_000 and count == int(count)) for count in spans):
+        raise UsageError("spans must be whole numbers from 1 to 100,000.")
+    require_range("span_mdg_db", span_mdg_db, 0, 20)
+    require_range("seed", seed, 0)
+    if span_km is not None:
+        require_range("span_km", span_km, 1e-6)
+    most = max(spans)
+    if (sigma_db := accumulated_mdg_db(span_mdg_db, most)) > 20:
+        raise UsageError(
+            f"{most:g} spans add up to a σ_mdg of {sigma_db:.1f} dB, past the limit of 20. Take fewer."
+        )
+    transmitter_noise = float(from_db(-link.placement.transmitter_snr_db))
+    line_noise = float(from_db(-link.snr_db)) - transmitter_noise
+
+    def after(index: int, count: int) -> dict[str, Any]:
+        snr_db = -float(to_db(transmitter_noise + line_noise * count / most))
+        now = replace(
+            link,
+            snr_db=min(snr_db, _BEST_SNR_DB, link.placement.transmitter_snr_db),
+            sigma_mdg_db=accumulated_mdg_db(span_mdg_db, count),
+        )
+        advance = (lambda done: progress(done / len(spans))) if progress else None
+        distance = {} if span_km is None else {"distance_km": float(count * span_km)}
+        return (
+            simulate_link(now, seed=seed * len(spans) + index, progress=advance)
+            | {"spans": int(count)}
+            | distance
+        )
+
+    return map(after, range(len(spans)), spans)
 
 
 def save_dumps(dumps: Iterable[dict[str, Any]], output: str | os.PathLike[str]) -> None:

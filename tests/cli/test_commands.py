@@ -28,7 +28,7 @@ def test_taps_symbols_and_reference_in_three_files(cli, dump):
     files = ["taps.npy", "--symbols", "symbols.npy", "--reference", "reference.npy"]
     [record] = cli("estimate", *files, "--sps", 2, "--rolloff", 0.1, "--format", "jsonl").records
     assert (record["snr_db"], record["status"]) == (pytest.approx(sdmmon.estimate(dump).snr_db), "ok")
-    assert "add --symbols or --sinr-db" in cli("estimate", "taps.npy").out
+    assert "add --symbols" in cli("estimate", "taps.npy").out
     assert "gone.csv: cannot be opened" in cli("estimate", "taps.npy", "--symbols", "gone.csv").err
 
 

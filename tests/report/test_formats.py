@@ -29,7 +29,7 @@ def test_every_machine_format_has_the_same_fields_and_values(records, tmp_path):
     rows = pq.read_table(tmp_path / "out.parquet").to_pylist()
     for line, cell, row, record in zip(lines, cells, rows, records, strict=True):
         assert list(line) == list(cell) == list(row)
-        assert set(line) == {field.name for field in dataclasses.fields(record)}
+        assert set(line) == {field.name for field in dataclasses.fields(record)} - {"labels"}
         assert line["snr_db"] == row["snr_db"] == json.loads(cell["snr_db"] or "null") == record.snr_db
         assert line["warnings"] == row["warnings"] == json.loads(cell["warnings"]) == list(record.warnings)
     assert lines[0]["timestamp"] == cells[0]["timestamp"] == "2025-01-01T00:00:00Z"

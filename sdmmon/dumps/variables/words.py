@@ -59,7 +59,7 @@ def _lacks_signs(values: Array, role: str) -> bool:
     positive = parts[parts > 0]
     if len(positive) < _FEWEST_PARTS or (positive == positive[0]).all():
         return False
-    return role != "taps" or _are_whole(parts) or bool((parts[1:] > 0).any())
+    return role not in ("taps", "channel") or _are_whole(parts) or bool((parts[1:] > 0).any())
 
 
 def _refusal(label: str, role: str, parts: Array) -> UnsuitableVariable:

@@ -40,7 +40,7 @@ def table_file_name(modes: float) -> str:
 
 
 @lru_cache(maxsize=16)
-def default_table(modes: int) -> Table:
+def default_table(modes: float) -> Table:
     """The shipped table for `modes`, or else a computed one.
 
     It is read from a copy of its values in NumPy's format, since loading pyarrow adds a fifth to a start.

@@ -56,7 +56,7 @@ def _against_frequency(profile: Profile) -> dict[str, Array]:
     return {
         "frequency": profile.frequency,
         **in_hz,
-        "snr_db": profile.snr_db,
+        **({"snr_db": profile.snr_db} if len(profile.snr_db) else {}),
         "sigma_mdg_db": profile.gains_db.std(axis=1),
         "mdg_peak_to_peak_db": np.ptp(profile.gains_db, axis=1),
         **{f"gain_{mode}_db": gains for mode, gains in enumerate(profile.gains_db.T)},

@@ -8,16 +8,16 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Any, BinaryIO
 
-from sdmmon.report.schema import Record, as_row, field_types, iso_time, printable
+from sdmmon.errors import UsageError
+from sdmmon.report.schema import Record, as_row, field_types, iso_time, printable, with_label_names
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def write_jsonl(records: Iterable[Record], kind: type[Record], stream: BinaryIO) -> None:
-    """A JSON object per line. JSON has no infinity, so D = ∞ is the text "inf"."""
+    """A JSON object per line."""
     for record in records:
-        row = {name: "inf" if value == math.inf else value for name, value in as_row(record).items()}
-        stream.write(json.dumps(row, default=iso_time, allow_nan=False).encode() + b"\n")
+        stream.write(_json(as_row(record)).encode() + b"\n")
         stream.flush()
 
 
@@ -26,19 +26,49 @@ def write_csv(records: Iterable[Record], kind: type[Record], stream: BinaryIO) -
 
     def write(cells: Iterable[Any]) -> None:
         line = io.StringIO()
-        csv.writer(line, lineterminator="\n").writerow(cells)
+        csv.writer(line, lineterminator="\n").writerow(map(_cell, cells))
         stream.write(line.getvalue().encode())
         stream.flush()
 
-    write(field_types(kind))
+    labels, records = with_label_names(records)
+    empty = dict.fromkeys([*field_types(kind), *labels])
+    write(empty)
     for record in records:
-        write(map(_cell, as_row(record).values()))
+        if len(row := empty | as_row(record)) > len(empty):
+            raise UsageError(
+                f"The label {[*row][-1]!r} is not in the first record, and so not in the CSV's header. "
+                "Pass the records as a list."
+            )
+        write(row.values())
+
+
+def _json(value: Any) -> str:
+    try:
+        return json.dumps(value, default=_text, allow_nan=False)
+    except ValueError:
+        return json.dumps(_finite(value), default=_text)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has neither NaN nor infinity, so one is null and the other, as for D = ∞, the text "inf"."""
+    if isinstance(value, dict):
+        return {name: _finite(each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_finite, value))
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def _text(value: Any) -> str:
+    return iso_time(value) if isinstance(value, datetime) else str(value)
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, str):
-        is_formula = value.lstrip().startswith(_FORMULA_STARTS)  # which a spreadsheet would run
-        return f"'{printable(value)}" if is_formula else printable(value)
-    if isinstance(value, datetime):
-        return iso_time(value)
-    return json.dumps(value) if isinstance(value, tuple) else value
+    if value is None or isinstance(value, int | float):
+        return value
+    if isinstance(value, tuple | list | dict):
+        return _json(value)
+    text = _text(value)
+    is_formula = text.lstrip().startswith(_FORMULA_STARTS)  # which a spreadsheet would run
+    return f"'{printable(text)}" if is_formula else printable(text)

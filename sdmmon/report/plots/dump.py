@@ -15,7 +15,7 @@ from sdmmon.measure.taps.spectrum import Spectrum
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.profile import Profile
 from sdmmon.report.plots.figures import MDG_COLOUR, NOISE_COLOUR
-from sdmmon.report.plots.link import draw_causes, draw_curves
+from sdmmon.report.plots.link import draw_causes, draw_curves, draw_transmitter
 from sdmmon.theory.gains import gain_density, mean_gain_db
 from sdmmon.theory.mmse import observe_link
 from sdmmon.theory.placement import AT_RECEIVER, Placement
@@ -24,12 +24,15 @@ _MAX_CONSTELLATIONS = 12
 
 
 def dump_figure(profile: Profile, measurement: Measurement, finding: Finding, table: Table) -> Figure:
-    """The error's causes, the link's curves, then the evidence: eigenvalues, outputs and the table."""
+    """The error's causes, the link's curves, the transmitter, then the evidence."""
     estimate = profile.estimate
     placement = finding.noise.placement if finding.noise else AT_RECEIVER
-    figure = Figure(figsize=(11, 11.5), layout="constrained")
-    rows = figure.subfigures(4, 1, squeeze=False, height_ratios=[1.6, 2.9, 2.9, 3.4])
-    top, curves, upper, lower = rows.ravel()
+    heights = [1.6, 2.9, *([2.0] if estimate.launch_gains_db else []), 2.9, 3.4]
+    figure = Figure(figsize=(11, sum(heights) + 0.7), layout="constrained")
+    rows = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)
+    top, curves, *transmitter, upper, lower = rows.ravel()
+    if transmitter:
+        draw_transmitter(transmitter[0], estimate)
     draw_causes(top.subplots(), estimate)
     draw_curves(curves, profile)
     over_frequency, histogram = upper.subplots(1, 2)

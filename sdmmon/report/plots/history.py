@@ -19,19 +19,21 @@ from sdmmon.theory.rates import shannon_bits
 _MAX_LINKS = 12
 
 
-def history_figure(estimates: Iterable[Estimate], only_link: str | None) -> Figure:
+def history_figure(estimates: Iterable[Estimate]) -> Figure:
     """A column per link: SNR above SINR with the gap that MDG makes, σ_mdg, and capacity loss."""
     links: dict[str | None, list[Estimate]] = defaultdict(list)
     for estimate in estimates:
-        if only_link in (None, estimate.link):
-            links[estimate.link].append(estimate)
+        links[estimate.link].append(estimate)
     links = {
         link: records
         for link, records in links.items()
         if any(record.status != "error" for record in records)
     }
     if not links:
-        raise OutputError("The history holds no estimates to plot. Check the path, and any --link.")
+        raise OutputError(
+            "The history holds no estimates to plot. Check the path, and any --link. "
+            "For a folder of dumps, give --against."
+        )
     if len(links) > _MAX_LINKS:
         raise UsageError(
             f"The history holds {len(links)} links, too many for one picture. Choose one with --link."

@@ -2,8 +2,9 @@
 
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
+from matplotlib.ticker import MaxNLocator, NullLocator
 
-from sdmmon.arrays import from_db
+from sdmmon.arrays import Array, from_db
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.profile import Profile
 from sdmmon.report.plots.figures import MDG_COLOUR, NOISE_COLOUR
@@ -12,6 +13,8 @@ from sdmmon.report.wording import loss_cause, noise_origin
 
 _UPSTREAM_COLOUR = "#56B4E9"
 _INTENSITY_RANGE_DB = 50
+_LAUNCH_RANGE_DB = 2
+_SKEW_RANGE_SYMBOLS = 0.1
 
 
 def draw_causes(axes: Axes, estimate: Estimate) -> None:
@@ -24,6 +27,10 @@ def draw_causes(axes: Axes, estimate: Estimate) -> None:
         title += f":  SNR {estimate.snr_db:.1f} dB,  σ_mdg {estimate.sigma_mdg_db:.1f} dB,"
         title += f"  SINR {estimate.sinr_db:.1f} dB"
         _bar(axes, estimate, min(1.0, float(from_db(estimate.sinr_db - estimate.snr_db))))
+    elif estimate.sigma_mdg_db is not None:
+        title += (
+            f":  σ_mdg {estimate.sigma_mdg_db:.1f} dB,  peak to peak {estimate.mdg_peak_to_peak_db:.1f} dB"
+        )
     if estimate.warnings:
         title += "\nWarning: " + ", ".join(estimate.warnings)
     colour = "darkred" if estimate.warnings else "black"
@@ -53,19 +60,57 @@ def _bar(axes: Axes, estimate: Estimate, noise: float) -> None:
 
 
 def draw_curves(panel: SubFigure, profile: Profile) -> None:
-    """Gains and SNR against frequency, and the impulse response."""
+    """Gains and SNR against frequency, and the equalizer's impulse response."""
     gains, snr, response = panel.subplots(1, 3)
-    marker = "o" if len(profile.frequency) == 1 else ""
+    draw_gains(gains, profile)
     if len(profile.frequency):
-        gains.plot(profile.frequency, profile.gains_db, linewidth=1, marker=marker)
-        snr.plot(profile.frequency, profile.snr_db, color=NOISE_COLOUR, marker=marker)
+        snr.plot(profile.frequency, profile.snr_db, color=NOISE_COLOUR, marker=_marker(profile.frequency))
         snr.set_ylim(profile.snr_db.min() - 1, profile.snr_db.max() + 1)
-    gains.set(title="The modes' gains", xlabel="Frequency (symbol rates)", ylabel="dB")
     snr.set(title="SNR", xlabel="Frequency (symbol rates)", ylabel="dB")
-    response.plot(profile.delay_symbols, profile.intensity_db, color="black", linewidth=1, marker=marker)
-    response.set(
-        title="The equalizer's impulse response",
-        xlabel="Delay (symbols)",
-        ylabel="Intensity (dB)",
-        ylim=(-_INTENSITY_RANGE_DB, 3),
-    )
+    draw_response(response, profile, "The equalizer's impulse response")
+
+
+def draw_gains(axes: Axes, profile: Profile) -> None:
+    """Each mode's gain against frequency."""
+    if len(profile.frequency):
+        axes.plot(profile.frequency, profile.gains_db, linewidth=1, marker=_marker(profile.frequency))
+    axes.set(title="The modes' gains", xlabel="Frequency (symbol rates)", ylabel="dB")
+
+
+def draw_response(axes: Axes, profile: Profile, title: str) -> None:
+    """The impulse response's intensity against delay."""
+    delays = profile.delay_symbols
+    axes.plot(delays, profile.intensity_db, color="black", linewidth=1, marker=_marker(delays))
+    axes.set(title=title, xlabel="Delay (symbols)", ylabel="Intensity (dB)", ylim=(-_INTENSITY_RANGE_DB, 3))
+
+
+def draw_transmitter(panel: SubFigure, estimate: Estimate) -> None:
+    """Which mode is launched weak, and which has IQ skew."""
+    launch, skew = panel.subplots(1, 2)
+    draw_launch(launch, estimate)
+    title = "Transmitter skew"
+    if estimate.iq_image_loss_db is not None:
+        title += f"; IQ images cost {estimate.iq_image_loss_db:z.2f} dB of SNR"
+    _bars(skew, estimate.transmitter_skew_symbols or (), _SKEW_RANGE_SYMBOLS)
+    skew.set(title=title, ylabel="Q's delay (symbols)")
+    if estimate.transmitter_skew_symbols is None:
+        skew.text(0.5, 0.6, "It takes a reference to tell.", ha="center", transform=skew.transAxes)
+
+
+def draw_launch(axes: Axes, estimate: Estimate) -> None:
+    """The power that each sent mode delivers."""
+    _bars(axes, estimate.launch_gains_db or (), _LAUNCH_RANGE_DB)
+    axes.set(title="Launch gains", ylabel="dB")
+
+
+def _bars(axes: Axes, values: tuple[float, ...], least_range: float) -> None:
+    """On an axis that is wide enough for a harmless value to look small."""
+    reach = max([least_range, *(1.2 * abs(value) for value in values)])
+    axes.bar(range(len(values)), values, color="0.4")
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True) if values else NullLocator())
+    axes.set(xlabel="Sent mode", ylim=(-reach, reach))
+
+
+def _marker(positions: Array) -> str:
+    return "o" if len(positions) == 1 else ""

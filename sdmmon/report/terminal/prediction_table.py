@@ -4,7 +4,7 @@ from typing import BinaryIO
 
 from rich.text import Text
 
-from sdmmon.report.terminal.printing import grid, number, show
+from sdmmon.report.terminal.printing import aligned, grid, number, show
 from sdmmon.report.terminal.rows import add_section, cost_rows, rate_rows
 from sdmmon.report.wording import noise_origin
 from sdmmon.theory.prediction import Prediction
@@ -66,6 +66,5 @@ def show_sweep(links: list[Prediction], stream: BinaryIO) -> None:
         for field, heading, spec in _COLUMNS
         if any(getattr(link, field) is not None for link in links)
     ]
-    widths = [max(map(len, column)) for column in columns]
-    header, *rows = ("  ".join(map(str.rjust, cells, widths)) for cells in zip(*columns, strict=True))
+    header, *rows = aligned(columns)
     show(stream, Text(header, "bold"), "\n".join(rows), wrap=False)

@@ -47,6 +47,12 @@ def grid(*justify: str) -> Table:
     return table
 
 
+def aligned(columns: list[list[str]]) -> list[str]:
+    """The lines of a table with these columns, each justified right."""
+    widths = [max(map(len, column)) for column in columns]
+    return ["  ".join(map(str.rjust, cells, widths)) for cells in zip(*columns, strict=True)]
+
+
 def number(value: float | None, spec: str = ".2f", unit: str = "") -> str:
     """The value with its unit, or a dash."""
     return "–" if value is None else f"{value:{spec}}{unit}"

@@ -14,6 +14,9 @@ ASSUMED = (
     "All noise is assumed to enter at the receiver. On an amplified link the SNR is lower:\n"
     "  give --in-line-share and --transmitter-snr-db, or enough symbols that the taps explain."
 )
+AT_RECEIVER = (
+    "All noise enters at the receiver, unless --in-line-share or --transmitter-snr-db says otherwise."
+)
 STATED = (
     "The intervals hold only if both --in-line-share and --transmitter-snr-db are right. Unstated is absent."
 )
@@ -29,11 +32,12 @@ _ERRORS_FOR_95 = 3  # with none counted, a mean of 3 errors or more is ruled out
 
 
 def sections(estimate: Estimate) -> list[list[Row]]:
-    """What was measured, what MDG costs, what was counted, and what follows from the SINR."""
+    """What was measured, what MDG costs, the transmitter's faults, and the error and information rates."""
     costs = cost_rows(estimate, estimate.implementation_snr_db is not None, loss_cause(estimate))
     return [
         [*_measured_rows(estimate), *_channel_rows(estimate)],
         [*_noise_rows(estimate), *costs],
+        _transmitter_rows(estimate),
         [*_counted_rows(estimate), *rate_rows(estimate, estimate.modulation)],
     ]
 
@@ -78,6 +82,8 @@ def _known(*rows: tuple[str, float | None, str, str]) -> list[Row]:
 
 def _measured_rows(estimate: Estimate) -> list[Row]:
     sinr_note = bins_note = ""
+    if estimate.method == "channel":
+        sinr_note, bins_note = "behind an ideal MMSE equalizer", "what its taps would show"
     if estimate.sinr_source:
         count = f"{estimate.symbol_count:,} symbols, " if estimate.symbol_count else ""
         sinr_note = f"{count}{_SINR_SOURCES[estimate.sinr_source]}; EVM {estimate.evm_percent:.1f}%"
@@ -94,7 +100,7 @@ def _channel_rows(estimate: Estimate) -> list[Row]:
     two_modes, gains_db = estimate.modes == 2, estimate.mode_gains_db
     gains = "strongest mode over weakest"
     if gains_db and len(gains_db) <= _LISTED_GAINS:
-        gains = "gains " + " ".join(f"{gain:+.1f}" for gain in gains_db) + " dB"
+        gains = f"gains {_listed(gains_db, '+.1f')} dB"
     factor = 2 if two_modes else 1
     delay = None if estimate.delay_spread_symbols is None else factor * estimate.delay_spread_symbols
     in_ps = "" if estimate.delay_spread_ps is None else f", or {factor * estimate.delay_spread_ps:.1f} ps"
@@ -119,6 +125,26 @@ def _noise_rows(estimate: Estimate) -> list[Row]:
         ),
         ("Effective σ_mdg", estimate.effective_sigma_mdg_db, "{:.2f} dB", "the spread of the modes' SNRs"),
     )
+
+
+def _transmitter_rows(estimate: Estimate) -> list[Row]:
+    """Lists are in the outputs' order, and those too long to read give way to their worst entry."""
+    gains_db, skews = estimate.launch_gains_db, estimate.transmitter_skew_symbols
+    rows = []
+    if gains_db:
+        weakest = gains_db.index(min(gains_db))
+        each = f"; each {_listed(gains_db, '+z.1f')} dB" if len(gains_db) <= _LISTED_GAINS else ""
+        rows.append(("Weakest launch", f"{gains_db[weakest]:z.2f} dB", f"mode {weakest}{each}"))
+    if skews:
+        worst = skews.index(max(skews, key=abs))
+        each = f"; each {_listed(skews, '+z.2f')}" if len(skews) <= _LISTED_GAINS else ""
+        rows.append(("Transmitter skew", f"{skews[worst]:z.3f}", f"symbols, on mode {worst}{each}"))
+    note = "the SNR that skew and IQ imbalance cost"
+    return rows + _known(("IQ image loss", estimate.iq_image_loss_db, "{:z.2f} dB", note))
+
+
+def _listed(values: tuple[float, ...], spec: str) -> str:
+    return " ".join(format(value, spec) for value in values)
 
 
 def _spread(values: tuple[float, ...]) -> float:

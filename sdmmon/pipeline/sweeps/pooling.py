@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sdmmon.arrays import Array, from_db, to_db
+from sdmmon.dumps.dump import Dump
 from sdmmon.estimators.finding import (
     WRONG_ANSWER_DB,
     Finding,
@@ -17,11 +18,12 @@ from sdmmon.estimators.finding import (
     Noise,
 )
 from sdmmon.estimators.paper import invert
-from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.symbols.sinr import pool_db
+from sdmmon.pipeline.channel import ChannelAnalysis
 from sdmmon.pipeline.estimate import Estimate
-from sdmmon.pipeline.independence import fingerprint, independent_captures
 from sdmmon.pipeline.record import answer_for, evm_percent, gsnr_warnings
+from sdmmon.pipeline.run import Analysis
+from sdmmon.pipeline.sweeps.independence import fingerprint, independent_captures
 from sdmmon.theory.mmse import LinkValues
 from sdmmon.theory.placement import AT_RECEIVER, Placement
 from sdmmon.theory.qam import q_factor_db
@@ -59,27 +61,38 @@ class Capture:
     symbol_rate_hz: float | None
 
     @classmethod
-    def of(cls, estimate: Estimate, measurement: Measurement, finding: Finding) -> "Capture":
+    def of(cls, analysis: Analysis | ChannelAnalysis, dump: Dump) -> "Capture":
+        finding = analysis.finding
         noise = finding.noise and replace(finding.noise, fit=None)
-        eigenvalues_db = measurement.spectrum.eigenvalues.values_db
+        if isinstance(analysis, ChannelAnalysis):
+            eigenvalues_db = analysis.modes.gains_db
+        else:
+            eigenvalues_db = analysis.measurement.spectrum.eigenvalues.values_db
         return cls(
-            estimate,
+            analysis.estimate,
             replace(finding, noise=noise, gains=None),
             fingerprint(eigenvalues_db),
-            measurement.dump.symbol_rate_hz,
+            dump.symbol_rate_hz,
         )
 
 
-def pool_by_link(captures: Iterable[Capture], options: MethodOptions) -> Iterator[Estimate]:
-    """A record for each link, in the order of their first captures. Those without a name are one link."""
-    links: dict[tuple[str | None, int | None], list[Capture]] = {}
+def pool_captures(
+    captures: Iterable[Capture], options: MethodOptions, by: Sequence[str]
+) -> Iterator[Estimate]:
+    """A record for each link and each value of the labels `by`, in the order of their first captures.
+
+    Captures without a name are one link. Those of different methods are never mixed.
+    """
+    groups: dict[tuple[Any, ...], list[Capture]] = {}
     for capture in captures:
-        links.setdefault((capture.estimate.link, capture.estimate.modes), []).append(capture)
-    return (_pool(each, options) for each in links.values())
+        each = capture.estimate
+        key = (each.link, each.modes, each.method, *(each.labels[name] for name in by))
+        groups.setdefault(key, []).append(capture)
+    return (_pool(each, options) for each in groups.values())
 
 
 def _pool(captures: Sequence[Capture], options: MethodOptions) -> Estimate:
-    """One record for captures of one link. It has the first one's source and the latest time."""
+    """One record, with the first one's source, the latest time, and shared labels."""
     estimates, findings = [each.estimate for each in captures], [each.finding for each in captures]
     first = estimates[0]
     independent = independent_captures(np.stack([each.fingerprint for each in captures]))
@@ -96,6 +109,8 @@ def _pool(captures: Sequence[Capture], options: MethodOptions) -> Estimate:
         warnings.append("captures-differ")
         margins = None
     answer = answer_for(link, margins)
+    if lone_db := [each.lone_sigma_mdg_db for each in findings if each.lone_sigma_mdg_db is not None]:
+        answer = replace(answer, sigma_mdg_db=_rms(np.array(lone_db)))  # of those without an SNR too
 
     fields = _pooled_measurements(estimates)
     rates = derive_rates(
@@ -116,6 +131,7 @@ def _pool(captures: Sequence[Capture], options: MethodOptions) -> Estimate:
         noise_placement=noise.grounds if noise else None,
         captures=len(captures),
         independent_captures=independent,
+        labels={name: _shared([each.labels[name] for each in estimates]) for name in first.labels},
     )
 
 
@@ -206,7 +222,7 @@ def _pooled_measurements(estimates: list[Estimate]) -> dict[str, Any]:
         "sinr_db": sinr_db,
         "evm_percent": None if sinr_db is None else evm_percent(sinr_db),
         "sinr_per_mode_db": tuple(map(_pooled_sinr_db, np.transpose(per_mode_db))) if per_mode_db else None,
-        "sigma_mmse_db": _rms(np.array(known("sigma_mmse_db"))),
+        "sigma_mmse_db": _rms(np.array(sigmas_db)) if (sigmas_db := known("sigma_mmse_db")) else None,
         "counted_ber": ber,
         "q_factor_db": None if ber is None else q_factor_db(ber),
     }

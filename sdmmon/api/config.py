@@ -1,0 +1,163 @@
+"""A receiver's conventions, stated once: a TOML file whose keys are the long options' names."""
+
+import difflib
+import json
+import os
+import sys
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+from sdmmon.api.options import Options
+from sdmmon.dumps.options import FIGURES
+from sdmmon.errors import UsageError
+from sdmmon.files import DUMP_SUFFIXES, atomic_write
+
+# The options that a command on dumps has beside the shared ones.
+COMMAND_KEYS: dict[str, Any] = {
+    **dict.fromkeys(["format", "output", "files_from", "scheduler", "prometheus", "against"], str),
+    **dict.fromkeys(["pool", "poll", "once"], bool),
+    **dict.fromkeys(["pool_by", "warning", "critical"], Sequence[str]),
+    **dict.fromkeys(["jobs", "snapshot"], int),
+    **dict.fromkeys(["settle_s", "timeout", "span_km"], float),
+    "write_config": str,
+}
+# Those of the other commands, but for the fields of a simulated link and of a prediction.
+_OTHER_KEYS = """sigma_mmse_db seed snapshots final_snr_db final_sigma_mdg_db change interval_s start
+snr_min_db snr_max_db snr_points sigma_mdg_min_db sigma_mdg_max_db sigma_mdg_points""".split()  # noqa: SIM905
+_PATHS = ("symbols", "reference", "lut", "output", "files_from", "prometheus", "write_config")
+# Ways to say one thing. An option overrides all those of the file that it excludes.
+_SINRS, _WORDS = set(FIGURES), {"signed_bits", "offset_bits"}
+_EXCLUSIVE = [
+    (_SINRS, _SINRS),
+    (_SINRS, {"symbols", "reference"}),
+    (_WORDS, _WORDS),
+    ({"taps_key"}, {"channel_key"}),
+]
+_OF_ONE_CAPTURE = {*_SINRS, "symbols", "snr_db"}
+_MOST_BYTES = 1 << 20
+
+
+def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The options on dumps that the file states, by their Python names. Paths start at the file's folder."""
+    types = Options.__annotations__ | dict.fromkeys(FIGURES, float) | COMMAND_KEYS
+    del types["config"]
+    stated: dict[str, Any] = {}
+    for key, value in _parse(Path(path)).items():
+        name = key.replace("-", "_")
+        if name in stated:
+            raise UsageError(f"{path}: {key!r} is there twice. Keep one.")
+        if name in types:
+            stated[name] = _checked(f"{path}: {key!r}", value, types[name])
+        elif name not in (others := _other_keys()):
+            close = difflib.get_close_matches(name.lower(), [*types, *others], n=1)
+            remedy = (
+                f"Did you mean {_key(close[0])!r}?" if close else "Use the long options' names, as in --help."
+            )
+            raise UsageError(f"{path}: unknown key {key!r}. {remedy}")
+    paths = [name for name in _PATHS if stated.get(name, "-") != "-"]
+    return stated | {name: str(Path(path).parent / stated[name]) for name in paths}
+
+
+def under_options(path: str | os.PathLike[str], given: dict[str, Any]) -> dict[str, Any]:
+    """The file's shared options, overridden by those that are given."""
+    stated = {name: value for name, value in read_config(path).items() if name not in COMMAND_KEYS}
+    overridden = {
+        name
+        for pair in _EXCLUSIVE
+        for these, those in (pair, pair[::-1])
+        if these & given.keys()
+        for name in those
+    }
+    if given.get("method", method := stated.get("method", "lut")) != method:
+        overridden.add("snr_db" if method == "corrected" else "lut")  # which went with the file's method
+    return {name: value for name, value in stated.items() if name not in overridden} | given
+
+
+def conventions(given: Mapping[str, Any], reading: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that pin a reading, and those that were given but for what holds for one capture only."""
+    kept = {name: value for name, value in given.items() if name not in _OF_ONE_CAPTURE}
+    if given.get("method") == "corrected":
+        del kept["method"]  # which goes with that capture's SNR
+    kept = {
+        name: os.fspath(value) if isinstance(value, os.PathLike) else value for name, value in kept.items()
+    }
+    plain = {
+        name: value for name, value in kept.items() if isinstance(value, str | int | float | list | tuple)
+    }
+    return plain | {name: value for name, value in reading.items() if value}
+
+
+def write_config(options: Mapping[str, Any], output: str | os.PathLike[str] | None = None) -> None:
+    """Write options, such as an `Inspection`'s, as a file for `config`; by default to standard output."""
+    lines = ["# For sdmmon's --config. It overrides a dump's keys, and typed options override it."]
+    for name, value in options.items():
+        if value is not None:
+            lines.append(f"{_key(name)} = {_toml(str(Path(value).absolute()) if name in _PATHS else value)}")
+    content = "".join(f"{line}\n" for line in lines).encode(errors="backslashreplace")
+    if output is None or str(output) == "-":
+        sys.stdout.flush()
+        sys.stdout.buffer.write(content)
+        sys.stdout.buffer.flush()
+    elif Path(output).suffix.lower() in DUMP_SUFFIXES:
+        raise UsageError(f"{output} is named like a dump, which must not be overwritten. Use a .toml file.")
+    else:
+        with atomic_write(Path(output)) as stream:
+            stream.write(content)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    from sdmmon.report.formats.rows import decode
+
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(_MOST_BYTES + 1)
+        if len(content) > _MOST_BYTES:
+            raise ValueError("it is far too long")
+        return tomllib.loads(decode(content))
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}. Check --config.") from error
+    except (ValueError, RecursionError) as error:
+        raise UsageError(
+            f"{path}: not TOML ({error}). Write a line for each option, such as sps = 2 or layout = 'qampy'."
+        ) from error
+
+
+def _other_keys() -> list[str]:
+    from sdmmon.simulate.settings import Link
+    from sdmmon.theory.prediction import Prediction
+    from sdmmon.theory.rates import Rates
+
+    results = {field.name for field in fields(Rates)} - {"gsnr_db"}
+    names = [field.name for kind in (Link, Prediction) for field in fields(kind)]
+    return [*_OTHER_KEYS, *(name for name in names if name not in results)]
+
+
+def _checked(subject: str, value: Any, annotation: Any) -> Any:
+    """The value, if it is of a kind that the option takes."""
+    kinds = {get_origin(each) or each for each in (annotation, *get_args(annotation))}
+    if type(value) in kinds & {bool, int, float} or (type(value) is int and float in kinds):
+        return value
+    if type(value) is float and int in kinds and value.is_integer():
+        return int(value)
+    if type(value) in (str, int) and str in kinds:
+        return [str(value)] if get_origin(annotation) is Sequence else str(value)
+    if isinstance(value, list) and Sequence in kinds and all(isinstance(each, str) for each in value):
+        return value
+    wanted = {bool: "true or false", float: "a number", int: "a whole number", str: "text in quotes"}
+    words = next((words for kind, words in wanted.items() if kind in kinds), "something else")
+    raise UsageError(f"{subject} must be {words}, not {value!r}.")
+
+
+def _key(name: str) -> str:
+    return name.replace("_", "-")
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, float):
+        return repr(float(value))
+    return json.dumps(value, ensure_ascii=False).replace(
+        "\x7f", r"\u007f"
+    )  # JSON's text and lists are TOML's

@@ -1,0 +1,84 @@
+"""sdmmon invert"""
+
+import math
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+import sdmmon
+from sdmmon.cli.console import dump_source, quiet_on_closed_pipe, refuse_overwriting, tell
+from sdmmon.cli.options import IN_LINE_SHARE, Output
+from sdmmon.errors import UsageError, require_range
+
+EXAMPLES = """\b
+Examples:
+  sdmmon invert --modes 6 --sinr-db 12 --sigma-mmse-db 4
+  sdmmon invert pairs.csv --modes 12 --in-line-share 0.9 --output links.csv
+
+Exit code: 0 if every row could be read, 1 if any could not, 2 for wrong usage."""
+
+
+def command(
+    modes: Annotated[float, Option(metavar="D|inf", help="Modes, counting polarizations.")],
+    table: Annotated[
+        str | None,
+        Argument(
+            metavar="TABLE",
+            help="CSV, Parquet or JSON Lines with sinr_db and sigma_mmse_db; - for standard input.",
+        ),
+    ] = None,
+    sinr_db: Annotated[float | None, Option(metavar="DB", help="In place of a table: one SINR.")] = None,
+    sigma_mmse_db: Annotated[
+        float | None, Option(metavar="DB", help="With it, the spread of the equalizer's dB eigenvalues.")
+    ] = None,
+    method: Annotated[
+        str, Option(metavar="lut|iterative", help="iterative goes past the table's range.")
+    ] = "lut",
+    lut: Annotated[str | None, Option(metavar="FILE", help="A table from sdmmon build-lut.")] = None,
+    in_line_share: Annotated[float | None, Option(metavar="0..1", help=IN_LINE_SHARE)] = None,
+    transmitter_snr_db: Annotated[
+        float | None, Option(metavar="DB", help="The transmitter's own SNR.")
+    ] = None,
+    format: Annotated[
+        str | None, Option(metavar="NAME", help="table, jsonl, csv or parquet. [default: table]")
+    ] = None,
+    output: Output = None,
+) -> None:
+    """Turn an SINR and a σ_mmse that you have into the SNR and σ_mdg."""
+    rows = _rows(table, sinr_db, sigma_mmse_db)
+    refuse_overwriting(output, [rows, lut])
+    records = sdmmon.invert_records(
+        rows,
+        modes,
+        method=method,
+        lut=lut,
+        in_line_share=in_line_share,
+        transmitter_snr_db=transmitter_snr_db,
+    )
+    statuses: Counter[str] = Counter()
+    with quiet_on_closed_pipe():
+        sdmmon.write_records(_reported(records, statuses), output, format=format, kind=sdmmon.Inversion)
+    raise Exit(1 if statuses["error"] else 0)
+
+
+def _rows(table: str | None, sinr_db: float | None, sigma_mmse_db: float | None) -> Any:
+    """The one pair, or the table. With neither, that is on standard input."""
+    if sinr_db is None and sigma_mmse_db is None and (table is not None or not sys.stdin.isatty()):
+        return dump_source(table or "-")
+    if table is not None or sinr_db is None or sigma_mmse_db is None:
+        raise UsageError("Give a table, or both --sinr-db and --sigma-mmse-db. See sdmmon invert --help.")
+    if not math.isfinite(sinr_db):
+        raise UsageError(f"sinr_db must be a finite number, not {sinr_db}.")
+    require_range("sigma_mmse_db", sigma_mmse_db, 0)
+    return [{"sinr_db": sinr_db, "sigma_mmse_db": sigma_mmse_db}]
+
+
+def _reported(records: "Iterable[sdmmon.Inversion]", statuses: Counter[str]) -> "Iterator[sdmmon.Inversion]":
+    for record in records:
+        statuses[record.status] += 1
+        if record.error:
+            tell(f"Error: {record.error}")
+        yield record

@@ -1,0 +1,100 @@
+"""From rows that hold an SINR and a σ_mmse to records with the SNR and σ_mdg."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from sdmmon.arrays import Array
+from sdmmon.errors import DumpError
+from sdmmon.pipeline.estimate import Labelled
+
+PAIR = ("sinr_db", "sigma_mmse_db")
+
+_ROWS_AT_ONCE = 65_536
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inversion(Labelled):
+    """One pair and the link that gives it. `labels` are the other columns of its row."""
+
+    sinr_db: float | None = None
+    sigma_mmse_db: float | None = None
+    snr_db: float | None = None
+    sigma_mdg_db: float | None = None
+    status: str  # "ok", "warning" or "error"
+    warnings: tuple[str, ...] = ()
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Row:
+    """A table's row. One that could not be split into its cells says why."""
+
+    cells: Mapping[str, Any]
+    fault: str | None = None
+
+
+_REPLACED = {field.name for field in fields(Inversion)} - {"labels"}
+
+
+def invert_rows(
+    rows: Iterable[Row], solve: Callable[[Array, Array], Array], modes: float, source: str | None
+) -> Iterator[Inversion]:
+    """A record per row. `solve` maps SINRs and σ_mmses to SNRs and σ_mdgs, with NaN where there is none."""
+    numbered = enumerate(rows, start=1)
+    while chunk := list(islice(numbered, _ROWS_AT_ONCE)):
+        pairs = np.array([[_number(row.cells.get(name)) for name in PAIR] for _, row in chunk])
+        links = np.transpose(solve(*pairs.T))
+        for (number, row), pair, link in zip(chunk, pairs.tolist(), links.tolist(), strict=True):
+            fault = row.fault or _fault(row.cells, pair, modes)
+            error = fault and f"{f'{source}: ' if source else ''}row {number}: {fault}"
+            yield _record(row.cells, pair, link, error)
+
+
+def require_pair(columns: Iterable[str]) -> None:
+    """Raise DumpError unless a table has the two columns."""
+    names = list(columns)
+    if missing := [name for name in PAIR if name not in names]:
+        found = ", ".join(name[:40] for name in names[:20]) or "nothing"
+        raise DumpError(f"there is no column {missing[0]}. Found: {found}. Name two {' and '.join(PAIR)}.")
+
+
+def _record(cells: Mapping[str, Any], pair: list[float], link: list[float], error: str | None) -> Inversion:
+    sinr_db, sigma_mmse_db = (None if math.isnan(value) else value for value in pair)
+    is_found = not (error or math.isnan(link[0]))
+    return Inversion(
+        sinr_db=sinr_db,
+        sigma_mmse_db=sigma_mmse_db,
+        snr_db=link[0] if is_found else None,
+        sigma_mdg_db=link[1] if is_found else None,
+        status="error" if error else "ok" if is_found else "warning",
+        warnings=() if error or is_found else ("outside-table",),
+        error=error,
+        labels={name: value for name, value in cells.items() if name not in _REPLACED},
+    )
+
+
+def _fault(cells: Mapping[str, Any], pair: list[float], modes: float) -> str | None:
+    for name, value in zip(PAIR, pair, strict=True):
+        if math.isnan(value):
+            held = "is empty" if cells.get(name) is None else f"holds {str(cells[name])[:40]!r}"
+            return f"{name} {held}. Give a finite number."
+    if pair[1] < 0:
+        return f"sigma_mmse_db is {pair[1]:g}, but a spread is never negative. Check the columns."
+    own_modes = _number(cells.get("modes"))
+    if modes != math.inf and own_modes >= 2 and own_modes != modes:
+        return f"it has {own_modes:g} modes, and --modes says {modes:g}. Invert those rows on their own."
+    return None
+
+
+def _number(cell: Any) -> float:
+    """NaN for anything but a finite number, or text that spells one."""
+    try:
+        number = math.nan if isinstance(cell, bool) else float(cell)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+    return number if math.isfinite(number) else math.nan
