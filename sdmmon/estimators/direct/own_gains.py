@@ -1,4 +1,4 @@
-"""A link's gains from one reading of its equalizer's eigenvalues, wherever the noise enters.
+"""A link's gains from a choice of branches, wherever the noise enters.
 
 In a mode with the noise ν, an eigenvalue of W·Wᴴ is c·e·(1 − e)/ν, and ν depends on the gains that are
 sought. So the two are found in turn. So is the transceiver's response: a fibre's mean dB gain is the same
@@ -8,27 +8,67 @@ The transmitter's noise T needs no such turns. To the equalizer it is part of th
 solved without it, for the error 1 − (1 + T)·(1 − e), and T is added to the noise that is found.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import DB_PER_NEPER, Array, from_db, smooth, to_db
-from sdmmon.estimators.direct.branches import Branches, Reader
+from sdmmon.arrays import DB_PER_NEPER, Array, from_db, smooth_basis, to_db
+from sdmmon.estimators.direct.branches import Branches
 from sdmmon.measure.taps.eigenvalues import BINS_PER_DEGREE
-from sdmmon.theory.mmse import LinkValues
 from sdmmon.theory.placement import Placement
 
 _MOST_ROUNDS = 12  # a bound on the time
 _SETTLED = 1e-4  # the change in ln ν and in the trend
+BAND = (-2, -1)  # the axes of bins and modes
 
 
 class OwnGains(NamedTuple):
-    """One solution."""
+    """What a choice of branches makes of the link. Leading axes of the branches are several choices."""
 
-    link: LinkValues
-    gains_db: Array  # [bin, mode], in the order of the eigenvalues, each on its likelier branch
     branches: Branches
-    roughness_db: float  # the rms of the bins' mean dB gain around its trend: none for a true solution
+    noise: Array  # [bin, mode]: ν over the line's mean
+
+    @property
+    def level(self) -> Array:
+        """The mean of ln Sλ in each bin."""
+        return np.asarray((self.branches.log_snrs + np.log(self.noise)).mean(axis=-1))
+
+    @property
+    def trend(self) -> Array:
+        """The level's smooth part, around its mean."""
+        basis = smooth_basis(len(self.noise), BINS_PER_DEGREE)[:, 1:]
+        return np.asarray(self.level @ basis @ basis.T / len(basis))
+
+    def link(self, placement: Placement) -> Array:
+        """[..., (SNR, σ_mdg)] in dB."""
+        log_gains, odds = self._on_both_branches()
+        line_snr = (odds * np.exp(log_gains + self.trend[..., None])).sum(axis=0).mean(axis=BAND)
+        mean, square = ((odds * log_gains**order).sum(axis=0).mean(axis=BAND) for order in (1, 2))
+        transmitter_noise = float(from_db(-placement.transmitter_snr_db))
+        snr_db = -to_db(transmitter_noise + (1 + transmitter_noise) / line_snr)
+        return np.stack([snr_db, DB_PER_NEPER * np.sqrt(np.maximum(square - mean**2, 0))], axis=-1)
+
+    def gains_db(self) -> Array:
+        """[bin, mode], ascending. Each bin has as many beyond the fold as its probabilities add up to."""
+        (upper, lower), _ = self._on_both_branches()
+        counts = np.floor(np.cumsum(self.branches.lower, axis=1) + 0.5)
+        return DB_PER_NEPER * np.sort(np.where(np.diff(counts, axis=1, prepend=0) > 0, lower, upper), axis=1)
+
+    def next_noise(self, placement: Placement) -> Array:
+        """The ν that these gains give each eigenvalue, between those of its two branches."""
+        if not placement.in_line_share:
+            return self.noise
+        log_gains, odds = self._on_both_branches()
+        gains, weights = np.exp(log_gains).ravel(), odds.ravel() / self.noise.size
+        noise = Placement(placement.in_line_share).noise(gains / (gains @ weights), weights, snr_db=0)
+        return np.asarray(np.prod(noise.reshape(odds.shape) ** odds, axis=0))
+
+    def _on_both_branches(self) -> tuple[Array, Array]:
+        """ln Sλ without the trend, and its probability, each [branch, ..., bin, mode]."""
+        distances, lower = self.branches.distances, self.branches.lower
+        log_gains = np.stack([distances, -distances]) + np.log(self.noise) - self.trend[..., None]
+        return log_gains, np.stack([1 - lower, lower])
 
 
 def line_error(errors: Array, placement: Placement) -> Array:
@@ -38,66 +78,18 @@ def line_error(errors: Array, placement: Placement) -> Array:
     )
 
 
-class _Round(NamedTuple):
-    """The gains that one reading gives. Each eigenvalue stands for two, one on each branch."""
-
-    branches: Branches
-    weights: Array  # [branch, bin, mode]: their probabilities, which add up to 1
-    log_gains: Array  # [branch, bin, mode], without the trend, and with a mean linear gain of 1
-    line_snr: float
-    level: Array  # [bin]: the mean of ln Sλ
-    trend: Array  # [bin]: its smooth part
-
-
-def solve_gains(powers: Array, read: Reader, placement: Placement, *, equalized: bool) -> OwnGains | None:
-    """`powers` [bin, mode] are the eigenvalues, and `read` aims at the `line_error`.
+def solve_gains(
+    powers: Array, choose: Callable[[Array], Branches], placement: Placement, *, equalized: bool
+) -> OwnGains:
+    """`choose` gives the branches for eigenvalues like `powers` [bin, mode], and aims at the `line_error`.
 
     If they are `equalized`, the transceiver's response is out of them already.
     """
     noise, log_response = np.ones_like(powers), np.zeros(len(powers))
     for _ in range(_MOST_ROUNDS):
-        branches = read(powers * noise * np.exp(log_response)[:, None])
-        if branches is None:
-            return None
-        found = _gains_of(branches, noise)
-        earlier_noise, noise = noise, _line_noise(found, placement)
-        change = np.zeros(len(powers)) if equalized else found.trend - found.trend.mean()
+        found = OwnGains(choose(powers * noise * np.exp(log_response)[:, None]), noise)
+        noise, change = found.next_noise(placement), found.trend * (not equalized)
         log_response += change
-        if max(np.abs(np.log(noise / earlier_noise)).max(), np.abs(change).max()) < _SETTLED:
+        if max(np.abs(np.log(noise / found.noise)).max(), np.abs(change).max()) < _SETTLED:
             break
-
-    transmitter_noise = float(from_db(-placement.transmitter_snr_db))
-    snr_db = -float(to_db(transmitter_noise + (1 + transmitter_noise) / found.line_snr))
-    upper_db, lower_db = centred_db = DB_PER_NEPER * (
-        found.log_gains - np.sum(found.weights * found.log_gains)
-    )
-    return OwnGains(
-        link=LinkValues(snr_db, float(np.sqrt(np.sum(found.weights * centred_db**2)))),
-        gains_db=np.asarray(np.where(_drawn(found.branches), lower_db, upper_db)),
-        branches=found.branches,
-        roughness_db=DB_PER_NEPER * float(np.std(found.level - found.trend)),
-    )
-
-
-def _gains_of(branches: Branches, noise: Array) -> _Round:
-    weights = np.stack([1 - branches.lower, branches.lower]) / noise.size
-    log_snrs = np.stack([branches.distances, -branches.distances]) + np.log(noise)
-    level = (weights * log_snrs).sum(axis=(0, 2)) * len(noise)
-    trend = smooth(level, BINS_PER_DEGREE)
-    log_gains = log_snrs - trend[:, None]
-    log_gains -= np.log(np.sum(weights * np.exp(log_gains)))
-    return _Round(branches, weights, log_gains, float(np.sum(weights * np.exp(log_snrs))), level, trend)
-
-
-def _line_noise(found: _Round, placement: Placement) -> Array:
-    """Each eigenvalue's ν over the line's mean, between those of its two branches."""
-    gains, lower = np.exp(found.log_gains), found.branches.lower
-    noise = Placement(placement.in_line_share).noise(gains.ravel(), found.weights.ravel(), snr_db=0)
-    on_upper, on_lower = np.broadcast_to(noise, gains.size).reshape(gains.shape)
-    return np.asarray(on_upper ** (1 - lower) * on_lower**lower)
-
-
-def _drawn(branches: Branches) -> Array:
-    """Which eigenvalues to put beyond the fold: in each bin, as many as its probabilities add up to."""
-    counts = np.floor(np.cumsum(branches.lower, axis=1) + 0.5)
-    return np.asarray(np.diff(counts, axis=1, prepend=0) > 0)
+    return found
