@@ -28,6 +28,8 @@ def corrected(measurement: Measurement, options: MethodOptions) -> Finding:
     from scipy.optimize import brentq
 
     snr_db = float(options.known_snr_db or 0)
+    if measurement.dump.zero_forcing:  # which leaves nothing to correct
+        return _judged(snr_db, measurement.spectrum.eigenvalues.values_db, measurement, options)
 
     def gains_db(offset_db: float) -> Array:
         upper_db, _ = gain_branches_db(measurement.spectrum.eigenvalues.values_db + offset_db, snr_db)
@@ -40,7 +42,10 @@ def corrected(measurement: Measurement, options: MethodOptions) -> Finding:
 def _judged(
     snr_db: float | None, gains_db: Array, measurement: Measurement, options: MethodOptions
 ) -> Finding:
-    model, sigma_db = by_iteration(measurement, options), float(gains_db.std())
+    from sdmmon.estimators.direct.method import direct  # not on every start
+
+    is_modelled = measurement.spectrum.band.is_square and not measurement.dump.zero_forcing
+    model, sigma_db = (by_iteration if is_modelled else direct)(measurement, options), float(gains_db.std())
     link = None if snr_db is None else LinkValues(snr_db, sigma_db)
     biased = link and model.link and np.abs(np.subtract(link, model.link)).max() > WRONG_ANSWER_DB
     return Finding(

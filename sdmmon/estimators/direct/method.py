@@ -77,7 +77,7 @@ def _zero_forced(measurement: Measurement, sinr: Sinr, noise: Noise) -> Finding:
     link = zero_forcing_link(spectrum, measurement.steady_sinr_db, placement)
     if not within_model(np.array(link)):
         return Finding(warnings=("outside-table",))
-    # With all noise scaled down alike, the MMSE equalizer becomes this one, and errors spread in the same way.
+    # With all noise scaled down alike, the MMSE equalizer becomes this one, and errors spread as there.
     quieter_db = SNR_RANGE_DB[1] - link.snr_db
     model = fluctuations(
         link._replace(snr_db=SNR_RANGE_DB[1]),

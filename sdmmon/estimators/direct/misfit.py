@@ -28,13 +28,13 @@ class Misfit(NamedTuple):
         return np.asarray(self.of_taps(gains) + self.of_outputs(gains))
 
     def of_taps(self, gains: OwnGains) -> Array:
-        """The level's, and that of a gap around the fold: many modes beyond it would seldom all keep clear."""
+        """The level's, and that of a gap around the fold, which many modes beyond it seldom leave."""
         distances, count = gains.branches.distances, gains.branches.lower.sum(axis=-1).mean(axis=-1)
         gap = distances.min(axis=BAND) / (distances.max(axis=BAND) + 1)
         return np.asarray(self.of_level(gains) - 2 * count * np.log1p(-gap))
 
     def of_level(self, gains: OwnGains) -> Array:
-        """The bins' mean dB gain is flat but for a transceiver's trend, if all of the fibre's modes are sent."""
+        """The bins' mean dB gain is flat but for a transceiver's trend, if all modes are sent."""
         spectrum, branches, level = self.spectrum, gains.branches, gains.level
         if not spectrum.band.is_square:
             return np.zeros(level.shape[:-1])

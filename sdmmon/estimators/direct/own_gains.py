@@ -53,7 +53,7 @@ class OwnGains(NamedTuple):
         """[bin, mode], ascending. Each bin has as many beyond the fold as its probabilities add up to."""
         (upper, lower), _ = self._on_both_branches()
         counts = np.floor(np.cumsum(self.branches.lower, axis=1) + 0.5)
-        return DB_PER_NEPER * np.sort(np.where(np.diff(counts, axis=1, prepend=0) > 0, lower, upper), axis=1)
+        return np.sort(DB_PER_NEPER * np.where(np.diff(counts, axis=1, prepend=0) > 0, lower, upper), axis=1)
 
     def next_noise(self, placement: Placement) -> Array:
         """The ν that these gains give each eigenvalue, between those of its two branches."""

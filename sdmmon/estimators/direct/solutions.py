@@ -92,7 +92,7 @@ def find_solutions(spectrum: Spectrum, sinr: Sinr, sinr_db: float, placement: Pl
         )
     links = [each.link(placement) for each in others]
     # Weighing has ruled out the other choices only if the gains vary, and so put the level to a test.
-    if not is_weighed or eigenvalues.values_db.std(axis=0).mean() < _VARYING_DB:
+    if not is_weighed or eigenvalues.values_db.var(axis=0).mean() < _VARYING_DB**2:
         choices = OwnGains(allowed_choices(powers * first.noise, errors, slack), first.noise)
         # Of many modes not all choices are listed, so the outputs' SINRs may suit none of the near ones.
         test = misfit.total if powers.shape[1] <= MOST_LISTED_MODES else misfit.of_taps

@@ -55,7 +55,7 @@ class _Choices(NamedTuple):
 
 
 def can_weigh(branches: Branches) -> bool:
-    """It takes bins enough for a droop, and so few modes beyond the fold that they are among the open ranks."""
+    """It takes bins enough for a droop, and so few modes beyond the fold that the open ranks hold them."""
     bins, modes = branches.lower.shape
     are_few = modes <= _MOST_MODES and branches.lower.sum() / bins <= _OPEN_RANKS / 3
     return bins >= 2 * BINS_PER_DEGREE and (modes <= _OPEN_RANKS or bool(are_few))
