@@ -11,6 +11,7 @@ LIMITS = {
     "symbols per mode": 100_000_000,
     "unpacked bytes": 2**32,
     "bytes of text": 2**30,
+    "bytes of JSON": 2**28,  # which take ten times that in memory
     "levels of nesting": 16,
     "items in one variable": 100_000,
     "variables": 1_000_000,

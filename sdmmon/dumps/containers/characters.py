@@ -19,7 +19,12 @@ BYTE_ORDER_MARKS = {
 
 def decode(data: bytes) -> str:
     """Only the numbers matter, so code pages do not."""
-    return unicodedata.normalize("NFKC", data.decode(_encoding(data), "replace")).translate(_ODD_CHARACTERS)
+    return unicodedata.normalize("NFKC", decode_exactly(data)).translate(_ODD_CHARACTERS)
+
+
+def decode_exactly(data: bytes) -> str:
+    """With every character as it is written."""
+    return data.decode(_encoding(data), "replace")
 
 
 def read_lines(stream: BinaryIO) -> list[str]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,32 +11,51 @@ from sdmmon.arrays import Array
 from sdmmon.dumps.containers.variable import RECORD_AXIS, Cell, Node, Variable, join_parts, stack
 from sdmmon.dumps.limits import LIMITS
 
-_IMAGINARY = {"real": "imag", "re": "im", "i": "q"}
+_IMAGINARY = {"real": ("imag", "imaginary"), "re": ("im",), "r": ("i",), "i": ("q",)}
+_REAL = re.compile("(?=(real|re|r|i))", re.IGNORECASE | re.ASCII)
+_SEPARATORS = "._- "
 
 
 def flatten(tree: dict[str, Node]) -> dict[str, Variable]:
     """Name struct fields with dots, stack cells of like arrays, and join `x_re` with `x_im` as `x`."""
-    variables = dict(_walk("", tree, 0))
-    for name, real_name, imaginary_name in part_pairs(list(variables)):
-        real, imaginary = variables[real_name], variables[imaginary_name]
+    return with_parts_joined(dict(_walk("", tree, 0)))
+
+
+def with_parts_joined(variables: dict[str, Variable]) -> dict[str, Variable]:
+    """Beside each pair of variables that are named as real and imaginary parts, the complex one."""
+    joined = dict(variables)
+    for name, real_name, imaginary_name in _part_pairs(list(variables)):
+        real, imaginary = joined[real_name], joined[imaginary_name]
         alike = real.shape == imaginary.shape and all(part.dtype.kind in "iuf" for part in (real, imaginary))
         # Beside `taps_re` and `taps_im`, a single number named `taps` is their count.
-        name_is_free = name not in variables or variables[name].size <= 1 < real.size
+        name_is_free = name not in joined or joined[name].size <= 1 < real.size
         if alike and name_is_free:
             dtype = np.result_type(real.dtype, np.complex64)
-            variables[name] = Variable(real.shape, dtype, partial(_read_parts, real, imaginary))
-    return variables
+            joined[name] = replace(real, dtype=dtype, reader=partial(_read_parts, real, imaginary))
+            joined[real_name], joined[imaginary_name] = (
+                replace(each, part_of=name) for each in (real, imaginary)
+            )
+    return joined
 
 
-def part_pairs(names: Sequence[str]) -> Iterator[tuple[str, str, str]]:
-    """(joint name, real name, imaginary name) for names that differ only by re/im, real/imag or I/Q."""
+def _part_pairs(names: Sequence[str]) -> Iterator[tuple[str, str, str]]:
+    """(joint name, real name, imaginary name) for names that differ only by real/imag, re/im, r/i or I/Q."""
     by_lower = {name.lower(): name for name in names}
     for name in names:
-        for match in re.finditer("real|re|i", name, re.IGNORECASE | re.ASCII):
-            before, after = name[: match.start()], name[match.end() :]
-            if partner := by_lower.get((before + _IMAGINARY[match[0].lower()] + after).lower()):
-                yield (before + after).strip("._- ") or "complex", name, partner
-                break
+        for match in _REAL.finditer(name):
+            before, after = name[: match.start()], name[match.end(1) :]
+            for imaginary in _IMAGINARY[match[1].lower()]:
+                if partner := by_lower.get((before + imaginary + after).lower()):
+                    yield _joint_name(before, after), name, partner
+
+
+def _joint_name(before: str, after: str) -> str:
+    """Without the separator that set the part off: `conv.weight` for `conv_r.weight`."""
+    if before.endswith(".") and not after.startswith("."):
+        after = after.lstrip(_SEPARATORS)
+    elif after[:1] in _SEPARATORS:
+        before = before.rstrip(_SEPARATORS)
+    return (before + after).strip(_SEPARATORS) or "complex"
 
 
 def _read_parts(real: Variable, imaginary: Variable) -> Array:

@@ -28,13 +28,18 @@ class Container(NamedTuple):
     fits: Callable[[BinaryIO], bool]
     module: str
     reader: str
-    has_names: bool = True  # False: it holds one table, so symbols or a reference but no dump
+    is_dump: Callable[[BinaryIO], bool] = lambda stream: True  # whether one in a folder is taken as a dump
 
     def read(self, stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
         reader = getattr(import_module(f"{__package__}.{self.module}"), self.reader)
         stream.seek(0)
         tree: dict[str, Node] = reader(stream, resources)
         return tree
+
+
+def _never(stream: BinaryIO) -> bool:
+    """One array or table in a folder is mostly the symbols of another file."""
+    return False
 
 
 # The first that fits is taken.
@@ -45,9 +50,13 @@ CONTAINERS = [
     Container("HDF5", signatures.is_hdf5, "hdf5.tree", "read_hdf5"),
     Container("MATLAB v5 to v7", signatures.is_matlab_v5, "matlab", "read_matlab"),
     Container("classic netCDF", signatures.is_netcdf_classic, "netcdf.classic", "read_netcdf_classic"),
-    Container("Parquet", signatures.is_parquet, "tables.parquet", "read_parquet", has_names=False),
+    Container("CDF-5", signatures.is_cdf5, "netcdf.classic", "refuse_cdf5"),
+    Container("Parquet", signatures.is_parquet, "tables.parquet", "read_parquet", _never),
+    Container("SigMF archive", signatures.is_tar, "sigmf", "read_sigmf_archive", _never),
+    Container("SigMF", signatures.is_sigmf, "sigmf", "read_sigmf", _never),
+    Container("JSON", signatures.is_json, "json_text", "read_json", signatures.mentions_taps),
     Container("Octave text", signatures.is_octave_text, "octave_text", "read_octave_text"),
-    Container("delimited text", signatures.is_text, "tables.delimited", "read_text", has_names=False),
+    Container("delimited text", signatures.is_text, "tables.delimited", "read_text", _never),
 ]
 
 
@@ -70,7 +79,7 @@ def holds_named_arrays(path: Path) -> bool:
     """Whether the file's first bytes are those of a container that a dump can come in."""
     try:
         with path.open("rb") as stream:
-            return _recognize(stream).has_names
+            return _recognize(stream).is_dump(stream)
     except (OSError, DumpError):
         return False
 
@@ -85,6 +94,10 @@ def read_all(stream: BinaryIO) -> bytes:
 
 
 def _open(path: Path, resources: ExitStack) -> BinaryIO:
+    if path.suffix == signatures.SIGMF_DATA:  # raw samples have no signature
+        path = path.with_suffix(signatures.SIGMF_META)
+        if not path.is_file():
+            raise DumpError(f"{path.name} is not beside it. Keep the SigMF recording's files together.")
     try:
         stream = resources.enter_context(path.open("rb"))
         return stream if stream.seekable() else io.BytesIO(read_all(stream))

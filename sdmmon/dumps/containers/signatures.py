@@ -3,12 +3,24 @@
 import re
 from typing import BinaryIO
 
-from sdmmon.dumps.containers.characters import decode
+from sdmmon.dumps.containers.characters import decode, decode_exactly
+from sdmmon.dumps.limits import LIMITS
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SMALLEST_USER_BLOCK = 512
 _MATLAB_VERSION_OFFSET = 124
 _TEXT_SAMPLE = 4096
+_TAR_MAGIC_OFFSET = 257
+_JSON = re.compile(r"""\s*(?:\{\s*["}]|\[\s*(?:[\[{"]|[-\d.eE+]+\s*,))""")
+_SIGMF = re.compile(r'"(?:global|collection|captures|annotations)"\s*:.*"core:', re.DOTALL)
+_JSON_TAPS = re.compile(
+    r""" "(?: [^"]{0,40} (?:tap|coef|weight|filter) [^"]{0,20} | [wh]?_?(?:xx|11)\w{0,5}
+            | [wh] (?:_?(?:x|1|re|real))? )" \s*:\s* [\[{]
+       | "channel(?:_re|_real)?" \s*:\s* (?: \[\s*\[ | \{\s*"(?:re|im) )""",
+    re.IGNORECASE | re.VERBOSE,
+)
+
+SIGMF_META, SIGMF_DATA = ".sigmf-meta", ".sigmf-data"
 
 
 def is_zip(stream: BinaryIO) -> bool:
@@ -31,6 +43,14 @@ def is_netcdf_classic(stream: BinaryIO) -> bool:
     return _has(stream, 0, b"CDF\x01", b"CDF\x02")
 
 
+def is_cdf5(stream: BinaryIO) -> bool:
+    return _has(stream, 0, b"CDF\x05")
+
+
+def is_tar(stream: BinaryIO) -> bool:
+    return _has(stream, _TAR_MAGIC_OFFSET, b"ustar\0", b"ustar ") and not is_text(stream)
+
+
 def is_parquet(stream: BinaryIO) -> bool:
     return _has(stream, 0, b"PAR1")
 
@@ -47,6 +67,20 @@ def is_hdf5(stream: BinaryIO) -> bool:
 
 def is_octave_text(stream: BinaryIO) -> bool:
     return re.search(r"^# name: .*\s+^# type: ", _opening_text(stream), re.MULTILINE) is not None
+
+
+def is_json(stream: BinaryIO) -> bool:
+    return _JSON.match(_opening_text(stream)) is not None
+
+
+def is_sigmf(stream: BinaryIO) -> bool:
+    return is_json(stream) and _SIGMF.search(_opening_text(stream)) is not None
+
+
+def mentions_taps(stream: BinaryIO) -> bool:
+    """Whether JSON is a dump. Most JSON files in a folder of dumps are notes, settings or records."""
+    stream.seek(0)
+    return _JSON_TAPS.search(decode_exactly(stream.read(LIMITS["bytes of JSON"]))) is not None
 
 
 def is_text(stream: BinaryIO) -> bool:

@@ -62,7 +62,9 @@ def output_families(catalogue: Catalogue, is_wanted: Callable[[str], bool]) -> I
 
 def _visible_arrays(catalogue: Catalogue) -> Iterator[str]:
     return (
-        name for name, variable in catalogue.variables.items() if variable.size and catalogue.is_visible(name)
+        name
+        for name, variable in catalogue.variables.items()
+        if variable.size and not variable.part_of and catalogue.is_visible(name)
     )
 
 

@@ -59,10 +59,13 @@ def read_reported(
 
 
 def down_report(catalogue: Catalogue, options: ReadOptions) -> Reported | None:
-    """For a dump whose taps are of no use: its figure, if that says that the link is down."""
+    """For a dump whose taps are of no use: its last figure, if that says that the link is down."""
     has_symbols = options.symbols is not None or any(map(catalogue.named, aliases("symbols")))
-    [report] = read_reported(catalogue, options, 1, 1)
-    return report if report and report.is_down and not has_symbols else None
+    names = [name for key in _KEYS for alias in aliases(key) for name in catalogue.named(alias)]
+    if has_symbols or not names:
+        return None
+    report = read_reported(catalogue, options, 1, catalogue.variables[names[0]].size)[-1]
+    return report if report and report.is_down else None
 
 
 def _from_key(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from sdmmon.dumps.containers.tables.table import column_name
 from sdmmon.dumps.containers.variable import Variable, stack
 from sdmmon.dumps.unsuitable import UnsuitableVariable
 from sdmmon.dumps.variables.names import Catalogue, shape_text
@@ -66,16 +67,20 @@ def singles(names: list[str]) -> list[Selection]:
 
 
 def listed_names(catalogue: Catalogue, key: Key) -> list[str]:
-    """What the user's key lists. A variable whose own name has a comma is no list."""
-    if not isinstance(key, str):
-        return list(key)
-    return [key] if key in catalogue.variables else [name.strip() for name in key.split(",")]
+    """What the user's key lists, with two parts as their whole. A name that has a comma is no list."""
+    if isinstance(key, str) and key in catalogue.variables:
+        return [key]
+    names = [name.strip() for name in key.split(",")] if isinstance(key, str) else list(key)
+    found = [each for name in names for each in matches(catalogue, name)]
+    wholes = dict.fromkeys(catalogue.variables[name].part_of or "" for name in found)
+    are_pairs = all(wholes) and 2 * len(wholes) == len(set(found)) == len(names)
+    return list(wholes) if are_pairs else names
 
 
 def matches(catalogue: Catalogue, wanted: str) -> list[str]:
     """The variables that the user may mean, by a name with dots or with HDF5's slashes."""
     name = wanted.replace("/", ".").lstrip(".")
-    for exact in (wanted, name):
+    for exact in (wanted, name, column_name(wanted) or name):
         if exact in catalogue.variables:
             return [exact]
     return catalogue.named(name)

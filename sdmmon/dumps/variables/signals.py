@@ -105,7 +105,7 @@ class SignalReader:
 
     def _unnamed(self, file: Catalogue, role: str) -> Iterator[list[Selection]]:
         if self._key(role) is None:
-            yield lone_selections(file)
+            yield from lone_selections(file, role)
 
     def _reference_beside_symbols(self, dump: Catalogue, equalizer: Equalizer) -> list[SymbolArray]:
         file, key = self._files.get("symbols"), self.options.reference_key

@@ -33,16 +33,27 @@ def symbol_selections(
     yield families
 
 
-def lone_selections(catalogue: Catalogue) -> list[Selection]:
-    """For a file of the symbols' own: its one array, or its one array per mode, under whatever name."""
-    arrays = [name for name, variable in catalogue.variables.items() if variable.size > 1 or not name]
-    if len(arrays) == 1:
-        return singles(arrays)
+def lone_selections(catalogue: Catalogue, role: str) -> Iterator[list[Selection]]:
+    """For a file of the role's own: its one array per mode, or its one array, under whatever name.
 
-    from sdmmon.dumps.variables.families import output_families
+    In a table, columns whose names tell the modes' order come before the columns as they stand.
+    """
+    variables = catalogue.variables
+    arrays = {name for name, each in variables.items() if name and each.size > 1 and not each.part_of}
+    if len(arrays) > 1:
+        from sdmmon.dumps.variables.families import output_families
 
-    families = output_families(catalogue, lambda stem: True)
-    return [family.selection for family in families if set(family.selection.names) == set(arrays)][:1]
+        others = _families(catalogue, "reference" if role == "symbols" else "symbols")
+        points = (
+            {name for name in arrays if _are_points(catalogue, Selection((name,)))}
+            if "" in variables
+            else arrays
+        )
+        choices = (points, points - {name for each in others for name in each.names})
+        families = output_families(catalogue, lambda stem: True)
+        yield [family.selection for family in families if set(family.selection.names) in choices][:1]
+    if "" in variables or len(arrays) == 1:
+        yield singles([""] if "" in variables else list(arrays))
 
 
 def is_vaguely_named(reference: Selection) -> bool:

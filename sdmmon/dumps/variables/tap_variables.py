@@ -17,7 +17,10 @@ def tap_selections(catalogue: Catalogue, options: ReadOptions) -> Iterator[list[
     if options.taps_key is not None:
         yield from _chosen_by_user(catalogue, options.taps_key, options)
         return
-    yield singles(catalogue.named("") + catalogue.named("taps"))
+    if "" in catalogue.variables:
+        yield _filters_by_header(catalogue) or singles([""])
+        return
+    yield singles(catalogue.named("taps"))
 
     from sdmmon.dumps.variables.families import filter_families, output_families
 
@@ -31,6 +34,7 @@ def tap_selections(catalogue: Catalogue, options: ReadOptions) -> Iterator[list[
     yield [family.selection for family in rows if _has_few_axes(catalogue, family.selection)]
     yield [family.selection for family in grids if _could_be_filters(catalogue, family.selection)]
     yield singles(catalogue.named("h"))
+    yield singles(catalogue.named("weight") + catalogue.named("complex"))  # a PyTorch layer; bare parts
 
 
 def are_banks(selection: Selection) -> bool:
@@ -39,6 +43,16 @@ def are_banks(selection: Selection) -> bool:
         return False
     even, odd = (plain(leaf(name)) for name in selection.names)
     return "even" in even and "odd" in odd
+
+
+def _filters_by_header(catalogue: Catalogue) -> list[Selection]:
+    """A table's columns count by their position only if their names make no filters."""
+    if len(catalogue.variables) == 1:
+        return []
+
+    from sdmmon.dumps.variables.families import filter_families
+
+    return [family.selection for family in filter_families(catalogue)]
 
 
 def _chosen_by_user(catalogue: Catalogue, key: Key, options: ReadOptions) -> Iterator[list[Selection]]:

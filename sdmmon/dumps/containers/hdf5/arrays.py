@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from sdmmon.arrays import Array
+from sdmmon.dumps.containers.hdf5.links import is_stored_inside
 from sdmmon.dumps.containers.variable import Variable
 from sdmmon.errors import DumpError
 
@@ -66,9 +67,10 @@ def _variable(header: Any, fetch: Callable[[], Any], reverse: bool) -> Variable:
 
 def _fetch(dataset: Any) -> Any:
     name = dataset.name.lstrip("/")
-    if dataset.is_virtual or dataset.external:
+    if not is_stored_inside(dataset):
         raise DumpError(
-            f"{name} is stored outside the file, where sdmmon does not look. Save a copy of it inside."
+            f"{name} is stored outside the file, where sdmmon does not look, or has lost its source. "
+            "Save a copy of it inside."
         )
     if _missing_filter(dataset) and find_spec("hdf5plugin"):
         import_module("hdf5plugin")  # which registers its filters

@@ -10,15 +10,17 @@ import numpy as np
 from sdmmon.arrays import Array
 from sdmmon.dumps.containers.budget import Budget
 from sdmmon.dumps.containers.hdf5.arrays import attribute_variable, dataset_variable
+from sdmmon.dumps.containers.hdf5.dimensions import Dimensions, is_bare_dimension
 from sdmmon.dumps.containers.hdf5.heaps import HeapCheckingStream
-from sdmmon.dumps.containers.netcdf.conventions import decoded
+from sdmmon.dumps.containers.hdf5.links import open_inside
+from sdmmon.dumps.containers.netcdf.conventions import as_text, decoded
 from sdmmon.dumps.containers.variable import Cell, Node, Variable, stack, without_ones
 from sdmmon.dumps.limits import LIMITS, check_limit
 from sdmmon.errors import DumpError
 
 _BOOKKEEPING_PREFIXES = ("MATLAB_", "OCTAVE_", "Python.", "H5PATH", "_Netcdf4", "_NC", "_nc3")
 _BOOKKEEPING_NAMES = ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST")
-_NETCDF_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
+_NETCDF_MARKS = ("_NCProperties", "_nc3_strict", "_Netcdf4Coordinates", "_Netcdf4Dimid")
 _NETCDF_RENAMED = "_nc4_non_coord_"  # marks a variable that shares its name with a dimension
 _MAX_EAGER_CELLS = 1024  # opening an item takes about 0.1 ms, so more of them wait until they are needed
 
@@ -33,6 +35,8 @@ class _Walker:
     def __init__(self, file: Any) -> None:
         self.file = file
         self.budget = Budget()
+        self.dimensions = Dimensions(file)
+        self.is_netcdf = any(mark in file.attrs for mark in _NETCDF_MARKS)
         self.open_groups: list[Any] = []  # those that enclose the present one
 
     def members(self, group: Any, depth: int) -> dict[str, Node]:
@@ -49,19 +53,27 @@ class _Walker:
 
     def member(self, group: Any, raw_name: bytes, depth: int) -> dict[str, Node]:
         name = raw_name.decode(errors="replace").removeprefix(_NETCDF_RENAMED)
-        if not _is_stored_in(group, raw_name):
-            return {name: Variable.unreadable("a link, which sdmmon does not follow")}
-        item = _open(group, raw_name)
+        if (item := open_inside(group, raw_name)) is None:
+            return {name: Variable.unreadable("a link that is broken, or leads to another file")}
         attributes = self.attributes(item)
-        if _is_bare_dimension(attributes):
+        if is_bare_dimension(attributes):
             return {}
         node = self.node(item, attributes, depth)
         if not isinstance(item, h5py.Dataset):
             return {name: node}
         if isinstance(node, Variable):
-            node = decoded(name, node, attributes)
+            node = self.with_conventions(node, item, attributes)
         own = {f"{name}.{key}": value for key, value in _without_bookkeeping(attributes).items()}
         return {name: node} | own  # sps and the like often sit on the taps
+
+    def with_conventions(self, stored: Variable, dataset: Any, attributes: dict[str, Variable]) -> Variable:
+        """The values as netCDF means them."""
+        is_netcdf = self.is_netcdf or any(mark in attributes for mark in _NETCDF_MARKS)
+        variable = self.dimensions.shaped(
+            decoded(stored, attributes, is_netcdf=is_netcdf), dataset, attributes
+        )
+        is_letters = is_netcdf and stored.dtype.kind == "S" and dataset.dtype == "S1"
+        return as_text(variable) if is_letters else variable
 
     def attributes(self, item: Any) -> dict[str, Variable]:
         if not h5py.h5a.get_num_attrs(item.id):
@@ -127,9 +139,10 @@ class _Walker:
 
     def octave(self, group: Any, depth: int) -> Node:
         """Octave wraps each variable in a group of its `type` and its `value`."""
-        if not (_is_stored_in(group, b"type") and _is_stored_in(group, b"value")):
+        stored_kind, value = open_inside(group, b"type"), open_inside(group, b"value")
+        if stored_kind is None or value is None:
             return Variable.unreadable("an Octave object")
-        kind, value = dataset_variable(group["type"]).read().item().decode(), group["value"]
+        kind = dataset_variable(stored_kind).read().item().decode()
         if kind.endswith("struct"):
             return self.group(value, depth)
         if kind == "cell" and isinstance(value, h5py.Group):
@@ -142,27 +155,6 @@ class _Walker:
         if kind.endswith("string"):
             return Variable.of(np.array(variable.read().tobytes().decode(errors="replace")))
         return variable
-
-
-def _is_stored_in(group: Any, raw_name: bytes) -> bool:
-    """Whether the group has such a member, and not as a link."""
-    links = group.id.links
-    return bool(links.exists(raw_name) and links.get_info(raw_name).type == h5py.h5l.TYPE_HARD)
-
-
-def _open(group: Any, raw_name: bytes) -> Any:
-    """As `group[name]`, which for each dataset also opens the file anew to learn its mode."""
-    identifier = h5py.h5o.open(group.id, raw_name)
-    if isinstance(identifier, h5py.h5d.DatasetID):
-        return h5py.Dataset(identifier, readonly=True)
-    return group[raw_name]
-
-
-def _is_bare_dimension(attributes: dict[str, Variable]) -> bool:
-    """netCDF makes a dataset of zeros for each dimension, which may be named `taps` or `symbols`."""
-    if "CLASS" not in attributes or "NAME" not in attributes or attributes["NAME"].dtype.kind != "S":
-        return False
-    return _NETCDF_DIMENSION in attributes["NAME"].read().tobytes()
 
 
 def _without_bookkeeping(attributes: dict[str, Variable]) -> dict[str, Variable]:

@@ -9,15 +9,19 @@ _BRACKETED_PAIR = re.compile(rf"\(\s*({_REAL})\s*,\s*({_REAL})\s*\)")
 _JULIA_EXPONENT = re.compile(r"(?<=\d\.\d)(\d*)f(?=[-+]?\d)")
 _JULIA_UNIT = re.compile(r"(?:(?<=[\d.])|(?<=NaN)|(?<=Inf))\*?im\b")
 _SPACED_SUM = re.compile(r"(?<=[\d.])(?: +([-+])|([-+])) *(-?[\d.,]+(?:[eE][-+]?\d+)?) ?\*?([ijIJ])")
+_DATE_BEFORE_TIME = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:)")
+_HEXADECIMAL = re.compile(r"0[xX][\da-fA-F]{1,16}")
 _TO_PYTHON = str.maketrans("iIJ,", "jjj.", " *'")
 
 
 def tidy(line: str) -> str:
-    """Respell each complex number without spaces or commas of its own, so that the line can be split.
+    """Respell each complex number or date without spaces or commas of its own, so that the line can be split.
 
     >>> tidy("(0.1,2)  1.0f0 - 2.5f-3im  0.1 +2 i")
     '0.1+2j  1.0e0-2.5e-3i  0.1+2i'
     """
+    if ":" in line:
+        line = _DATE_BEFORE_TIME.sub("T", line)
     if "(" in line:
         line = _BRACKETED_PAIR.sub(r"\1+\2j", line)
     if "f" in line:
@@ -34,6 +38,8 @@ def parse_number(cell: str) -> complex:
     try:
         return complex(cell)
     except ValueError:
+        if _HEXADECIMAL.fullmatch(cell):
+            return int(cell, 16)
         respelled = cell.translate(_TO_PYTHON).replace("+-", "-").replace("++", "+")
     try:
         return complex(respelled)

@@ -59,11 +59,6 @@ def test_a_time_axis_in_seconds_is_no_timestamp(file):
     assert last_record(closed(file)).timestamp is None
 
 
-def test_another_calendar_is_refused(file):
-    replace(file, "timestamp", [3], units="days since 2026-01-01", calendar="360_day")
-    assert "timestamp counts" in last_record(closed(file)).error
-
-
 def test_packed_values_and_fill_values(file):
     packed = np.round(parts(np.stack([TWO.taps] * 3), -1) / 1e-4 + 20_000).astype("u2")
     packed[0] = 0

@@ -1,0 +1,136 @@
+"""JSON, as a transceiver's API gives it, and JSON Lines with a snapshot on each line."""
+
+import json
+import re
+from contextlib import ExitStack
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from sdmmon.arrays import Array
+from sdmmon.dumps.containers.characters import decode_exactly
+from sdmmon.dumps.containers.tables.number_spellings import parse_numbers
+from sdmmon.dumps.containers.variable import RECORD_AXIS, Cell, Node, Variable
+from sdmmon.dumps.limits import LIMITS, check_limit
+from sdmmon.errors import DumpError
+
+_SPACE = re.compile(r"\s*")
+_MODULE = re.compile(r"^[\w-]+:")  # of a YANG model, as in openconfig-terminal-device:esnr
+_LABEL = re.compile(r"[hw]?_?(?:[xyhv]_?[xyhv]|\d_\d|(?<=[hw])\d\d)|[xy]", re.IGNORECASE)
+_COMPLEX = re.compile(r"[\d.] ?(?:[ij]|im)\)?$")
+_PORTS = (("output", "input"), ("out", "in"), ("row", "col"), ("row", "column"))
+
+
+def read_json(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
+    """An object's members. A list of objects is a series, and any other list one nameless array."""
+    node = _Tree().node(parse_json(stream), 0)
+    return node if isinstance(node, dict) else {"": node}
+
+
+def parse_json(stream: BinaryIO) -> Any:
+    """The file's value, or a list of them if it has several."""
+    check_limit("bytes of JSON", stream.seek(0, 2))
+    stream.seek(0)
+    text, decoder = decode_exactly(stream.read()).strip("\ufeff\x1a \t\r\n"), json.JSONDecoder(strict=False)
+    values, position = [], 0
+    try:
+        while position < len(text):
+            value, end = decoder.raw_decode(text, position)
+            values.append(value)
+            position = space.end() if (space := _SPACE.match(text, end)) else end
+    except RecursionError:
+        raise DumpError(
+            f"its nesting is past the limit of {LIMITS['levels of nesting']} levels. Save a flatter dump."
+        ) from None
+    return values[0] if len(values) == 1 else values
+
+
+class _Tree:
+    def __init__(self) -> None:
+        self._count = 0
+
+    def node(self, value: Any, depth: int, axis: str = "") -> Node:
+        """`axis` names that of a list."""
+        self._count += 1
+        check_limit("variables", self._count)
+        if depth > LIMITS["levels of nesting"]:
+            return Variable.past_limit("levels of nesting")
+        if isinstance(value, dict):
+            if len(value) > LIMITS["items in one variable"]:
+                return Variable.past_limit("items in one variable")
+            return {_MODULE.sub("", key): self.node(each, depth + 1) for key, each in value.items()}
+        items = np.array(value, object)  # as many axes as have rows of equal length
+        if items.ndim > LIMITS["levels of nesting"]:
+            return Variable.past_limit("levels of nesting")
+        kinds = set(map(type, items.flat)) - {type(None)}
+        if not kinds:  # null is "not set", as MATLAB's [] is
+            return Variable.of(np.empty(0))
+        if kinds == {dict}:
+            return self._objects(items, depth)
+        if kinds & {list, dict}:
+            return self._uneven(items, depth, axis)
+        return _array(items, kinds, axis)
+
+    def _objects(self, items: Array, depth: int) -> Node:
+        """An array of objects is an object of arrays, unless each names the filter or mode that it holds."""
+        objects = [each or {} for each in items.flat]
+        keys = dict.fromkeys(key for each in objects for key in each)
+        if len(keys) * len(objects) > LIMITS["bytes of JSON"] // 8:  # objects that share few of their keys
+            return Variable.unreadable("objects that are too unlike each other")
+        columns = {key: [each.get(key) for each in objects] for key in keys}
+        if labels := _labels(columns):
+            return self.node(
+                {key: dict(zip(labels, each, strict=True)) for key, each in columns.items()}, depth
+            )
+        return {
+            _MODULE.sub("", key): self.node(_nested(values, items.shape), depth + 1, RECORD_AXIS)
+            for key, values in columns.items()
+        }
+
+    def _uneven(self, items: Array, depth: int, axis: str) -> Node:
+        """A null among arrays stands for one of missing values."""
+        if items.size > LIMITS["items in one variable"]:
+            return Variable.past_limit("items in one variable")
+        nodes = [self.node(each, depth + 1) for each in items.ravel(order="F")]
+        arrays = [each for each in nodes if isinstance(each, Variable) and each.size and each.is_numeric]
+        if arrays:
+            missing = Variable.of(np.broadcast_to(np.nan, arrays[0].shape))
+            nodes = [missing if isinstance(each, Variable) and not each.size else each for each in nodes]
+        return Cell(items.shape, nodes, axis)
+
+
+def _nested(values: list[Any], shape: tuple[int, ...]) -> Any:
+    return np.fromiter(values, object, len(values)).reshape(shape).tolist()
+
+
+def _labels(columns: dict[str, list[Any]]) -> list[str] | None:
+    """Such as xx, yy, xy, yx, from one member of each object or from its output and input."""
+    candidates = [
+        [f"{output}_{input_}" for output, input_ in zip(columns[first], columns[second], strict=True)]
+        for first, second in _PORTS
+        if first in columns and second in columns
+    ]
+    candidates += [
+        values
+        for values in columns.values()
+        if all(isinstance(each, str) and _LABEL.fullmatch(each) for each in values)
+    ]
+    return next((labels for labels in candidates if 1 < len(labels) == len(set(labels))), None)
+
+
+def _array(items: Array, kinds: set[type], axis: str) -> Variable:
+    """JSON has no complex numbers, and YANG writes decimals as text. A single text stays as it is."""
+    try:
+        values = items.astype(bool if kinds == {bool} else float)
+        if kinds != {str} or items.ndim:
+            return Variable(values.shape, values.dtype, lambda: values, first_axis=axis)
+    except (ValueError, OverflowError):
+        pass
+    texts = ["" if each is None else str(each) for each in items.flat]
+    if 4 * len(texts) * max(map(len, texts)) > LIMITS["unpacked bytes"]:
+        return Variable.past_limit("unpacked bytes")
+    if items.ndim and any(map(_COMPLEX.search, texts)):
+        return Variable(
+            items.shape, np.dtype(complex), lambda: np.array(parse_numbers(texts)), first_axis=axis
+        )
+    return Variable(items.shape, np.dtype("U"), lambda: np.array(texts), first_axis=axis)
