@@ -10,6 +10,9 @@ MIN_SYMBOLS = 128  # per mode, which give the SINR of two modes to about 0.5 dB 
 
 _SPIN_SAMPLE = 32_768  # symbols per mode; a bound on the time
 _KURTOSIS_CHANCE = 12  # over √n: about three standard deviations of the fourth moments of noise
+_DECIDED_GLANCE = 512
+_DECIDED_SHARE = 0.85  # of so many symbols: decisions among 1024 points give 79% distinct values
+_RARE_POINTS = 1.25  # wrong decisions also reach points that a shaped reference hardly has
 _SAME_SOURCE = 0.9  # in |ρ|²: interference between distinct outputs stays far below
 
 
@@ -56,6 +59,18 @@ def excess_kurtosis(unit: Array) -> float:
 def decided_error() -> DumpError:
     """The refusal for symbols that sit exactly on the constellation."""
     return DumpError("the symbols have no noise to measure. Save the equalizer's outputs before decisions.")
+
+
+def check_not_decided(symbols: Array, reference: Array) -> None:
+    """Refuse an output with about as few distinct values as the reference: its errors are not its noise."""
+    for count in (_DECIDED_GLANCE, _SPIN_SAMPLE):  # the first spares nearly every dump the second
+        sample = np.sort(middle(symbols, count), axis=0)
+        distinct = 1 + int((sample[1:] != sample[:-1]).sum(axis=0).min())
+        if distinct > _DECIDED_SHARE * len(sample):
+            return
+    points = len(np.unique(middle(reference, _SPIN_SAMPLE)[:, 0]))
+    if 1 < distinct <= _RARE_POINTS * points and 2 * points < len(reference):
+        raise decided_error()
 
 
 def spinning_error() -> DumpError:

@@ -7,7 +7,12 @@ from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 from sdmmon.measure.symbols.alignment import Alignment, align
 from sdmmon.measure.symbols.blocks import block_sums
-from sdmmon.measure.symbols.checks import MIN_SYMBOLS, check_distinct_sources, without_padding
+from sdmmon.measure.symbols.checks import (
+    MIN_SYMBOLS,
+    check_distinct_sources,
+    check_not_decided,
+    without_padding,
+)
 from sdmmon.measure.symbols.counting import Counted, count_rates
 from sdmmon.measure.symbols.evm import measure_evm, phase_moves
 from sdmmon.measure.symbols.grid import find_grid
@@ -40,6 +45,7 @@ def measure_outputs(symbols: Array, dump: Dump, span_symbols: float, most_counte
 
         check_distinct_sources(symbols, span_symbols / 2)
         return Outputs(*measure_blind(symbols, dump.modulation))
+    check_not_decided(symbols, reference)
     aligned = align(symbols, reference, span_symbols)
     sums = block_sums(aligned)
     mended, slips = mend_slips(aligned, sums)

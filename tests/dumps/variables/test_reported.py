@@ -46,7 +46,9 @@ def test_the_first_figure_that_can_be_used_counts():
     for first in range(len(keys)):
         dump = TAPS | {key: figures(SINR_DB + index)[key] for index, key in enumerate(keys) if index >= first}
         assert sdmmon.estimate(dump, modulation="qpsk").sinr_db == pytest.approx(SINR_DB + first)
-    assert sdmmon.estimate(TAPS | {"esnr": "n/a", "mer_db": [1, 2, 3], "evm_percent": 10}).sinr_db == pytest.approx(20)
+    assert sdmmon.estimate(
+        TAPS | {"esnr": "n/a", "mer_db": [1, 2, 3], "evm_percent": 10}
+    ).sinr_db == pytest.approx(20)
 
 
 @pytest.mark.parametrize(
@@ -76,7 +78,13 @@ def test_the_interval_holds_what_a_ber_leaves_open(transposed):
         powers, directions = np.linalg.eigh(dump["W"][0] @ dump["W"][0].conj().T)
         errors = abs(directions) ** 2 @ (1 - np.sqrt(1 - 4 * powers / 10**1.6)) / 2
         taps = {"W": dump["W"].mT if transposed else dump["W"], "sps": 1, "in_line_share": 0}
-        found = sdmmon.estimate(taps, ber=qpsk_ber(10 * np.log10(1 / errors - 1)).mean(), modulation="qpsk", method="direct", calibrated_inputs=True)
+        found = sdmmon.estimate(
+            taps,
+            ber=qpsk_ber(10 * np.log10(1 / errors - 1)).mean(),
+            modulation="qpsk",
+            method="direct",
+            calibrated_inputs=True,
+        )
         as_sinr = sdmmon.estimate(taps, sinr_db=found.sinr_db, method="direct", calibrated_inputs=True)
         misses += not found.snr_low_db <= 16 <= found.snr_high_db
         missed_as_sinr += not as_sinr.snr_low_db <= 16 <= as_sinr.snr_high_db

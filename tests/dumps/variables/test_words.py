@@ -8,7 +8,10 @@ TWO = link(2)
 ARRAYS = {"taps": TWO.taps, "symbols": TWO.symbols, "reference": TWO.reference}
 FORMS = {
     "pairs": lambda name, words: {name: words.astype("u4")},
-    "two variables": lambda name, words: {f"{name}_i": words[..., 0].astype("u2"), f"{name}_q": words[..., 1].astype("u2")},
+    "two variables": lambda name, words: {
+        f"{name}_i": words[..., 0].astype("u2"),
+        f"{name}_q": words[..., 1].astype("u2"),
+    },
     "joined": lambda name, words: {name: words @ [1, 1j]},
 }
 
@@ -32,10 +35,16 @@ def test_words_are_refused_with_the_option_that_reads_them(form, name, option, b
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [({"signed_bits": 16}, "words of 12 bits"), ({"signed_bits": 8}, "words of 12 bits"), ({"offset_bits": 12}, "Give --signed-bits 12")],
+    [
+        ({"signed_bits": 16}, "words of 12 bits"),
+        ({"signed_bits": 8}, "words of 12 bits"),
+        ({"offset_bits": 12}, "Give --signed-bits 12"),
+    ],
 )
 def test_the_wrong_width_or_coding_is_refused(options, cause):
-    assert cause in last_record({"taps": quantized("taps", 12) % 2**12 @ [1, 1j]}, sinr_db=12, **options).error
+    assert (
+        cause in last_record({"taps": quantized("taps", 12) % 2**12 @ [1, 1j]}, sinr_db=12, **options).error
+    )
 
 
 def test_scaled_words_are_refused():

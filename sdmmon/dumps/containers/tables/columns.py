@@ -36,7 +36,9 @@ def table_variables(table: Table) -> dict[str, Node]:
     named = {name: _variable(table, columns, name in data_names) for name, columns in by_name.items()}
     if not data:
         return {**named}
-    paired = None if "" in data_names else _paired({name: named[name] for name in named if name in data_names})
+    paired = (
+        None if "" in data_names else _paired({name: named[name] for name in named if name in data_names})
+    )
     return {"": paired or _numbers(table, data), **named}
 
 

@@ -33,7 +33,7 @@ def bases(rows: list[list[str]], width: int) -> dict[int, int]:
 
 def column_names(rows: list[list[str]], width: int, starts_with_index: bool) -> list[str]:
     """From the rows above the table. At least `width` names, of which any may be empty."""
-    *upper, last = [[], *(cells for cells in rows if not is_annotation(cells))]
+    *upper, last = [cells for cells in rows if not is_annotation(cells)] or [[""]]
     if len(last) > width and last[0].endswith(":"):  # a title, such as "columns:"
         last = last[1:]
     if not any(char.isalpha() for cell in last for char in cell):  # such as pandas' 0, 1, 2

@@ -47,7 +47,9 @@ def test_a_virtual_dataset_within_the_file(path):
 @pytest.mark.parametrize("target", ["/door/block", "/taps", "/nowhere"])
 def test_a_soft_link_that_leaves_the_file_or_ends_nowhere(path, target):
     with h5py.File(path, "a") as file:
-        file.update({"door": h5py.ExternalLink(path.with_name("other.h5"), "raw"), "taps": h5py.SoftLink(target)})
+        file.update(
+            {"door": h5py.ExternalLink(path.with_name("other.h5"), "raw"), "taps": h5py.SoftLink(target)}
+        )
     assert "taps holds a link that is broken" in last_record(path).error
 
 

@@ -106,7 +106,11 @@ def test_stacked_snapshots_are_a_series():
     wide = {name: np.tile(values, 3) for name, values in FILTERS.items()} | {"tap": np.tile(range(48), 3)}
     sinrs = {"sinr_db": np.repeat([12, 13, 14], 48)}
     for axis in ({"snapshot": np.repeat(range(3), 48)}, {"timestamp": np.repeat(TIMES[:3], 48)}):
-        assert [each.sinr_db for each in sdmmon.estimate_batch(text(axis | wide | sinrs), sps=2)] == [12, 13, 14]
+        assert [each.sinr_db for each in sdmmon.estimate_batch(text(axis | wide | sinrs), sps=2)] == [
+            12,
+            13,
+            14,
+        ]
     assert len(list(sdmmon.estimate_batch(text(long_form(np.stack([TWO.taps] * 3))), **STATED))) == 3
     assert "tap repeats" in last_record(text(wide), **STATED).error
 
@@ -131,19 +135,29 @@ TABLES_OF_SYMBOLS = {
 def test_symbols(form):
     sent = {"reference": TWO.reference}
     expected = sdmmon.estimate(TAPS, symbols=TWO.symbols[:COUNT], **sent).sinr_per_mode_db
-    assert sdmmon.estimate(TAPS, symbols=TABLES_OF_SYMBOLS[form], **sent).sinr_per_mode_db == pytest.approx(expected)
+    assert sdmmon.estimate(TAPS, symbols=TABLES_OF_SYMBOLS[form], **sent).sinr_per_mode_db == pytest.approx(
+        expected
+    )
 
 
 def test_symbols_and_reference_in_one_table():
     sent_x, sent_y = TWO.reference[:COUNT].T
     table = text({"tx_x": sent_x, "tx_y": sent_y, "rx_x": X, "rx_y": Y})
-    assert answer(TAPS, symbols=table) == same_as(TAPS, symbols=TWO.symbols[:COUNT], reference=TWO.reference[:COUNT])
+    assert answer(TAPS, symbols=table) == same_as(
+        TAPS, symbols=TWO.symbols[:COUNT], reference=TWO.reference[:COUNT]
+    )
 
 
 @pytest.mark.parametrize(("radix", "form"), [("HEX", "04x"), ("BINARY", "016b"), ("UNSIGNED", "d")])
 def test_a_logic_analysers_radix(radix, form):
-    probes = {f"dsp/{name}[15:0]": [format(word % 2**16, form) for word in row] for name, row in WORDS.items()}
-    counters = {"Sample in Buffer": range(COUNT), "Sample in Window": np.arange(COUNT) % 64, "TRIGGER": [0] * COUNT}
+    probes = {
+        f"dsp/{name}[15:0]": [format(word % 2**16, form) for word in row] for name, row in WORDS.items()
+    }
+    counters = {
+        "Sample in Buffer": range(COUNT),
+        "Sample in Window": np.arange(COUNT) % 64,
+        "TRIGGER": [0] * COUNT,
+    }
     table = text(counters | probes, "Radix - UNSIGNED,UNSIGNED,UNSIGNED" + f",{radix}" * 4)
     assert "--signed-bits 16" in last_record(TAPS, symbols=table).error
     assert answer(TAPS, symbols=table, signed_bits=16) == same_as(TAPS, symbols=text(WORDS))
