@@ -65,7 +65,8 @@ def is_unbounded(measurement: Measurement, finding: Finding) -> bool:
     fit, sinr = finding.noise and finding.noise.fit, measurement.sinr
     if (fit and fit.is_foreign) or (sinr and math.isinf(sinr.shortfall_db)):
         return True
-    return "not-converged" in finding.warnings and measurement.shortfall_db > _HALF_TRAINED_DB
+    limit_db = _HALF_TRAINED_DB * (2 if fit and fit.explained else 1)  # which undoes the taps as they are
+    return "not-converged" in finding.warnings and measurement.shortfall_db > limit_db
 
 
 def noise_leaks(measurement: Measurement) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from sdmmon.arrays import DB_PER_NEPER, from_db, to_db
 from sdmmon.estimators.finding import Margin, Margins, ModelInput, Noise
 from sdmmon.estimators.uncertainty.intervals import Z_95, own_port_variance, root, tap_noise_variance
-from sdmmon.measure.link.noise.fit import INPUT_GAIN_DB
+from sdmmon.measure.link.noise.fit import INPUT_GAIN_DB, USUAL_GAIN_DB
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.symbols.sinr import Sinr
 from sdmmon.measure.taps.spectrum import Spectrum
@@ -16,10 +16,7 @@ from sdmmon.theory.mmse import LinkValues
 
 _MODEL_FLOOR = LinkValues(snr_db=0.008, sigma_mdg_db=0.003)  # standard deviations that nothing else holds
 _ROLLOFF_DIVERSITY = 0.25  # two folded channels average the MDG's variance down by this share
-# The inputs' gains, where nothing shows them: their usual spread, and the most that may hide in the MDG.
-# Both are fitted to benchmarks.calibration.
-_USUAL_GAIN_DB = 0.5
-_HIDDEN_GAIN_DB = 0.8
+_HIDDEN_GAIN_DB = 0.8  # the most of the inputs' gains that may hide in the MDG, where nothing shows them
 # The inputs were levelled if their powers spread by less than this share of what chance gives them.
 # The taps show those powers only roughly, so levelled ones do not reach 0.
 _NORMALIZED_SHARE = 0.5
@@ -124,7 +121,7 @@ def _crossed_gains_db(spectrum: Spectrum) -> float:
     sigma_db, modes = spectrum.eigenvalues.sigma_db, len(spectrum.directions[0])
     shown = spectrum.port_spread_db**2
     own_db = math.sqrt(max(min(shown, own_port_variance(spectrum)), shown - _HIDDEN_GAIN_DB**2))
-    return math.sqrt(sigma_db**2 + 2 * own_db * _USUAL_GAIN_DB / math.sqrt(modes)) - sigma_db
+    return math.sqrt(sigma_db**2 + 2 * own_db * USUAL_GAIN_DB / math.sqrt(modes)) - sigma_db
 
 
 def _droop_cost_db(spectrum: Spectrum) -> float:

@@ -23,6 +23,7 @@ _GROUPS_PER_DELAY = 2 * math.pi / 0.7
 _LEAST_GROUPS_PER_DELAY = 2 * math.pi / 1.5
 _BEND_SHARE = 0.003  # of the noise: 0.013 dB
 _FINER = 4  # times as many groups. The bend falls with their fourth power.
+_NOTCH_FINENESS = 2
 _TREND_GROUPS = 24  # for the transceiver's response, where each can have this many symbols per mode:
 _AMPLE_BINS_PER_MODE = 150
 # What the taps may leave unexplained with no MDG at all, from skew, phase noise and tap noise.
@@ -95,17 +96,16 @@ def respond(capture: Capture, *, thorough: bool = False, fineness: float = 1) ->
     band_width, modes = 1 - spectrum.band.rolloff, aligned.symbols.shape[1]
     for_trend = min(_TREND_GROUPS, len(aligned) // (_AMPLE_BINS_PER_MODE * modes))
     groups = max(math.ceil(_GROUPS_PER_DELAY * band_width * _delay_spread(spectrum)), for_trend, 1)
+    if capture.with_lines:  # a notch is finer than anything that the channel has
+        thorough, fineness = True, max(fineness, _NOTCH_FINENESS)
     stretch = None if thorough else capture.spectra
     response = measure_response(aligned, band_width, round(groups * fineness), stretch=stretch)
     if response is None:
         return None
-    response = replace(response, images=capture.images.power_at(response.frequencies))
-    lined = capture.with_lines and measure_response(aligned, band_width, groups, stretch=capture.with_lines)
-    if not lined:
-        return response
     # An equalizer that notches a line is at its best only with the line.
-    notch_db = max(response.headroom.gain_db - lined.headroom.gain_db, 0)
-    return replace(response, headroom=lined.headroom, notch_db=notch_db)
+    lined = capture.with_lines and measure_response(aligned, band_width, groups, stretch=capture.with_lines)
+    headroom = min(response.headroom, (lined or response).headroom)
+    return replace(response, images=capture.images.power_at(response.frequencies), headroom=headroom)
 
 
 def fit_jointly(capture: Capture, response: Response) -> JointFit | None:

@@ -17,6 +17,7 @@ from sdmmon.measure.taps.spectrum import Spectrum
 # Priors around the paper's link, as standard deviations. They decide only where the dump does not, as for
 # two modes on a flat channel.
 INPUT_GAIN_DB = 1.5  # receivers match their inputs within a few dB
+USUAL_GAIN_DB = 0.5  # and most of them within this
 _OUTPUT_GAIN_DB = 0.3  # CMA leaves each output at unit power, which is that close to the MMSE scale
 _LEVEL_DB = 10.0  # of G as a whole, and of F's terms: as good as free
 _UPSTREAM_SHARE = 0.7  # of T as a whole, over the outputs' noise
@@ -95,18 +96,23 @@ def fit_noise(taps: ActingTaps, response: Response, spectrum: Spectrum) -> Noise
     """Fit G, T, c and F.
 
     Where the dump leaves the gains open, chance would pick among equally good answers. The paper's own link
-    is then preferred if it fits as well. The covariance stays that of the open fit.
+    is then preferred if it fits as well, and next to it a receiver with the usual gains. The covariance
+    stays that of the open fit.
     """
     model = NoiseModel(taps, response)
     sizes = model.modes, model.inputs, model.trend_basis.shape[1]
-    prior = _prior(*sizes, 1.0)
-    best = _climb(model, prior, spectrum)
+    best = _climb(model, _prior(*sizes, INPUT_GAIN_DB, 1.0), spectrum)
     fit = _describe(model, best, np.linalg.inv(best.precision))
-    if fit.gain_variance > _OPEN_GAIN_DB**2:
-        plain = _climb(model, _prior(*sizes, _PLAIN_SCALE), spectrum)
-        gained = best.samples * (plain.prediction.cost - best.prediction.cost)
-        if gained < response.modes:  # as Akaike would ask
-            return _describe(model, plain, fit.covariance)
+    narrower = (
+        (_OPEN_GAIN_DB, _PLAIN_SCALE * INPUT_GAIN_DB, _PLAIN_SCALE),
+        (USUAL_GAIN_DB, USUAL_GAIN_DB, 1.0),
+    )
+    for open_db, gain_db, scale in narrower:
+        if fit.gain_variance > open_db**2:
+            plain = _climb(model, _prior(*sizes, gain_db, scale), spectrum)
+            gained = best.samples * (plain.prediction.cost - best.prediction.cost)
+            if gained < response.modes:  # as Akaike would ask
+                return _describe(model, plain, fit.covariance)
     return fit
 
 
@@ -174,10 +180,10 @@ class _Prior(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _prior(modes: int, inputs: int, terms: int, scale: float) -> _Prior:
-    """`scale` narrows it, but for the noise's level and trend."""
+def _prior(modes: int, inputs: int, terms: int, gain_db: float, scale: float) -> _Prior:
+    """`gain_db` is the inputs' spread. `scale` narrows the rest, but for the noise's level and trend."""
     own = Parameters(
-        log_inputs=np.full(inputs, scale * INPUT_GAIN_DB / DB_PER_NEPER),
+        log_inputs=np.full(inputs, gain_db / DB_PER_NEPER),
         upstream=np.full(modes, scale * _MODE_SHARE),
         log_outputs=np.full(modes, scale * _OUTPUT_GAIN_DB / DB_PER_NEPER),
         rise=np.full(modes, scale * _MODE_SHARE),

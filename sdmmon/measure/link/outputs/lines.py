@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from sdmmon.arrays import Array, power
+from sdmmon.arrays import power
 from sdmmon.measure.link.outputs.spectra import Spectra, error_and_sent
 from sdmmon.measure.symbols.alignment import Alignment
 
 _NEIGHBOURS = 256  # bins that give a bin's floor
 _RARITY = 7.0  # in nats: noise feigns a line in one capture of a thousand
-_BLOCK = 512  # symbols over which a line keeps its phase, behind lasers of a megahertz at 32 GBd
+_REACH = 0.002  # symbol rates to either side, which hold 99% of a line behind lasers of a megahertz at 32 GBd
 _MOST_LINES = 32  # a bound on the time
 
 
@@ -30,26 +30,21 @@ def find_lines(spectra: Spectra) -> list[float]:
     frequencies, lines = np.fft.fftfreq(length), list[float]()
     while strengths.any() and len(lines) < _MOST_LINES:
         lines.append(float(frequencies[strengths.argmax()]))
-        strengths[np.abs((frequencies - lines[-1] + 0.5) % 1 - 0.5) < 0.25 / _BLOCK] = 0
+        strengths[np.abs((frequencies - lines[-1] + 0.5) % 1 - 0.5) < _REACH / 2] = 0
     return lines
 
 
 def without_lines(aligned: Alignment, frequencies: list[float]) -> Alignment:
-    """Each line's amplitude is followed block by block, and brought down to that of the noise."""
-    error, sent = error_and_sent(aligned)
-    times = np.arange(len(aligned))
-    starts = times[: max(len(times) - _BLOCK, 0) + 1 : _BLOCK]
-    counts = np.diff(starts, append=len(times))
+    """The bins around each line give way to those next to them, in the reference too.
+
+    Subtracting the line would take along what an equalizer's notch did to the signal there.
+    """
+    signals, length = np.fft.fft(error_and_sent(aligned)), len(aligned)
+    reach = max(round(_REACH * length), 2)
+    steps = np.arange(-reach, reach + 1)
+    mirrored = np.where(steps < 0, -1, 1) * (2 * reach + 1) - steps
     for frequency in frequencies:
-        tone = np.exp(2j * np.pi * frequency * times).astype(np.complex64)
-        amplitudes = np.add.reduceat(error * tone.conj(), starts, axis=1) / counts
-        excess = _beyond_chance(amplitudes, power(error).mean(axis=1) / _BLOCK)
-        for output, each in zip(error, excess, strict=True):
-            output -= tone * np.interp(times, starts + (counts - 1) / 2, each)
+        centre = round(frequency * length)
+        signals[..., (centre + steps) % length] = signals[..., (centre + mirrored) % length]
+    error, sent = np.fft.ifft(signals)
     return Alignment.direct((error + sent).T, sent.T, aligned.reference_noise)
-
-
-def _beyond_chance(amplitudes: Array, chance: Array) -> Array:
-    """Of amplitudes [output, block], the part whose removal leaves the power `chance` [output]."""
-    kept = np.sqrt(chance / np.maximum(power(amplitudes).mean(axis=1), chance))
-    return np.asarray(amplitudes * (1 - kept)[:, None])

@@ -47,7 +47,6 @@ class Response:
     bend: float  # the power, per output, of A's curvature within a group, which N holds as noise
     headroom: Headroom
     decided: bool  # the reference was made of decisions
-    notch_db: float = 0  # the SINR that notches against spectral lines cost. N may hold as much again.
 
     @property
     def blindness(self) -> float:
