@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sdmmon.arrays import DB_PER_NEPER, from_db, to_db
+from sdmmon.arrays import DB_PER_NEPER, to_db
 from sdmmon.estimators.finding import Margin, Margins
 from sdmmon.estimators.uncertainty.intervals import Z_95, own_port_variance, root, tap_noise_variance
 from sdmmon.measure.link.joint import JointFit
@@ -38,16 +38,12 @@ def fit_margins(fit: JointFit, sinr: Sinr) -> Margins:
     either_way_db = (
         math.hypot(chance_db, Z_95 * floor_db) - chance_db + float(to_db(1 + _MISFIT_REACH * fit.unexplained))
     )
-    # The equalizer's own noise counts in full at the fibre's end, where MDG has not magnified it. So does the
-    # change in its lag: one that grows evenly from nothing varies by a third of its mean's square.
-    lag = float(from_db(max(fit.response.headroom.gain_db, 0)) - 1) / 3
-    unsure = own.most - own.share
-    overdone = channel.magnification * (own.share - own.least)
-    left = min(channel.magnification * (unsure + lag), max(channel.sources.upstream_share, unsure))
-    left += _BEND_FACTOR * fit.bend_share
+    # What is white at the outputs counts in full at the fibre's end, where MDG has not magnified it.
+    white = max(channel.magnification - 1, 0) * own.most_white + channel.magnification * own.most_leak
+    left = own.most - own.share + min(white, channel.sources.upstream_share) + _BEND_FACTOR * fit.bend_share
     snr = Margin(
         chance_db,
-        below=either_way_db + float(to_db(1 + overdone)),
+        below=either_way_db + float(to_db(1 + own.share - own.least)),
         above=either_way_db - float(to_db(max(1 - left, 0.1))) + sinr.shortfall_db,
     )
 

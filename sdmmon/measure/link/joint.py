@@ -55,7 +55,7 @@ class JointFit(NamedTuple):
     @property
     def untraced_share(self) -> float:
         """What the noise at the fibre's end would lose, had all that the taps leave passed through them."""
-        share = self.noise.travelling_share + 2 * self.noise.upstream_deviation - self.own_noise.share
+        share = self.noise.travelling_share + 2 * self.noise.upstream_deviation
         return share * (self.capture.spectrum.magnification - 1)
 
     @property
@@ -149,6 +149,7 @@ def _fit(taps: ActingTaps, capture: Capture, response: Response) -> JointFit:
     spectrum = capture.spectrum
     noise = fit_noise(taps, response, spectrum)
     own = own_noise(spectrum, capture.sinr_db, capture.standing_share, noise)
+    steady_sinr_db = capture.sinr_db - float(to_db(1 - own.share))
     inputs = np.exp(noise.parameters.log_inputs)
     gains = np.ones_like(inputs) if capture.calibrated_inputs else inputs
     outputs = np.exp(noise.parameters.log_outputs)[np.argsort(taps.order)]
@@ -158,7 +159,7 @@ def _fit(taps: ActingTaps, capture: Capture, response: Response) -> JointFit:
         response=response,
         noise=noise,
         own_noise=own,
-        channel=undo_receiver(response, noise, capture.sinr_db, own.share, capture.calibrated_inputs),
+        channel=undo_receiver(response, noise, steady_sinr_db, capture.calibrated_inputs),
         eigenvalues=rescaled_eigenvalues(spectrum.band, rows, columns),
         input_gains_db=to_db(gains) - to_db(gains).mean(),
         whitened=None if response.decided else whiten(response, noise.noise),

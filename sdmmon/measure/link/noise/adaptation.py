@@ -1,8 +1,8 @@
 """The noise that an adapting equalizer adds by itself, and that is not the link's.
 
 The taps jitter around their best values, which shows as a floor at the filter's ends. The part of it that
-stood still during the capture is in the measured response. The rest is in the measured noise. So is any noise
-that the taps let in from outside the band. Both are white at the outputs, as the transmitter's is.
+stood still during the capture is in the measured response. The rest is in the measured noise. The error
+drives the jitter, so that has the noise's own shape, and only raises its level.
 """
 
 from typing import NamedTuple
@@ -24,21 +24,27 @@ class OwnNoise(NamedTuple):
     share: float
     least: float  # at 95%
     most: float
-    leak: float  # the part of `most` that comes from outside the band, of which the taps give only a bound
+    # What may be white at the outputs instead, as a constant-modulus rule's jitter is, or come in from
+    # outside the band. The fit has that in T, so there is no more of it than T holds.
+    most_white: float
+    most_leak: float
+    shown_leak: float  # the part of that which the taps bear out
 
 
 def own_noise(spectrum: Spectrum, sinr_db: float, standing: float, fit: NoiseFit) -> OwnNoise:
-    """The fit has it all in T, so no more of it can be there than that."""
-    floor, travelling = spectrum.adaptation(sinr_db), fit.travelling_share
-    room = travelling + 2 * fit.upstream_deviation
-    leak = min(spectrum.leak.shown / (1 + spectrum.leak.shown), travelling)
+    """`standing` is the share that `standing_share` found."""
+    floor, leak = spectrum.adaptation(sinr_db), spectrum.leak
+    room = fit.travelling_share + 2 * fit.upstream_deviation
     # A regression on two terms per group follows as many delays.
     jitter = floor.share - standing * min(2 * len(fit.mixing) / spectrum.band.span_symbols, 1)
+    most = max(jitter + floor.doubt, 0)
     return OwnNoise(
-        share=min(max(jitter - _TAIL, 0), room),
-        least=min(max(jitter - _TAIL - floor.doubt, 0), max(2 * travelling - room, 0)),
-        most=min(max(jitter + floor.doubt, 0) + leak + spectrum.leak.possible, room),
-        leak=leak,
+        share=max(jitter - _TAIL, 0),
+        least=max(jitter - _TAIL - floor.doubt, 0),
+        most=most,
+        most_white=min(most, room),
+        most_leak=min(sum(leak) / (1 + sum(leak)), room),
+        shown_leak=min(leak.shown / (1 + leak.shown), fit.travelling_share),
     )
 
 
