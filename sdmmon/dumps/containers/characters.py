@@ -4,7 +4,12 @@ import codecs
 import unicodedata
 from typing import BinaryIO
 
+import numpy as np
+
+from sdmmon.arrays import Array
+from sdmmon.dumps.containers.variable import Variable
 from sdmmon.dumps.limits import check_limit
+from sdmmon.errors import DumpError
 
 # The typographic minus becomes a hyphen; stray byte-order marks, zero-width spaces and Ctrl-Z go.
 _ODD_CHARACTERS = str.maketrans("\u2212", "-", "\ufeff\u200b\x1a")
@@ -18,7 +23,7 @@ BYTE_ORDER_MARKS = {
 
 
 def decode(data: bytes) -> str:
-    """Only the numbers matter, so code pages do not."""
+    """With the usual look-alikes of digits and signs made plain. Code pages do not matter to numbers."""
     return unicodedata.normalize("NFKC", decode_exactly(data)).translate(_ODD_CHARACTERS)
 
 
@@ -32,6 +37,19 @@ def read_lines(stream: BinaryIO) -> list[str]:
     check_limit("bytes of text", stream.seek(0, 2))
     stream.seek(0)
     return decode(stream.read()).splitlines()
+
+
+def text_variable(texts: Array) -> Variable:
+    """Labels from a text file. One that is needed must have been decoded in full."""
+
+    def read() -> Array:
+        if texts.dtype.kind == "U" and (garbled := texts[np.strings.count(texts, "\ufffd") > 0]).size:
+            raise DumpError(
+                f"the text {str(garbled[0])[:40]!r} is in an old code page. Save the file as UTF-8."
+            )
+        return texts
+
+    return Variable(texts.shape, texts.dtype, read)
 
 
 def _encoding(data: bytes) -> str:

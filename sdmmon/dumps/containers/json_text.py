@@ -3,18 +3,19 @@
 import json
 import re
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.dumps.containers.characters import decode_exactly
+from sdmmon.dumps.containers.characters import decode_exactly, text_variable
 from sdmmon.dumps.containers.tables.number_spellings import parse_numbers
 from sdmmon.dumps.containers.variable import RECORD_AXIS, Cell, Node, Variable
 from sdmmon.dumps.limits import LIMITS, check_limit
 from sdmmon.errors import DumpError
 
-_SPACE = re.compile(r"\s*")
+_SPACE = re.compile(r"\s*(?://.*\s*)*")  # with any lines of comment
 _MODULE = re.compile(r"^[\w-]+:")  # of a YANG model, as in openconfig-terminal-device:esnr
 _LABEL = re.compile(r"[hw]?_?(?:[xyhv]_?[xyhv]|\d_\d|(?<=[hw])\d\d)|[xy]", re.IGNORECASE)
 _COMPLEX = re.compile(r"[\d.] ?(?:[ij]|im)\)?$")
@@ -32,17 +33,21 @@ def parse_json(stream: BinaryIO) -> Any:
     check_limit("bytes of JSON", stream.seek(0, 2))
     stream.seek(0)
     text, decoder = decode_exactly(stream.read()).strip("\ufeff\x1a \t\r\n"), json.JSONDecoder(strict=False)
-    values, position = [], 0
+    values, position = [], _after_space(text, 0)
     try:
         while position < len(text):
             value, end = decoder.raw_decode(text, position)
             values.append(value)
-            position = space.end() if (space := _SPACE.match(text, end)) else end
+            position = _after_space(text, end)
     except RecursionError:
         raise DumpError(
             f"its nesting is past the limit of {LIMITS['levels of nesting']} levels. Save a flatter dump."
         ) from None
     return values[0] if len(values) == 1 else values
+
+
+def _after_space(text: str, position: int) -> int:
+    return space.end() if (space := _SPACE.match(text, position)) else position
 
 
 class _Tree:
@@ -127,10 +132,10 @@ def _array(items: Array, kinds: set[type], axis: str) -> Variable:
     except (ValueError, OverflowError):
         pass
     texts = ["" if each is None else str(each) for each in items.flat]
-    if 4 * len(texts) * max(map(len, texts)) > LIMITS["unpacked bytes"]:
-        return Variable.past_limit("unpacked bytes")
+    if 4 * len(texts) * max(map(len, texts)) > LIMITS["bytes of text"]:
+        return Variable.past_limit("bytes of text")
     if items.ndim and any(map(_COMPLEX.search, texts)):
         return Variable(
             items.shape, np.dtype(complex), lambda: np.array(parse_numbers(texts)), first_axis=axis
         )
-    return Variable(items.shape, np.dtype("U"), lambda: np.array(texts), first_axis=axis)
+    return replace(text_variable(np.array(texts).reshape(items.shape)), first_axis=axis)

@@ -79,10 +79,8 @@ def _samples(metadata: Any, name: str, open_file: Opener) -> Variable:
 def _recording(metadata: Any, name: str, open_file: Opener) -> Variable:
     fields, captures = metadata["global"], metadata.get("captures") or [{}]
     part_type, parts = _sample_type(fields.get("core:datatype"))
-    channels = fields.get("core:num_channels", 1)
-    start, end = captures[0].get("core:header_bytes", 0), fields.get("core:trailing_bytes", 0)
-    if not all(isinstance(count, int) and count >= 0 for count in (channels, start, end)) or not channels:
-        raise DumpError("its counts of channels or bytes are not whole numbers. Correct the SigMF metadata.")
+    channels = _count(fields, "core:num_channels", least=1)
+    start, end = _count(captures[0], "core:header_bytes"), _count(fields, "core:trailing_bytes")
     if any(capture.get("core:header_bytes") for capture in captures[1:]):
         raise DumpError("its samples have headers between them. Save one capture, or no headers.")
     data_name = fields.get("core:dataset") or PurePosixPath(name).stem + SIGMF_DATA
@@ -108,6 +106,13 @@ def _recording(metadata: Any, name: str, open_file: Opener) -> Variable:
     return Variable(
         (rows, channels), np.result_type(part_type, np.complex64 if parts == 2 else np.float32), read
     )
+
+
+def _count(fields: dict[str, Any], key: str, least: int = 0) -> int:
+    text = str(fields.get(key, least)).removesuffix(".0")
+    if not (text.isdecimal() and int(text) >= least):
+        raise DumpError(f"{key} must be a whole number from {least}, not {text[:40]}. Correct the metadata.")
+    return int(text)
 
 
 def _sample_type(datatype: object) -> tuple[np.dtype[Any], int]:

@@ -11,7 +11,7 @@ _SMALLEST_USER_BLOCK = 512
 _MATLAB_VERSION_OFFSET = 124
 _TEXT_SAMPLE = 4096
 _TAR_MAGIC_OFFSET = 257
-_JSON = re.compile(r"""\s*(?:\{\s*["}]|\[\s*(?:[\[{"]|[-\d.eE+]+\s*,))""")
+_JSON = re.compile(r"""\s*(?://.*\n\s*)*(?:\{\s*["}]|\[\s*(?:[\[{"]|[-\d.eE+]+\s*,))""")
 _SIGMF = re.compile(r'"(?:global|collection|captures|annotations)"\s*:.*"core:', re.DOTALL)
 _JSON_TAPS = re.compile(
     r""" "(?: [^"]{0,40} (?:tap|coef|weight|filter) [^"]{0,20} | [wh]?_?(?:xx|11)\w{0,5}

@@ -69,7 +69,7 @@ def test_a_recording_by_either_file_its_archive_or_a_collection(tmp_path):
     ("fields", "cause"),
     [
         ({"channels": 3}, "not 3 channels"),
-        ({"channels": 0}, "not whole numbers"),
+        ({"channels": 0}, "whole number from 1"),
         ({"datatype": "cf32"}, "does not define"),
         ({"sha512": "00"}, "wrong checksum"),
         ({"dataset": "../rx.sigmf-data"}, "in another folder"),

@@ -1,5 +1,6 @@
 """Tables of taps or symbols.
 
-`delimited` text, with its `headers` and `number_spellings`, and `parquet` each give a Table. `columns` makes
-variables of that, once `long_form` has unstacked any rows that are labelled by snapshot, filter or mode.
+`delimited` text and `parquet` each give a `table`; text has its `lines`, `headers` and `number_spellings`.
+`columns` makes variables of it, once `long_form` has unstacked any rows that are labelled by snapshot,
+filter or mode.
 """

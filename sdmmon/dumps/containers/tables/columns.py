@@ -1,11 +1,13 @@
 """A table's columns as variables: each under its name, and those that hold data as one nameless array."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from sdmmon.arrays import Array
+from sdmmon.dumps.containers.characters import text_variable
 from sdmmon.dumps.containers.flatten import with_parts_joined
 from sdmmon.dumps.containers.tables.long_form import unstacked
 from sdmmon.dumps.containers.tables.table import Table
@@ -60,16 +62,16 @@ def _data_columns(table: Table) -> list[int]:
 def _variable(table: Table, columns: list[int], is_data: bool) -> Variable:
     """Several columns of one name, such as a filter's two parts, make one variable."""
     if columns[0] in table.texts:
-        variable = Variable.of(table.texts[columns[0]])
+        variable = text_variable(table.texts[columns[0]])
     else:
         variable = _numbers(table, columns)
         if len(columns) == 1:
             variable = replace(variable, shape=variable.shape[:-1])
-    if not is_data and len(variable.shape) > 1 and not table.faults.keys() & columns:
-        # A setting is repeated on all the rows of its snapshot.
-        by_snapshot = variable.read().reshape(variable.shape[0], -1)
-        if all(len(np.unique(each)) == 1 for each in by_snapshot):
-            variable = Variable.of(by_snapshot[:, 0])
+    if not is_data and len(variable.shape) > 1:
+        with suppress(DumpError):  # a setting is repeated on all the rows of its snapshot
+            by_snapshot = variable.read().reshape(variable.shape[0], -1)
+            if all(len(np.unique(each)) == 1 for each in by_snapshot):
+                variable = Variable.of(by_snapshot[:, 0])
     return replace(variable, first_axis=ROW_AXIS)
 
 

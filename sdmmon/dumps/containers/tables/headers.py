@@ -5,10 +5,8 @@ from collections import Counter
 
 from sdmmon.dumps.containers.tables.table import column_name
 
-_BASES = {"hex": 16, "hexadecimal": 16, "binary": 2, "bin": 2, "octal": 8}
-_RADIX = re.compile(
-    rf"(?:radix\W*)?({'|'.join(_BASES)}|(?:un)?signed.*|dec|decimal|real|ascii)", re.IGNORECASE
-)
+_BASES = {"hex": 16, "hexadecimal": 16, "binary": 2, "octal": 8}
+_RADIX = re.compile(rf"(?:radix\W*)?({'|'.join(_BASES)}|(?:un)?signed.*|dec|decimal|ascii)", re.IGNORECASE)
 _UNIT = re.compile(
     r"[munpkMGTμ]?(?:s|V|A|W|Hz)|dBm?|[-#%1]?|[(\[](?![-+. ]*(?:\d|nan|inf)).*[)\]]|\[1\]"
     r"|(?i:a\.? ?u\.?|arb.*|lsbs?|counts?|samples|sec|seconds?|volts?|units?\W*|u?int\d*|float\d*|double)"
@@ -18,17 +16,15 @@ _FILTER = re.compile(r".*(?:[xyhv]{2}|\d\d)", re.IGNORECASE)
 
 def is_annotation(cells: list[str]) -> bool:
     """Whether the cells give the columns' units or radixes, not their names or values."""
-    are_units = all(map(_UNIT.fullmatch, cells)) and not set(cells) <= {"1", "-", ""}
-    return are_units or all(map(_RADIX.fullmatch, cells))
+    are_units = all(map(_UNIT.fullmatch, cells)) and not set(cells) <= {"1", ""}
+    return are_units or _are_radixes(cells)
 
 
-def bases(rows: list[list[str]], width: int) -> dict[int, int]:
+def bases(rows: list[list[str]]) -> dict[int, int]:
     """The columns that a row of radixes says are not decimal, with their base."""
-    for cells in rows:
-        if len(cells) == width and all(matches := [_RADIX.fullmatch(cell) for cell in cells]):
-            radixes = [match[1].lower() for match in matches if match]
-            return {column: _BASES[radix] for column, radix in enumerate(radixes) if radix in _BASES}
-    return {}
+    matches = map(_RADIX.fullmatch, next(filter(_are_radixes, rows), []))
+    radixes = {column: match[1].lower() for column, match in enumerate(matches) if match}
+    return {column: _BASES[radix] for column, radix in radixes.items() if radix in _BASES}
 
 
 def column_names(rows: list[list[str]], width: int, starts_with_index: bool) -> list[str]:
@@ -47,6 +43,10 @@ def column_names(rows: list[list[str]], width: int, starts_with_index: bool) -> 
     if len(names) == width - 1:  # an index has no heading
         return ["", *names] if starts_with_index else [*names, ""]
     return names if len(names) >= width else [""] * width
+
+
+def _are_radixes(cells: list[str]) -> bool:
+    return 2 * sum(1 for cell in cells if _RADIX.fullmatch(cell)) > len(cells)
 
 
 def _under_groups(headings: list[str], above: list[str], starts_with_index: bool) -> list[str]:

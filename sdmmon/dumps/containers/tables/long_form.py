@@ -36,7 +36,9 @@ def unstacked(table: Table) -> Table:
         return table
     counts = np.unique(np.array(list(ranks.values())), axis=1, return_counts=True)[1]
     if len(counts) != np.prod(shape, dtype=float) or np.ptp(counts):
-        raise DumpError(f"it has not as many rows for each {' and '.join(ranks)}. Complete the table.")
+        raise DumpError(
+            f"it has not as many rows for each {' and '.join(ranks)}. Complete or correct those columns."
+        )
     order = np.lexsort([taps, *reversed(ranks.values())]).reshape(*shape, -1)
     kept = [column for column in range(len(table.names)) if column not in columns.values()]
     return Table(
@@ -61,7 +63,7 @@ def _axis_columns(table: Table) -> dict[str, int]:
 
 def _holds_labels(table: Table, column: int) -> bool:
     values = table.numbers[:, column]
-    return column in table.texts or not (values.imag.any() or (values.real % 1).any())
+    return column in table.texts or not (values.imag.any() or (np.nan_to_num(values.real) % 1).any())
 
 
 def _ranks(table: Table, column: int) -> Array:

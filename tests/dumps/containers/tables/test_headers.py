@@ -56,6 +56,7 @@ TABLES_OF_TAPS = {
     "subscripts": text({f"w[{out}][{in_}]": TWO.taps[out, in_] for out, in_ in ORDER}, delimiter=";"),
     "with an alias among them": text({f"w{name}": values for name, values in FILTERS.items()}),
     "parts": text(split(FILTERS, "Re({})", "Im({})")),
+    "capitalized": text(split(FILTERS), "-,,-,,-", header=",".join(split(FILTERS)).replace("_", " ").title()),
     "parts as I and Q": text(split(FILTERS, "H{} I", "H{} Q"), delimiter="\t"),
     "parts as r and i": text(split(FILTERS, "{}r", "{}i")),
     "index, time and units": text(
@@ -97,9 +98,10 @@ def test_key_options_pick_columns():
 
 
 def test_settings_may_be_repeated_on_each_row():
-    settings = {name: [value] * 48 for name, value in (STATED | {"link": "east"}).items()}
+    settings = {name: [value] * 48 for name, value in (STATED | {"link": "east line"}).items()}
     assert answer(text(FILTERS | settings)) == same_as(TAPS | STATED)
-    assert sdmmon.estimate(text(FILTERS | settings)).link == "east"
+    assert sdmmon.estimate(text(FILTERS | settings)).link == "east line"
+    assert "UTF-8" in last_record(text(FILTERS | settings).replace(b"east", "Süd".encode("cp1252"))).error
 
 
 def test_stacked_snapshots_are_a_series():
