@@ -109,7 +109,7 @@ def write_config(options: Mapping[str, Any], output: str | os.PathLike[str] | No
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    from sdmmon.report.formats.rows import decode
+    from sdmmon.report.formats.table_reader import decode
 
     try:
         with path.open("rb") as stream:

@@ -61,7 +61,7 @@ def invert_records(
 
     The pair is in `sinr_db` and `sigma_mmse_db`, and other columns are kept. A bad row gets an error record.
     """
-    from sdmmon.report.formats.rows import read_rows, with_all_columns
+    from sdmmon.report.formats.table_reader import read_rows, with_all_columns
 
     solve = _solver(modes, options)
     name = os.fspath(table) if isinstance(table, str | os.PathLike) else None

@@ -42,7 +42,7 @@ def plot(
     `estimate_batch`, and the sweep is returned, with the MDG per span where the label is a distance.
     """
     require_extra("plot")
-    from sdmmon.report.plots.figures import check_figure_path, save_figure
+    from sdmmon.report.plots.common import check_figure_path, save_figure
 
     path, recipe = Path(output), make_recipe(options)
     check_figure_path(path)
@@ -91,14 +91,14 @@ def _stored(sources: list[Any], recipe: Recipe, *, may_be_dumps: bool) -> list[E
 
 def _records_in(source: Any, may_be_dumps: bool) -> list[Estimate] | None:
     from sdmmon.monitor.watch.history import read_history
-    from sdmmon.report.formats.stored import read_stored
+    from sdmmon.report.formats.record_reader import read_records
 
     if isinstance(source, Estimate):
         return [source]
     if (name := source_name(source)) is None:
-        return read_stored(source) if isinstance(source, bytes) else None
+        return read_records(source) if isinstance(source, bytes) else None
     if not os.path.isdir(name):  # noqa: PTH112 - Path's version may raise
-        return read_stored(Path(name))
+        return read_records(Path(name))
     return list(read_history(name)) or (None if may_be_dumps else [])
 
 

@@ -1,16 +1,14 @@
-"""The shell's side of a command: messages and progress, closed pipes, and arguments that name dumps."""
+"""The shell's side of a command: messages, progress and closed pipes."""
 
 import errno
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 import typer
 
-from sdmmon.errors import UsageError
 from sdmmon.version import __version__
 
 CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
@@ -102,52 +100,3 @@ def progress(
     with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(description, total=total)
         yield lambda done: bar.advance(task, done)
-
-
-def dump_source(name: str) -> str | bytes:
-    """The one path that an argument names, or the bytes of a pipe."""
-    piped = piped_bytes(name)
-    if piped is not None:
-        return piped
-    first, *others = expand_wildcards(name)
-    if others:
-        raise UsageError(f"{name} matches {1 + len(others)} files, and this command takes one. Name it.")
-    return first
-
-
-def expand_wildcards(name: str) -> list[str]:
-    """The paths that match, in order; or the name itself if a file has it, or none matches.
-
-    cmd.exe and PowerShell leave wildcards to the program.
-    """
-    if not any(char in name for char in "*?[") or os.path.lexists(name):
-        return [name]
-    import glob
-
-    # Brackets are more often part of a name, as in "run [2]", than a set of characters.
-    for pattern in (name.replace("[", "[[]"), name):
-        if matches := glob.glob(pattern, recursive=True):  # noqa: PTH207 - Path.glob takes no absolute pattern
-            return sorted(matches)
-    return [name]
-
-
-def piped_bytes(name: str) -> bytes | None:
-    """The content of `-` or of a pipe, which a worker could not open. None for any other name."""
-    from sdmmon.dumps.containers.registry import read_all
-
-    if name == "-":
-        if sys.stdin.isatty():
-            raise UsageError("- reads a dump from standard input, which is a terminal. Pipe the file in.")
-        return read_all(sys.stdin.buffer)
-    if name.startswith(("/dev/fd/", "/dev/stdin")) and Path(name).exists():
-        with Path(name).open("rb") as stream:
-            return read_all(stream)
-    return None
-
-
-def refuse_overwriting(output: Path | None, inputs: list[Any]) -> None:
-    """Raise UsageError if the output is one of the input files."""
-    if output is not None and output.is_file():
-        for name in inputs:
-            if isinstance(name, str | Path) and os.path.exists(name) and output.samefile(name):  # noqa: PTH110
-                raise UsageError(f"{output} is also an input, and would be lost. Choose another --output.")

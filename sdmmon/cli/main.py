@@ -94,7 +94,7 @@ def _make_streams_lenient() -> None:
 
 
 def _module_name(command: str) -> str:
-    return f"sdmmon.cli.{command.replace('-', '_')}"
+    return f"sdmmon.cli.commands.{command.replace('-', '_')}"
 
 
 def _parameters(command: str | None) -> list[str]:

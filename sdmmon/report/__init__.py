@@ -1,1 +1,5 @@
-"""Records, and their table, file and plot forms."""
+"""Records on their way out: for programs in `formats/`, for people in `terminal/` and `plots/`.
+
+`schema` gives them all the same fields in the same order. `warnings` explains each code, and `wording` has
+the phrases that the terminal and the plots share.
+"""

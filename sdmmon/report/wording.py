@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from sdmmon.estimators.finding import WRONG_ANSWER_DB
 from sdmmon.pipeline.estimate import Estimate
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ def accumulation_text(law: "Accumulation") -> str:
 
 
 def loss_cause(estimate: Estimate) -> str:
-    """What lies between the SNR and the SINR. Only behind a converged equalizer is it MDG alone."""
-    unchecked = estimate.method == "aided" or "not-converged" in estimate.warnings
-    return "MDG and any equalizer fault" if unchecked else MDG
+    """What lies between the SNR and the SINR. IQ images count as noise, but cost more for being uneven."""
+    if estimate.method == "aided" or "not-converged" in estimate.warnings:
+        return "MDG and any equalizer fault"
+    return "MDG and uneven IQ images" if (estimate.iq_image_loss_db or 0) > WRONG_ANSWER_DB else MDG

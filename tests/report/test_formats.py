@@ -83,21 +83,6 @@ def test_every_warning_and_field_is_explained():
     assert [name for name in [*WARNINGS, *fields] if f"`{name}`" not in manual] == []
 
 
-@pytest.mark.parametrize(("suffix", "magic"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
-def test_a_history_is_drawn(records, suffix, magic, tmp_path):
-    sdmmon.write_records(records, tmp_path / "history.parquet")
-    sdmmon.plot(tmp_path / "history.parquet", tmp_path / f"plot.{suffix}")
-    assert (tmp_path / f"plot.{suffix}").read_bytes().startswith(magic)
-
-
-@pytest.mark.parametrize(
-    ("without", "text"), [(None, "MDG: 68%, which costs 5.0 dB"), ("symbols", "Warning: no-sinr")]
-)
-def test_a_dumps_picture_says_where_the_error_comes_from(dump, without, text, tmp_path):
-    sdmmon.plot({key: value for key, value in dump.items() if key != without}, tmp_path / "plot.svg")
-    assert text in (tmp_path / "plot.svg").read_text()
-
-
 def test_a_wrong_clock_does_not_freeze_a_link_and_a_bad_dump_keeps_its_name(dump, capsys):
     future, now = (dump | {"link": "east", "timestamp": f"{year}-01-01"} for year in (2200, 2025))
     sdmmon.write_records(sdmmon.estimate_batch([future, now | {"taps": None}]), format="prometheus")

@@ -19,6 +19,7 @@ _COUNTS = {
 }
 _DISTANCE = r"(\w*distance|((link|fibre|fiber|total)_?)?length|reach)(_?(?P<unit>k?m))?|km"
 _REWEIGHTINGS = 5
+_MOST_POSITIONS = 2000  # each pair of which is compared
 
 
 class Section(NamedTuple):
@@ -69,24 +70,24 @@ def fit_accumulation(positions: Array, records: Sequence[Estimate], section: Sec
     the same way, each by its own interval.
     """
     used = np.array([counts_in_fit(record) for record in records], bool)
-    spans = positions[used] / section.length
-    if len(set(spans.tolist())) < 2 or spans.min() < 0:
+    spans, places = np.unique(positions[used] / section.length, return_inverse=True)
+    if not 2 <= len(spans) <= _MOST_POSITIONS or spans[0] < 0:
         return None
     values = [(each.sigma_mdg_db, each.sigma_mdg_low_db, each.sigma_mdg_high_db) for each in records]
     sigmas_db, *ends_db = np.array(values, float)[used].T
-    xis_squared, *ends = (
-        np.array([span_mdg_for_db(value, 1) ** 2 for value in np.where(np.isnan(each), sigmas_db, each)])
-        for each in (sigmas_db, *ends_db)
-    )
+
+    def mean_xis_squared(values_db: Array) -> Array:
+        known_db = np.where(np.isnan(values_db), sigmas_db, values_db)
+        return np.bincount(places, [span_mdg_for_db(each, 1) ** 2 for each in known_db]) / np.bincount(places)
+
+    xis_squared, *ends = map(mean_xis_squared, (sigmas_db, *ends_db))
     terms = np.column_stack([spans, np.ones_like(spans)])
     line = _fit_line(terms, xis_squared) if len(spans) > 2 else None
-    if (
-        line is None or line.values[1] <= line.reaches[1]
-    ):  # no MDG at zero distance that chance cannot explain
+    if line is None or line.values[1] <= line.reaches[1]:  # no MDG at zero distance but what chance explains
         line = _fit_line(terms[:, :1], xis_squared)
     slope, offset = max(float(line.values[0]), 0.0), float(line.values[1:].sum())
     below, above = np.hypot(line.reaches[0], [line.slope_weights @ (end - xis_squared) for end in ends])
-    law_db = [accumulated_mdg_db(max(slope * count + offset, 0) ** 0.5, 1) for count in spans]
+    law_db = np.array([accumulated_mdg_db((slope * count + offset) ** 0.5, 1) for count in spans])[places]
     return Accumulation(
         per=section.name,
         span_length=section.length,
@@ -106,13 +107,14 @@ def counts_in_fit(record: Estimate) -> bool:
 class _Line(NamedTuple):
     values: Array  # of each term
     reaches: Array  # of their 95% intervals, from the scatter
-    slope_weights: Array  # [record]: the first value is these times the data
+    slope_weights: Array  # [position]: the first value is these times the data
 
 
 def _fit_line(terms: Array, xis_squared: Array) -> _Line:
     """Least squares on ξ². A fibre's state moves ξ in proportion to itself, and so ξ² too.
 
-    The weights come from the line, not from the data, which would favour the records that read low.
+    The weights come from the line, not from the data, which would favour the records that read low. A longer
+    path holds the shorter one's spans, so their errors are correlated, as the ratio of their ξ².
     """
     from scipy.special import stdtrit
 
@@ -122,11 +124,13 @@ def _fit_line(terms: Array, xis_squared: Array) -> _Line:
         solver = np.linalg.pinv(terms * weights[:, None])
         values = solver @ (weights * xis_squared)
         expected = terms @ values
-    freedom = len(terms) - len(values)
-    variance = np.sum((weights * (xis_squared - expected)) ** 2) / freedom
-    return _Line(
-        values, stdtrit(freedom, 0.975) * np.sqrt(variance * (solver**2).sum(axis=1)), solver[0] * weights
-    )
+    correlations = np.minimum.outer(weights, weights) / np.maximum.outer(weights, weights)
+    left_over = (np.eye(len(terms)) - (terms * weights[:, None]) @ solver) @ correlations
+    share = max(float(np.trace(left_over)), 1e-12)
+    variance = np.sum((weights * (xis_squared - expected)) ** 2) / share
+    freedom = max(share**2 / max(float(np.sum(left_over * left_over.T)), 1e-24), 1)  # after Satterthwaite
+    deviations = np.sqrt(variance * ((solver @ correlations) * solver).sum(axis=1))
+    return _Line(values, stdtrit(freedom, 0.975) * deviations, solver[0] * weights)
 
 
 def _leaf(label: str) -> str:

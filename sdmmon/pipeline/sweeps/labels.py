@@ -63,6 +63,17 @@ def _compile(pattern: str) -> tuple[tuple[str, ...], re.Pattern[str]]:
             f"--label-pattern must name each label once, in braces, with text between them, as in "
             f"'{_EXAMPLE}'; not {pattern!r}."
         )
-    # A number is tried first, so that a suffix that the pattern leaves out does not take its decimals.
-    body = f"({_NUMBER}|[^/]+?)".join("[^/]*?".join(map(re.escape, text.split("*"))) for text in texts)
+    body = "".join(_literal(text) + _value_after(text) for text in texts[:-1]) + _literal(texts[-1])
     return names, re.compile(rf"(?:^|/){body}(?:\.[a-z][^./]*)?\Z", re.IGNORECASE)
+
+
+def _literal(text: str) -> str:
+    return "[^/]*?".join(map(re.escape, text.split("*")))
+
+
+def _value_after(text: str) -> str:
+    """A number is tried first, so that it stays whole. Text must not take what a `*` before it stands for."""
+    if text.endswith("*"):
+        return f"({_NUMBER})"
+    separator = re.escape(text[-1]) if "*" in text and not text[-1].isalnum() else ""
+    return f"({_NUMBER}|[^/{separator}]+?)"

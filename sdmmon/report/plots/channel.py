@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from sdmmon.arrays import power, to_db
 from sdmmon.measure.channel import ChannelModes
 from sdmmon.pipeline.profile import Profile
-from sdmmon.report.plots.link import draw_causes, draw_gains, draw_launch, draw_response
+from sdmmon.report.plots.panels import draw_causes, draw_gains, draw_launch, draw_response
 
 _COUPLING_RANGE_DB = 30
 

@@ -14,8 +14,8 @@ from sdmmon.measure.symbols.checks import middle, unit_power
 from sdmmon.measure.taps.spectrum import Spectrum
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.profile import Profile
-from sdmmon.report.plots.figures import MDG_COLOUR, NOISE_COLOUR
-from sdmmon.report.plots.link import draw_causes, draw_curves, draw_transmitter
+from sdmmon.report.plots.common import MDG_COLOUR, NOISE_COLOUR
+from sdmmon.report.plots.panels import draw_causes, draw_curves, draw_transmitter
 from sdmmon.theory.gains import gain_density, mean_gain_db
 from sdmmon.theory.mmse import observe_link
 from sdmmon.theory.placement import AT_RECEIVER, Placement

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from sdmmon.arrays import Array
 from sdmmon.errors import OutputError, UsageError
 from sdmmon.pipeline.estimate import Estimate
-from sdmmon.report.plots.figures import MDG_COLOUR, NOISE_COLOUR
+from sdmmon.report.plots.common import MDG_COLOUR, NOISE_COLOUR
 from sdmmon.report.schema import printable
 from sdmmon.theory.rates import shannon_bits
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from sdmmon.arrays import Array
 from sdmmon.pipeline.sweeps.accumulation import counts_in_fit
 from sdmmon.pipeline.sweeps.sweep import Curve, Sweep
-from sdmmon.report.plots.figures import MDG_COLOUR, NOISE_COLOUR
+from sdmmon.report.plots.common import MDG_COLOUR, NOISE_COLOUR
 from sdmmon.report.schema import printable
 from sdmmon.report.wording import span_mdg_text
 

@@ -9,7 +9,7 @@ from rich.text import Text
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.report.schema import iso_time, label_text, printable
 from sdmmon.report.terminal.printing import STATUS_STYLES, grid, number, plain, show
-from sdmmon.report.terminal.rows import ASSUMED, AT_RECEIVER, STATED, add_section, sections
+from sdmmon.report.terminal.sections import ASSUMED, AT_RECEIVER, STATED, add_section, sections
 from sdmmon.report.warnings import WARNINGS
 
 _ROW = "{:>8} {:>9} {:>8} {:>10} {:>9}  "

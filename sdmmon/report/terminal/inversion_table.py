@@ -1,6 +1,5 @@
 """Inverted pairs for people: a row each."""
 
-from collections import Counter
 from typing import BinaryIO
 
 from rich.text import Text
@@ -35,5 +34,5 @@ def show_inversions(records: list[Inversion], stream: BinaryIO) -> None:
         ]
     )
     show(stream, Text(header, "bold"), "\n".join(rows), wrap=False)
-    if outside := Counter(each.status for each in records)["warning"]:
+    if outside := sum(each.status == "warning" for each in records):
         show(stream, Text(f"\noutside-table ({outside}): {_OUTSIDE}", "yellow"))

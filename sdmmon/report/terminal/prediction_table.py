@@ -5,7 +5,7 @@ from typing import BinaryIO
 from rich.text import Text
 
 from sdmmon.report.terminal.printing import aligned, grid, number, show
-from sdmmon.report.terminal.rows import add_section, cost_rows, rate_rows
+from sdmmon.report.terminal.sections import add_section, cost_rows, rate_rows
 from sdmmon.report.wording import noise_origin
 from sdmmon.theory.prediction import Prediction
 

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import sdmmon
-from sdmmon.cli.console import dump_source, quiet_on_closed_pipe, refuse_overwriting, tell
+from sdmmon.cli.console import quiet_on_closed_pipe, tell
 from sdmmon.cli.options import Snapshot, with_dump_options
+from sdmmon.cli.paths import dump_source, refuse_overwriting
 
 EXAMPLES = """\b
 Examples:

@@ -51,15 +51,3 @@ def test_taps_alone_give_an_impulse_response_and_no_gains(cli, dump, tmp_path):
     assert (refused.code, "no-sinr" in refused.err, (tmp_path / "gains.csv").exists()) == (1, True, False)
     assert cli("profile", "taps.npy", "--against", "delay").out.startswith("delay_symbols,intensity_db\n")
     assert cli("profile", "taps.npy", "-o", "taps.npy").code == 2
-
-
-@pytest.mark.parametrize(
-    ("options", "words"),
-    [
-        ([], "measured: it enters along the fibre"),
-        (["--sinr-db", 14.5], "All noise is assumed to enter at the receiver"),
-        (["--sinr-db", 14.5, "--in-line-share", 0.9], "45%  stated"),
-    ],
-)
-def test_the_terminal_says_where_the_noise_enters(cli, options, words):
-    assert words in cli("estimate", AMPLIFIED, *options).out

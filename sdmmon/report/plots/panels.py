@@ -7,11 +7,12 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from sdmmon.arrays import Array, from_db
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.profile import Profile
-from sdmmon.report.plots.figures import MDG_COLOUR, NOISE_COLOUR
+from sdmmon.report.plots.common import MDG_COLOUR, NOISE_COLOUR
 from sdmmon.report.schema import printable
 from sdmmon.report.wording import loss_cause, noise_origin
 
 _UPSTREAM_COLOUR = "#56B4E9"
+_LONGEST_NAME = 40
 _INTENSITY_RANGE_DB = 50
 _LAUNCH_RANGE_DB = 2
 _SKEW_RANGE_SYMBOLS = 0.1
@@ -21,6 +22,7 @@ def draw_causes(axes: Axes, estimate: Estimate) -> None:
     """The error at the outputs as one bar: the noise that any link would have, and what MDG adds."""
     axes.set_axis_off()
     title = printable(estimate.source or "dump")
+    title = title if len(title) <= _LONGEST_NAME else "…" + title[-_LONGEST_NAME:]
     if estimate.snapshot is not None:
         title += f", snapshot {estimate.snapshot}"
     if estimate.snr_db is not None and estimate.sinr_db is not None:

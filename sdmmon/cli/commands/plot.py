@@ -7,8 +7,9 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import sdmmon
-from sdmmon.cli.console import expand_wildcards, piped_bytes, quiet_on_closed_pipe, tell
+from sdmmon.cli.console import quiet_on_closed_pipe, tell
 from sdmmon.cli.options import Jobs, PoolBy, Snapshot, with_dump_options
+from sdmmon.cli.paths import expand_wildcards, piped_bytes
 
 EXAMPLES = """\b
 Examples:

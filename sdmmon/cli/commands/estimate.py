@@ -12,16 +12,9 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import sdmmon
-from sdmmon.cli.console import (
-    expand_wildcards,
-    piped_bytes,
-    progress,
-    quiet_on_closed_pipe,
-    refuse_overwriting,
-    tell,
-    telling_the_log,
-)
+from sdmmon.cli.console import progress, quiet_on_closed_pipe, tell, telling_the_log
 from sdmmon.cli.options import Jobs, Output, PoolBy, with_dump_options
+from sdmmon.cli.paths import expand_wildcards, piped_bytes, refuse_overwriting
 from sdmmon.errors import UsageError
 
 EXAMPLES = """\b

@@ -93,3 +93,13 @@ def test_many_states_of_one_fibre_are_not_taken_for_a_change():
     rng = np.random.default_rng(1)
     dumps = [wiener_dump(gains[None], 15, rng) for gains in gue_gains(4, 5, 100, rng)]
     assert "captures-differ" not in pooled(dumps, in_line_share=0)[0].warnings
+
+
+def test_the_conventional_spread_is_pooled_from_dumps_without_an_sinr_too():
+    rng = np.random.default_rng(0)
+    dumps = [wiener_dump(gue_gains(4, sigma_db, 32, rng), 25, rng) for sigma_db in (1, 3)]
+    bare = [{key: dump[key] for key in ("W", "sps")} for dump in dumps]
+    spreads_db = [sdmmon.estimate(each).sigma_mmse_db for each in bare]
+    for captures in (bare, [dumps[0], bare[1]]):
+        [found] = pooled(captures, method="conventional")
+        assert found.sigma_mdg_db == pytest.approx(np.hypot(*spreads_db) / 2**0.5)

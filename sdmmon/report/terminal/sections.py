@@ -137,7 +137,8 @@ def _transmitter_rows(estimate: Estimate) -> list[Row]:
         rows.append(("Weakest launch", f"{gains_db[weakest]:z.2f} dB", f"mode {weakest}{each}"))
     if skews:
         worst = skews.index(max(skews, key=abs))
-        each = f"; each {_listed(skews, '+z.2f')}" if len(skews) <= _LISTED_GAINS else ""
+        is_listed = len(skews) <= _LISTED_GAINS and round(skews[worst], 2)
+        each = f"; each {_listed(skews, '+z.2f')}" if is_listed else ""
         rows.append(("Transmitter skew", f"{skews[worst]:z.3f}", f"symbols, on mode {worst}{each}"))
     note = "the SNR that skew and IQ imbalance cost"
     return rows + _known(("IQ image loss", estimate.iq_image_loss_db, "{:z.2f} dB", note))

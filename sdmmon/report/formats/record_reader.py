@@ -9,14 +9,14 @@ from typing import Any
 
 from sdmmon.errors import OutputError
 from sdmmon.pipeline.estimate import Estimate
-from sdmmon.report.formats.rows import PARQUET_SIGNATURE, decode, read_rows
+from sdmmon.report.formats.table_reader import PARQUET_SIGNATURE, decode, read_rows
 from sdmmon.report.schema import field_types
 
 _HEAD_BYTES = 1 << 14  # enough for any header
 _TELLING_COLUMNS = ("sigma_mdg_db", "sigma_mmse_db", "status")  # of estimates and inversions, and of no dump
 
 
-def read_stored(source: Path | bytes) -> list[Estimate] | None:
+def read_records(source: Path | bytes) -> list[Estimate] | None:
     """The records of `estimate` or `invert` in a CSV, JSON Lines or Parquet file. None for any other file."""
     head = _head(source)
     if head.startswith(PARQUET_SIGNATURE):

@@ -1,0 +1,67 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sdmmon
+from tests.support import SAMPLES, gue_gains, wiener_dump
+
+HOSTILE = '_=cmd|[bold red]x[/]\x1b[2J\n"\\:smile:$_{$\udcff'
+
+
+def drawn(source, tmp_path, **options):
+    """Matplotlib's SVG keeps each text as a comment."""
+    sdmmon.plot(source, tmp_path / "plot.svg", **options)
+    return (tmp_path / "plot.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("stored", "suffix", "magic"), [("parquet", "png", b"\x89PNG"), ("csv", "pdf", b"%PDF")]
+)
+def test_records_are_drawn_over_time(dump, stored, suffix, magic, tmp_path):
+    sources = [dump | {"timestamp": "2025-01-01T00:00:00Z"}, SAMPLES / "half-trained.npz", HOSTILE]
+    sdmmon.write_records(sdmmon.estimate_batch(sources, link=HOSTILE), tmp_path / f"records.{stored}")
+    sdmmon.plot(tmp_path / f"records.{stored}", tmp_path / f"plot.{suffix}")
+    assert (tmp_path / f"plot.{suffix}").read_bytes().startswith(magic)
+
+
+@pytest.mark.parametrize(
+    ("without", "texts"),
+    [
+        (None, ["MDG: 68%, which costs 5.0 dB", "Launch gains", "IQ images cost"]),
+        ("symbols", ["Warning: no-sinr"]),
+    ],
+)
+def test_a_dumps_picture_says_where_the_error_comes_from(dump, without, texts, tmp_path):
+    picture = drawn({key: value for key, value in dump.items() if key != without}, tmp_path)
+    assert [text for text in texts if text not in picture] == []
+
+
+def test_a_channels_picture_has_its_mdl(tmp_path):
+    assert "σ_mdg 3.0 dB,  peak to peak 6.0 dB" in drawn({"channel": np.diag([1, 0.5j])}, tmp_path)
+
+
+def test_text_is_a_position_too(tmp_path):
+    records = [
+        sdmmon.Estimate(method="lut", status="ok", link=link, sigma_mdg_db=2, labels={HOSTILE: core})
+        for link in (HOSTILE, None)
+        for core in (HOSTILE, "left", None)
+    ]
+    picture = drawn(records, tmp_path, against=HOSTILE)
+    assert [text in picture for text in ("left", "unnamed link", "2 more have nothing")] == [True] * 3
+
+
+def test_a_sweep_gives_one_law_from_its_dumps_and_from_their_records(cli):
+    rng = np.random.default_rng(0)
+    for spans in (4, 16, 36):
+        xi = 0.6 * spans**0.5
+        gains = gue_gains(6, xi * (1 + (xi / 4.343) ** 2 / 12) ** 0.5, 64, rng)
+        np.savez(f"{50 * spans}km.npz", **wiener_dump(gains, 20, rng), in_line_share=0)
+    pattern, plot = ["--label-pattern", "{km}km.npz"], ["--against", "km", "--span-km", 50, "-o", "loop.svg"]
+    result = cli("plot", ".", *pattern, *plot, "--jobs", 1)
+    assert result.out.startswith("MDG per 50 km span: 0.60 dB")
+    assert result.out.split(". The")[0] in Path("loop.svg").read_text("utf-8")
+    sdmmon.write_records(sdmmon.estimate_batch(".", label_pattern="{km}km.npz"), "records.jsonl")
+    assert cli("plot", "records.jsonl", *plot).out == result.out
+    mistyped = cli("plot", "records.jsonl", "--against", "mk", "-o", "loop.svg")
+    assert (mistyped.code, "Their labels are km." in mistyped.err) == (2, True)
