@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Unpack, cast
 import numpy as np
 
 from sdmmon.api.options import Options, listed_labels, make_recipe, with_config
+from sdmmon.arguments import with_checked_arguments
 from sdmmon.dumps.source import Source, naming, source_name
 from sdmmon.errors import DumpError, SdmmonError, UsageError, require_range
 from sdmmon.monitor.batch.sources import expand, is_one_file
@@ -52,6 +53,7 @@ def estimate(source: Source, **options: Unpack[Options]) -> Estimate:
             return estimate_dump(reading.dumps[0], recipe, name)
 
 
+@with_checked_arguments
 def estimate_batch(
     sources: Source | Iterable[Source],
     *,

@@ -9,7 +9,7 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdmmon.api.arguments import as_number, refuse_unknown
+from sdmmon.arguments import as_number, refuse_unknown
 from sdmmon.arrays import Array
 from sdmmon.dumps.source import naming
 from sdmmon.errors import TableError, UsageError

@@ -8,6 +8,7 @@ from typing import Unpack
 
 from sdmmon.api.estimation import MAX_JOBS
 from sdmmon.api.options import Options, make_recipe
+from sdmmon.arguments import with_checked_arguments
 from sdmmon.dumps.source import source_name
 from sdmmon.errors import UsageError, require_range
 from sdmmon.monitor.batch.sources import is_dump, is_named_as_dump
@@ -21,6 +22,7 @@ def check(estimate: Estimate, *, warning: Iterable[str] = (), critical: Iterable
     return judge(estimate, parse_thresholds(warning), parse_thresholds(critical))
 
 
+@with_checked_arguments
 def watch(
     folder: str | os.PathLike[str],
     history: str | os.PathLike[str],

@@ -6,7 +6,7 @@ from typing import Any, TypedDict
 
 from numpy.typing import ArrayLike
 
-from sdmmon.api import arguments
+from sdmmon import arguments
 from sdmmon.dumps.options import FIGURES, ReadOptions
 from sdmmon.dumps.source import Source
 from sdmmon.dumps.variables.selection import Key
@@ -116,5 +116,4 @@ def _natural(name: str, value: Any) -> Any:
         return arguments.as_text(name, value)
     if name == "link":  # a number serves as a name too
         return str(value)
-    convert = arguments.BY_TYPE.get(Options.__annotations__[name])
-    return convert(name, value) if convert else value
+    return arguments.as_annotated(name, value, Options.__annotations__[name])

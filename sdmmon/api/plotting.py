@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from sdmmon.api.estimation import as_sources, estimate_batch
 from sdmmon.api.options import Options, listed_labels, make_recipe, with_config
 from sdmmon.api.profiles import analyse_snapshot
+from sdmmon.arguments import with_checked_arguments
 from sdmmon.dumps.source import Source, source_name
 from sdmmon.errors import UsageError, require_range
 from sdmmon.estimators.table.storage import default_table
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@with_checked_arguments
 def plot(
     source: Source | Iterable[Source] | Iterable[Estimate],
     output: str | os.PathLike[str],

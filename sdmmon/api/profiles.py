@@ -3,6 +3,7 @@
 from typing import Unpack
 
 from sdmmon.api.options import Options, make_recipe
+from sdmmon.arguments import with_checked_arguments
 from sdmmon.dumps.dump import Dump
 from sdmmon.dumps.source import Source, naming, source_name
 from sdmmon.errors import UsageError
@@ -11,6 +12,7 @@ from sdmmon.pipeline.profile import Profile, make_profile
 from sdmmon.pipeline.run import Analysis, Recipe, analyse, naming_variables, read_source
 
 
+@with_checked_arguments
 def profile(source: Source, *, snapshot: int = -1, **options: Unpack[Options]) -> Profile:
     """A dump's gains and SNR against frequency, and its impulse response against delay, as arrays.
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sdmmon.arguments import with_checked_arguments
 from sdmmon.arrays import Array, adjoint, from_db, to_db
 from sdmmon.dumps.dump import FORMAT_KEY, FORMAT_VERSION
 from sdmmon.errors import require_range
@@ -34,6 +35,7 @@ class _Capture(NamedTuple):
     phase: Array | None  # [symbol, transmitter's laser]: with the oscillator's
 
 
+@with_checked_arguments
 def simulate_link(
     link: Link, *, seed: int = 0, capture: int = 0, progress: Callable[[float], None] | None = None
 ) -> dict[str, Any]:

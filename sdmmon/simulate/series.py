@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sdmmon.arguments import with_checked_arguments
 from sdmmon.arrays import from_db, to_db
 from sdmmon.errors import OutputError, UsageError, require_range
 from sdmmon.files import atomic_write
@@ -21,6 +22,7 @@ _BEST_SNR_DB = 50.0  # that a Link takes
 _COMMON_KEYS = ("sps", "rolloff", "modulation", "symbol_rate_hz", "link", "sdmmon_format")
 
 
+@with_checked_arguments
 def simulate_series(
     link: Link,
     snapshots: int,
@@ -60,6 +62,7 @@ def simulate_series(
     return map(snapshot, range(snapshots))
 
 
+@with_checked_arguments
 def simulate_loop(
     link: Link,
     spans: Sequence[int],

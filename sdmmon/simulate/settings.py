@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from sdmmon.arguments import as_annotated
 from sdmmon.errors import UsageError, require_range
 from sdmmon.theory.placement import Placement
 from sdmmon.theory.qam import modulation_name
@@ -51,6 +52,9 @@ class Link:
     carrier_recovery: bool = True  # if not, the symbols are saved ahead of it
 
     def __post_init__(self) -> None:
+        for name, kind in Link.__annotations__.items():
+            if name != "label":  # a number serves as a name too
+                object.__setattr__(self, name, as_annotated(name, getattr(self, name), kind))
         require_range("modes", self.modes, 2, 128)
         require_range("snr_db", self.snr_db, -10, 50)
         require_range("sigma_mdg_db", self.sigma_mdg_db, 0, 20)

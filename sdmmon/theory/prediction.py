@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from sdmmon.arguments import with_checked_arguments
 from sdmmon.errors import UsageError, require_range
 from sdmmon.theory.budget import accumulated_mdg_db, snr_from_gsnr_db, span_mdg_for_db
 from sdmmon.theory.gains import MAX_SIGMA_MDG_DB, check_modes, mean_gain_db
@@ -42,6 +43,7 @@ class Prediction(Rates, _Design):
     upstream_noise_share: float | None = None
 
 
+@with_checked_arguments
 def predict(
     *,
     modes: float,

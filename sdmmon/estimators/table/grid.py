@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdmmon.arguments import with_checked_arguments
 from sdmmon.arrays import Array
 from sdmmon.errors import UsageError, require_range
 from sdmmon.theory.gains import check_modes
@@ -51,6 +52,7 @@ class Table:
         return float(self.snr_db[row]), float(self.sigma_mdg_db[column])
 
 
+@with_checked_arguments
 def build_table(
     modes: float = 6,
     *,

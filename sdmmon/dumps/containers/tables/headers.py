@@ -22,7 +22,7 @@ def is_annotation(cells: list[str]) -> bool:
 
 def bases(rows: list[list[str]]) -> dict[int, int]:
     """The columns that a row of radixes says are not decimal, with their base."""
-    matches = map(_RADIX.fullmatch, next(filter(_are_radixes, rows), []))
+    matches = map(_RADIX.fullmatch, next((cells for cells in rows if _are_radixes(cells)), []))
     radixes = {column: match[1].lower() for column, match in enumerate(matches) if match}
     return {column: _BASES[radix] for column, radix in radixes.items() if radix in _BASES}
 

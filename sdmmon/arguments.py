@@ -2,15 +2,21 @@
 
 import os
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 
 from sdmmon.errors import UsageError
 
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
+
 
 def as_number(name: str, value: Any) -> float:
     """A real number of any type, also as the one element of an array."""
+    if type(value) in (int, float):
+        return cast("float", value)
     values = _numbers(name, value, "a number")
     if values.size != 1:
         raise _wrong(name, "one number", value)
@@ -19,8 +25,8 @@ def as_number(name: str, value: Any) -> float:
 
 def as_whole(name: str, value: Any) -> int:
     """Such as 1000 or 1e3."""
-    if isinstance(value, int):
-        return value
+    if isinstance(value, int | np.integer):  # which a float might round
+        return int(value)
     if not (number := as_number(name, value)).is_integer():
         raise _wrong(name, "a whole number", value)
     return int(number)
@@ -64,18 +70,36 @@ def refuse_unknown(options: Collection[str], known: Collection[str]) -> None:
         raise UsageError(f"Unknown option {min(unknown)}. There are: {', '.join(known)}.")
 
 
-BY_TYPE: dict[object, Callable[[str, Any], Any]] = {
-    float | None: as_number,
-    int | None: as_whole,
-    str | None: as_text,
-    bool | None: as_truth,
-}
+def as_annotated(name: str, value: Any, annotation: object) -> Any:
+    """A number, a whole number, a text or a truth value, if that is its type. Others stay as they are."""
+    for kind, convert in ((float, as_number), (int, as_whole), (str, as_text), (bool, as_truth)):
+        if annotation is kind or (annotation == kind | None and value is not None):
+            return convert(name, value)
+    return value
+
+
+def with_checked_arguments(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Pass each of a public function's arguments through `as_annotated`."""
+    names, annotations = (
+        function.__code__.co_varnames[: function.__code__.co_argcount],
+        function.__annotations__,
+    )
+
+    @wraps(function)
+    def checked(*values: Any, **keywords: Any) -> Result:
+        leading = [
+            as_annotated(name, each, annotations[name]) for name, each in zip(names, values, strict=False)
+        ]
+        keywords = {name: as_annotated(name, each, annotations.get(name)) for name, each in keywords.items()}
+        return function(*leading, *values[len(names) :], **keywords)
+
+    return checked
 
 
 def _numbers(name: str, value: Any, wanted: str) -> Any:
     try:
         values = np.asarray(value)
-        if values.dtype.kind in "biufO":  # objects may be decimals or fractions
+        if values.dtype.kind in "biufO" and value is not None:  # objects may be decimals or fractions
             return values.astype(float)
     except (TypeError, ValueError, OverflowError):
         pass
