@@ -51,7 +51,7 @@ class Measurement:
         """The most noise that gets in from outside the band, relative to that inside."""
         if self.fit is None or self.fit.is_foreign:
             return self.spectrum.leak.shown
-        return self.fit.own_noise.shown_leak / (1 - self.fit.own_noise.shown_leak)
+        return self.fit.own_noise.leak / (1 - self.fit.own_noise.leak)
 
     @property
     def shortfall_db(self) -> float:

@@ -39,11 +39,12 @@ def fit_margins(fit: JointFit, sinr: Sinr) -> Margins:
         math.hypot(chance_db, Z_95 * floor_db) - chance_db + float(to_db(1 + _MISFIT_REACH * fit.unexplained))
     )
     # What is white at the outputs counts in full at the fibre's end, where MDG has not magnified it.
-    white = max(channel.magnification - 1, 0) * own.most_white + channel.magnification * own.most_leak
+    white = max(channel.magnification - 1, 0) * own.most_white
+    white += channel.magnification * (own.most_leak - own.leak)
     left = own.most - own.share + min(white, channel.sources.upstream_share) + _BEND_FACTOR * fit.bend_share
     snr = Margin(
         chance_db,
-        below=either_way_db + float(to_db(1 + own.share - own.least)),
+        below=either_way_db + float(to_db(1 + own.share - own.least + channel.magnification * own.leak)),
         above=either_way_db - float(to_db(max(1 - left, 0.1))) + sinr.shortfall_db,
     )
 

@@ -59,14 +59,19 @@ class _FibreEnd(NamedTuple):
     directions: Array  # [group, input, mode]: the signal's eigenvectors
     mode_signal: Array  # [group, mode]
     mode_noise: Array
-    mode_error: Array  # all that disturbs the measurement: the noise and wrong decisions
+    mode_error: Array  # all that disturbs the measurement: the noise, what leaks in, and wrong decisions
 
 
-def undo_receiver(response: Response, fit: NoiseFit, sinr_db: float, calibrated: bool) -> Channel:
-    """`sinr_db` sets the noise's level. It is the whole capture's, without the equalizer's own noise."""
+def undo_receiver(
+    response: Response, fit: NoiseFit, sinr_db: float, leak: float, calibrated: bool
+) -> Channel:
+    """`sinr_db` sets the noise's level. It is the whole capture's, without the taps' jitter.
+
+    The share `leak` of the outputs' noise came from outside the band, and is white there.
+    """
     levels = np.exp(fit.parameters.log_inputs)
     uneven = np.sqrt(levels / levels.mean())
-    end = _fibre_end(response, fit, uneven if calibrated else np.ones_like(uneven))
+    end = _fibre_end(response, fit, leak, uneven if calibrated else np.ones_like(uneven))
     own_error = response.modes * response.gain_variance * end.mode_error
     powers = np.maximum(end.mode_signal, _LEAST_GAIN * own_error)
     trend = from_db(smooth(to_db(powers).mean(axis=1)))[:, None]
@@ -119,14 +124,14 @@ def undo_receiver(response: Response, fit: NoiseFit, sinr_db: float, calibrated:
     )
 
 
-def _fibre_end(response: Response, fit: NoiseFit, amplitudes: Array) -> _FibreEnd:
+def _fibre_end(response: Response, fit: NoiseFit, leak: float, amplitudes: Array) -> _FibreEnd:
     """`amplitudes` [input] are the part of B that is not to be undone. Spare inputs are not seen."""
     modes, inputs = fit.mixing.shape[1:]
     unmix = amplitudes[:, None] * (np.linalg.inv if inputs == modes else np.linalg.pinv)(fit.mixing)
     channel = unmix @ response.gain
     signal = channel @ adjoint(channel)
     error = unmix @ fit.noise @ adjoint(unmix)
-    noise = error - channel * response.unknown_power @ adjoint(channel)
+    noise = error - channel * (response.unknown_power + leak * response.noise_level) @ adjoint(channel)
     mode_signal, directions = (each[..., -modes:] for each in np.linalg.eigh(signal))
     mode_noise, mode_error = (
         (directions.conj() * (each @ directions)).real.sum(axis=1) for each in (noise, error)

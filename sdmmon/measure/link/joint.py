@@ -159,7 +159,7 @@ def _fit(taps: ActingTaps, capture: Capture, response: Response) -> JointFit:
         response=response,
         noise=noise,
         own_noise=own,
-        channel=undo_receiver(response, noise, steady_sinr_db, capture.calibrated_inputs),
+        channel=undo_receiver(response, noise, steady_sinr_db, own.leak, capture.calibrated_inputs),
         eigenvalues=rescaled_eigenvalues(spectrum.band, rows, columns),
         input_gains_db=to_db(gains) - to_db(gains).mean(),
         whitened=None if response.decided else whiten(response, noise.noise),

@@ -19,6 +19,7 @@ _UNFADED_SHARE = 0.6  # of the mean over delay, which a response that wraps arou
 _NOISE_SAMPLES = 6000  # enough to read a floor within a few percent
 # OptiCommPy's NLMS left at most 3e-5 behind a matched filter, and 1.3e-4 or more without.
 _STIRRED_SHARE = 7e-5
+_SPIKE_SHARE = 0.6  # of the power outside the band: a start from least squares has under 0.4
 _MOST_UNSEEN_LEAK = 0.08  # held nine in ten runs of OptiCommPy's CMA without a matched filter
 
 
@@ -32,8 +33,8 @@ class Floor(NamedTuple):
 class Leak(NamedTuple):
     """Noise that the taps let in from outside the band, relative to the noise from inside."""
 
-    shown: float = 0  # the most, where the taps show that there is noise outside
-    possible: float = 0  # the most that is likely, where the filter is too short to show that
+    shown: float = 0  # where noise has stirred the taps around their starting spike
+    possible: float = 0  # the most that is likely, where they do not show that
 
 
 def tap_noise(band: Band, notches: int = 1) -> Floor | None:
@@ -95,8 +96,13 @@ def noise_leak(band: Band) -> Leak:
     # Taps in fixed point have a floor too: a twelfth of the squared step, in I and in Q.
     parts = np.abs(band.taps.real)
     rounding = parts[parts > 0].min(initial=1) ** 2 / 6 * band.taps.size / band.fft_size
-    stirred = floor > _STIRRED_SHARE * inside + 3 * rounding
-    return Leak(shown=float(max(outside - 2 * floor, 0) / inside)) if stirred else Leak()
+    if floor <= _STIRRED_SHARE * inside + 3 * rounding:
+        return Leak()
+    # The spike is one tap in each output's filters.
+    delays = np.fft.fft(zero_padded(band.outside.transpose(1, 2, 0), fft_size(4 * len(band.outside))))
+    spike = float(power(delays).max(axis=(1, 2)).sum()) / len(band.outside) ** 2
+    share = float(max(outside - 2 * floor, 0) / inside)
+    return Leak(shown=share) if spike > _SPIKE_SHARE * outside else Leak(possible=share)
 
 
 def _outside_profile(band: Band) -> Array:

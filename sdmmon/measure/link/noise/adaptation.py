@@ -28,7 +28,7 @@ class OwnNoise(NamedTuple):
     # outside the band. The fit has that in T, so there is no more of it than T holds.
     most_white: float
     most_leak: float
-    shown_leak: float  # the part of that which the taps bear out
+    leak: float  # the part of that which the taps bear out
 
 
 def own_noise(spectrum: Spectrum, sinr_db: float, standing: float, fit: NoiseFit) -> OwnNoise:
@@ -37,14 +37,14 @@ def own_noise(spectrum: Spectrum, sinr_db: float, standing: float, fit: NoiseFit
     room = fit.travelling_share + 2 * fit.upstream_deviation
     # A regression on two terms per group follows as many delays.
     jitter = floor.share - standing * min(2 * len(fit.mixing) / spectrum.band.span_symbols, 1)
-    most = max(jitter + floor.doubt, 0)
+    most, outside = max(jitter + floor.doubt, 0), sum(leak)
     return OwnNoise(
         share=max(jitter - _TAIL, 0),
         least=max(jitter - _TAIL - floor.doubt, 0),
         most=most,
         most_white=min(most, room),
-        most_leak=min(sum(leak) / (1 + sum(leak)), room),
-        shown_leak=min(leak.shown / (1 + leak.shown), fit.travelling_share),
+        most_leak=min(outside / (1 + outside), room),
+        leak=min(leak.shown / (1 + leak.shown), fit.travelling_share),
     )
 
 
