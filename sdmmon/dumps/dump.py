@@ -53,6 +53,7 @@ class Dump:
     labels: Mapping[str, Label] = field(default_factory=dict)
     snapshot: int | None = None  # None: the file is no series
     warnings: tuple[str, ...] = ()
+    rivals: tuple["Dump", ...] = ()  # the same snapshot in the layouts that the data does not rule out
 
     @property
     def modes(self) -> int:

@@ -3,13 +3,12 @@
 from contextlib import ExitStack, suppress
 from datetime import datetime
 
-import numpy as np
-
 from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.containers.variable import without_ones
 from sdmmon.dumps.dump import FORMAT_KEY, FORMAT_VERSION
-from sdmmon.dumps.layout.equalizer import Doubt, Equalizer
-from sdmmon.dumps.layout.tap_readings import TapReader
+from sdmmon.dumps.layout.axis_orders import Shape
+from sdmmon.dumps.layout.candidates import TapArray, example_options, stating_options
+from sdmmon.dumps.layout.equalizer import Equalizer
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.reading import Reading, assemble, read_numbers
 from sdmmon.dumps.source import Source
@@ -58,7 +57,7 @@ def find_readings(catalogue: Catalogue, options: ReadOptions) -> list[Reading]:
     if not readings:
         raise _no_taps(catalogue)
     # Beside a variable that makes complex filters, a real one is something else.
-    complex_ones = {each.equalizer.selection for each in readings if np.iscomplexobj(each.equalizer.banks)}
+    complex_ones = {each.equalizer.selection for each in readings if each.equalizer.is_complex}
     return [each for each in readings if each.equalizer.selection in complex_ones] or readings
 
 
@@ -91,11 +90,13 @@ class _Search:
                 signals = self.signals.readings(view, equalizer)
                 return [assemble(view, self.options, numbers, equalizer, each) for each in signals]
             except UnsuitableVariable as refusal:
-                self.nearest_miss = self.nearest_miss or refusal
+                stated = stating_options(selection.key, equalizer.arrangement.option)
+                remedy = f"If the taps are not as {stated} says, correct those options."
+                self.nearest_miss = self.nearest_miss or UnsuitableVariable(f"{refusal} {remedy}")
                 raise
 
         try:
-            groups = TapReader(selection, variable, self.options, numbers["sps"]).readings()
+            groups = TapArray(selection, variable, self.options, numbers["sps"]).equalizers()
             return first_fits(groups, with_the_rest)
         except UnsuitableVariable:
             self.catalogue.set_aside.setdefault(selection.key, "no D×D filters that fit the rest")
@@ -113,7 +114,7 @@ class _Search:
         )
         if leaf(name).lower() not in ("h", "hiter") or equalizer.selection.outer or is_vouched_for:
             return equalizer
-        return equalizer.doubted(Doubt(f"{name} could be the channel or the equalizer", ("taps_key",)))
+        return equalizer.doubted(f"{name} could be the channel or the equalizer")
 
 
 def check_format(catalogue: Catalogue) -> None:
@@ -128,9 +129,15 @@ def check_format(catalogue: Catalogue) -> None:
 def _no_taps(catalogue: Catalogue) -> DumpError:
     for alias in aliases("taps"):
         check_even_cells(catalogue, alias)
+    examples = (
+        f", as in {example_options(name, Shape(shape, (), variable.is_complex))}"
+        for name, variable in catalogue.variables.items()
+        if variable.is_numeric and len(shape := without_ones(variable.shape)) > 2
+    )
+    example = next(examples, "")
     return DumpError(
         f"there are no taps. Found: {catalogue.listing()}. Save them as 'taps' [output, input, tap] "
-        "or 'W' [bin, output, input], or name them with --taps-key; a measured transfer matrix, with "
-        "--channel-key. From symbols and a reference alone, "
+        f"or 'W' [bin, output, input], or name them with --taps-key{example}; a measured transfer "
+        "matrix, with --channel-key. From symbols and a reference alone, "
         "--method aided gives the effective σ_mdg."
     )

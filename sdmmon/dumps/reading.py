@@ -1,14 +1,14 @@
 """One way to read a whole source, and the Dump that it makes of each snapshot."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdmmon.arrays import Array, power
 from sdmmon.dumps.dump import Dump, Reported
-from sdmmon.dumps.layout.complex_forms import mixes_modes
-from sdmmon.dumps.layout.equalizer import Equalizer, View
+from sdmmon.dumps.layout.equalizer import FFT_BINS, Equalizer
+from sdmmon.dumps.layout.real_valued import mixes_modes
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.variables import settings
 from sdmmon.dumps.variables.labels import read_labels
@@ -28,7 +28,8 @@ _MOVED_SHARE = 0.01  # of the taps' power: a change of 10% in amplitude
 _CONJUGATE_SHARE = 0.01
 
 
-class Reading(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Reading:
     """A source's snapshots, and the choices that led to them."""
 
     dumps: list[Dump]
@@ -39,7 +40,14 @@ class Reading(NamedTuple):
     def options(self) -> dict[str, str | None]:
         """The options that ask for just this reading."""
         iq_order = self.signals.iq_order or self.equalizer.iq_order
-        return self.equalizer.options | self.signals.keys | {"iq_order": iq_order}
+        options = self.equalizer.options | self.signals.keys | {"iq_order": iq_order}
+        order_counts = self.equalizer.domain == FFT_BINS and self.dumps[0].sps != 1
+        return options | {"bin_order": "fft"} if order_counts else options
+
+    @property
+    def iq_orders(self) -> list[str]:
+        """Of the symbols and of the reference, where their shapes leave that open."""
+        return [array.iq_order for array in self.signals.arrays.values() if array.iq_order]
 
     @property
     def selections(self) -> dict[str, tuple[str, ...]]:
@@ -55,19 +63,20 @@ class Reading(NamedTuple):
             f"{role} read from {key}" for role, key in keys.items() if key not in (role, "W", "")
         )
 
-    def in_view(self, view: View) -> "Reading":
-        """The same values in another domain or order of bins."""
-        equalizer = replace(self.equalizer, view=view, open_views=(self.equalizer.view,))
-        bin_order = equalizer.bin_order
-        dumps = [
-            replace(dump, equalizer=values, in_frequency=equalizer.in_frequency, bin_order=bin_order)
-            for dump, values in zip(self.dumps, equalizer.snapshots(), strict=True)
-        ]
-        return Reading(dumps, equalizer, self.signals)
+    def differs_in_domain_at_most(self, other: "Reading") -> bool:
+        same_signals = (self.signals.keys, self.iq_orders) == (other.signals.keys, other.iq_orders)
+        return same_signals and self.equalizer.has_axes_of(other.equalizer)
 
-    def with_warning(self, code: str) -> "Reading":
-        """On each snapshot."""
-        return self._replace(dumps=[replace(dump, warnings=(*dump.warnings, code)) for dump in self.dumps])
+    def assumed(self, warning: str, rivals: list["Reading"]) -> "Reading":
+        """Each snapshot gets the warning, and the rivals' snapshots that its intervals must span."""
+        dumps = []
+        for index, dump in enumerate(self.dumps):
+            beside = (
+                each.dumps[index if len(each.dumps) == len(self.dumps) else each.equalizer.latest_index]
+                for each in rivals
+            )
+            dumps.append(replace(dump, warnings=(*dump.warnings, warning), rivals=(*dump.rivals, *beside)))
+        return replace(self, dumps=dumps)
 
 
 class Choice(NamedTuple):
@@ -161,7 +170,7 @@ def _warnings(
     shares_sinr = reported.is_shared if reported else shares_symbols
     if shares_sinr and _has_moved(taps, equalizer.banks[-1]):  # one SINR is taken to be the last snapshot's
         warnings.append("sinr-shared")
-    if not np.iscomplexobj(taps) and equalizer.modes % 2 == 0 and mixes_modes(taps):
+    if not equalizer.is_complex and equalizer.modes % 2 == 0 and mixes_modes(taps):
         warnings.append("real-taps")
     if equalizer.conjugate_share is not None and equalizer.conjugate_share[index] > _CONJUGATE_SHARE:
         warnings.append("conjugate-part")

@@ -34,7 +34,7 @@ def load_without_taps(source: Source, options: ReadOptions) -> list[Reading]:
                 readings = find_readings(Catalogue(variables | {"taps": stand_in}), options)
                 if readings[0].signals.reference is not None:
                     return [
-                        each._replace(dumps=[replace(each.dumps[0], has_taps=False)]) for each in readings
+                        replace(each, dumps=[replace(each.dumps[0], has_taps=False)]) for each in readings
                     ]
     return []
 

@@ -1,7 +1,7 @@
 """What a method is given, and what it finds."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -104,3 +104,15 @@ class Finding:
     model_input: ModelInput | None = None
     lone_sigma_mdg_db: float | None = None  # from a method that gives one without an SNR
     warnings: tuple[str, ...] = ()
+
+    def spanning(self, rival: "Finding") -> "Finding":
+        """With intervals that hold the rival's too."""
+        if self.link is None or self.margins is None or rival.link is None:
+            return self
+        theirs = rival.margins or Margins(Margin(0), Margin(0))
+        widened = []
+        for value, own, other_value, other in zip(self.link, self.margins, rival.link, theirs, strict=True):
+            low, high = other.around(other_value)
+            below, above = max(own.below, value - low - own.chance), max(own.above, high - value - own.chance)
+            widened.append(Margin(own.chance, float(below), float(above)))
+        return replace(self, margins=Margins(*widened))

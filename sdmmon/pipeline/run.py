@@ -1,7 +1,7 @@
 """One source from end to end: file → Dump → Measurement → Estimate."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -85,6 +85,9 @@ def _analysis(dump: Dump, recipe: Recipe, name: str | None) -> "Analysis | Chann
         raise UsageError(STRAY_SNR)
     measurement = measure(dump, recipe.count_symbols)
     finding = find(measurement, recipe.method)
+    for rival in dump.rivals:
+        with suppress(DumpError), _finite_arithmetic():
+            finding = finding.spanning(find(measure(rival, 0), recipe.method))
     return Analysis(make_estimate(measurement, finding, recipe.method, name), measurement, finding)
 
 
@@ -144,20 +147,14 @@ def _channel(source: Source, recipe: Recipe) -> "ChannelReading | None":
 
 def choose(readings: list[Reading], recipe: Recipe) -> Choice:
     """Only rival or doubtful readings cost an estimate each."""
-    choice = Choice(readings[0], "names, shapes and values allow no other reading")
-    is_contested = len(readings) > 1 or readings[0].equalizer.doubt is not None
-    if not (is_contested or readings[0].equalizer.open_views):
-        return choice
+    if len(readings) == 1 and readings[0].equalizer.doubt is None:
+        return Choice(readings[0], "names, shapes and values allow no other reading")
 
-    from sdmmon.pipeline.choice.readings import check_views, choose_reading
+    from sdmmon.pipeline.choice.choose import choose_reading
 
     # The default method checks the taps against the symbols, and keeps the choice apart from --method.
-    estimate = partial(
-        estimate_dump, recipe=replace(recipe, method=MethodOptions(), count_symbols=0), name=None
-    )
-    if is_contested:
-        choice = choose_reading(readings, estimate)
-    return check_views(choice, readings, estimate)
+    plain = replace(recipe, method=MethodOptions(), count_symbols=0)
+    return choose_reading(readings, partial(estimate_dump, recipe=plain, name=None))
 
 
 @contextmanager

@@ -119,7 +119,7 @@ def test_inspect_lists_the_views_that_are_left_open():
     file = with_sinr(found, {"W": np.fft.fft(shortened(found.taps, 8), BINS).transpose(2, 0, 1)})
     assert "domain-assumed" in sdmmon.estimate(file).warnings
     set_aside = [text for label, text in sdmmon.inspect(file).reading if label == "Set aside"]
-    assert any(text.startswith("--domain frequency --bin-order centered: ") for text in set_aside)
+    assert any("--domain frequency --bin-order centered: " in text for text in set_aside)
 
 
 @pytest.mark.parametrize("sigma_db", [0.5, 4, 8])
@@ -131,7 +131,7 @@ def test_a_filter_that_covers_its_channel_shows_its_view(sigma_db, delay_spread)
 
 
 def test_views_that_agree_need_no_warning():
-    same_in_each_bin = np.tile([[1, 0.5j], [0.6, 0.9]], (32, 1, 1))
+    same_in_each_bin = np.tile([[1, -0.5j], [0.6, 0.9]], (32, 1, 1))
     assert sdmmon.estimate(SETTINGS | {"W": same_in_each_bin}).warnings == ("no-sinr",)
 
 

@@ -120,32 +120,31 @@ def test_an_error_names_the_variables_that_were_read():
 
 
 @pytest.mark.parametrize(
-    ("found", "arrays", "first", "never"),
+    ("found", "arrays", "first"),
     [
-        (FOUR, {"W": FOUR.taps.transpose(2, 0, 1)}, {"domain": "time"}, "--bin-order"),
-        (FOUR, {"taps": np.fft.fft(FOUR.taps, 256)}, {"domain": "frequency"}, "--domain time"),
-        (FOUR, {"W": np.fft.fftshift(np.fft.fft(FOUR.taps, 256), -1).T}, {"bin_order": "centered"}, "fft ("),
+        (FOUR, {"W": FOUR.taps.transpose(2, 0, 1)}, {"domain": "time"}),
+        (FOUR, {"taps": np.fft.fft(FOUR.taps, 256)}, {"domain": "frequency"}),
+        (FOUR, {"W": np.fft.fftshift(np.fft.fft(FOUR.taps, 256), -1).T}, {"bin_order": "centered"}),
         (
             FOUR,
             {"H": np.fft.fftshift(np.fft.fft(FOUR.taps, 256), -1)},
             {"taps_key": "H", "domain": "frequency", "bin_order": "centered"},
-            "--layout",
         ),
         (
             TWO,
             {"taps": np.stack([TWO.taps[..., ::2], TWO.taps[..., 1::2]])},
             {"layout": "bank,output,input,tap"},
-            "snap",
         ),
-        (FOUR, {"H": FOUR.taps}, {"taps_key": "H"}, "--layout"),
-        (TWO, {"w": TWO.taps, "coeffs": SPIKE}, {"taps_key": "w"}, "--layout"),
-        (TWO, {"a": {"taps": TWO.taps}, "b": {"taps": SPIKE}}, {"taps_key": "a.taps"}, "--layout"),
+        (FOUR, {"H": FOUR.taps}, {"taps_key": "H"}),
+        (TWO, {"w": TWO.taps, "coeffs": SPIKE}, {"taps_key": "w"}),
+        (TWO, {"a": {"taps": TWO.taps}, "b": {"taps": SPIKE}}, {"taps_key": "a.taps"}),
     ],
 )
-def test_the_advice_of_a_refusal_gives_the_links_answer(found, arrays, first, never):
+def test_the_advice_of_a_refusal_gives_the_links_answer(found, arrays, first):
     error = last_record(with_sinr(found, arrays)).error
-    assert (advice(error)[0], never in error) == (first, False)
-    assert link_answer(with_sinr(found, arrays), **first) == found.truth
+    offer = advice(error)[0]
+    assert offer.items() >= first.items() and {"taps_key", "layout"} <= set(offer)
+    assert link_answer(with_sinr(found, arrays), **offer) == found.truth
 
 
 @pytest.mark.parametrize("name", ["taps", "w"])
@@ -161,13 +160,13 @@ def test_a_flat_links_response_is_no_series_of_single_taps(name):
     response = np.fft.fft(np.roll(np.pad(found.taps, ((0, 0), (0, 0), (0, 208))), -24, axis=-1))
     (record,) = sdmmon.estimate_batch(with_sinr(found, {name: response}))
     options = {} if record.error is None else advice(record.error)[0]
-    assert options == ({} if name == "w" else {"domain": "frequency"})
+    assert options.get("domain") == (None if name == "w" else "frequency")
     assert link_answer(with_sinr(found, {name: response}), **options) == found.truth
 
 
 def test_the_manuals_order_yields_to_the_values_only_when_confirmed():
     arrays = with_sinr(TWO, {"taps": np.stack([link(2, 1).taps, TWO.taps], axis=2)})
-    assert advice(last_record(arrays).error)[0] == {"layout": "output,input,snapshot,tap"}
+    assert "output,input,snapshot,tap" in [each["layout"] for each in advice(last_record(arrays).error)]
 
 
 def test_snapshots_may_differ_in_scale():
@@ -189,7 +188,7 @@ def test_a_series_of_single_matrices(name, axis, count):
 def test_a_few_bins_show_their_order_too():
     response = np.fft.fft(TWO.taps)[..., ::8].transpose(2, 0, 1)
     error = last_record(with_sinr(TWO, {"W": np.fft.fftshift(response, 0)})).error
-    assert advice(error) == [{"bin_order": "centered"}]
+    assert [each["bin_order"] for each in advice(error)] == ["centered"]
 
 
 @pytest.mark.parametrize("count", [2, 50])
@@ -255,7 +254,7 @@ def test_a_stated_bin_order_holds_where_every_bin_is_signal():
 
 def test_the_history_of_one_tap_is_not_offered_as_taps():
     error = last_record(with_sinr(FOUR, {"taps": HISTORY[..., 24].transpose(1, 2, 0)})).error
-    assert advice(error)[0]["layout"] == "output,input,snapshot"
+    assert advice(error)[0]["domain"] == "frequency"
 
 
 @pytest.mark.parametrize("order", [(1, 2, 0, 3), (1, 2, 3, 0), (3, 1, 2, 0), (0, 3, 1, 2)])

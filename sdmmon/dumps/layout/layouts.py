@@ -39,24 +39,15 @@ class Arrangement(NamedTuple):
     """The meaning of each axis of an array. A toolkit may order a `filter` axis in its own way."""
 
     axes: Axes
+    sizes: dict[str, int]  # of each axis once unpacked, in the array's order
     toolkit: str | None = None
-    may_be_wide: bool = False  # it may have fewer outputs than inputs
 
-    @property
-    def option(self) -> str:
-        """The value of --layout that says so."""
-        return self.toolkit if self.toolkit and "filter" in self.axes else ",".join(self.axes)
-
-    @property
-    def is_packed(self) -> bool:
-        """Whether one axis of the array holds two of the equalizer's."""
-        return any(axis in self.axes for axis in ("filter", *JOINED_AXES))
-
-    def sizes(self, shape: tuple[int, ...]) -> dict[str, int] | None:
-        """The length of each axis once unpacked, in the array's order. None unless they make D×D filters."""
-        if len(self.axes) != len(shape):
+    @classmethod
+    def of(cls, axes: Axes, shape: tuple[int, ...], toolkit: str | None = None) -> "Arrangement | None":
+        """None unless these axes use up the shape, and make two outputs or more."""
+        if len(axes) != len(shape):
             return None
-        stored = dict(zip(self.axes, shape, strict=True))
+        stored = dict(zip(axes, shape, strict=True))
         modes = stored.get("output") or math.isqrt(stored.get("filter", 0))
         if modes < 2:
             return None
@@ -70,23 +61,55 @@ class Arrangement(NamedTuple):
             else:
                 sizes[axis] = length
         pairs_fit = sizes.get("part", 2) == sizes.get("bank", 2) == 2
-        is_whole = math.prod(sizes.values()) == math.prod(shape)
-        inputs_fit = sizes["input"] >= modes if self.may_be_wide else sizes["input"] == modes
-        return sizes if pairs_fit and is_whole and inputs_fit else None
+        return (
+            cls(axes, sizes, toolkit) if pairs_fit and math.prod(sizes.values()) == math.prod(shape) else None
+        )
+
+    def length(self, axis: str) -> int:
+        return self.sizes.get(axis, 1)
+
+    @property
+    def modes(self) -> int:
+        return self.sizes["output"]
+
+    @property
+    def option(self) -> str:
+        """The value of --layout that says so."""
+        return self.toolkit if self.toolkit and "filter" in self.axes else ",".join(self.axes)
+
+    @property
+    def is_packed(self) -> bool:
+        """Whether one axis of the array holds two of the equalizer's."""
+        return len(self.sizes) > len(self.axes)
+
+    @property
+    def is_one_matrix(self) -> bool:
+        return set(self.axes) - {"part"} == {"output", "input"}
+
+    @property
+    def has_bins_first(self) -> bool:
+        return {"tap", "output"} <= set(self.axes) and self.axes.index("tap") < self.axes.index("output")
+
+    def check_limits(self) -> None:
+        """Raise DumpError for an equalizer past the limits."""
+        inputs, taps = self.length("input"), self.length("tap")
+        check_limit("modes", inputs)
+        check_limit("taps or bins", taps)
+        check_limit("coefficients in one equalizer", self.modes * inputs * taps)
+        check_limit("snapshots", self.length("snapshot"))
 
     def apply(self, values: Array) -> Array:
         """The values as [snapshot, output, input, tap, bank]."""
-        sizes = self.sizes(values.shape) or {}
-        unpacked = list(sizes)
+        sizes, unpacked = self.sizes, list(self.sizes)
         values = values.reshape(tuple(sizes.values()))
         values = values.transpose([unpacked.index(axis) for axis in _ORDER if axis in sizes])
         if "part" in sizes:
             real, imaginary = values
             values = join_parts(real, imaginary)
-        values = values.reshape([sizes.get(axis, 1) for axis in _ORDER if axis != "part"])
+        values = values.reshape([self.length(axis) for axis in _ORDER if axis != "part"])
         if self.option == "opticommpy":  # its row is output + D·input
             return values.swapaxes(1, 2)
-        if self.option == "mokka" and sizes["output"] == 2:  # its rows are xx, xy, yy, yx
+        if self.option == "mokka" and self.modes == 2:  # its rows are xx, xy, yy, yx
             return np.stack([values[:, 0], values[:, 1, ::-1]], axis=1)
         return values
 
@@ -104,12 +127,3 @@ def layout_patterns(layout: str) -> list[Axes]:
             f"such as tap,output,input, not {layout!r}."
         )
     return [axes]
-
-
-def check_sizes(sizes: dict[str, int]) -> None:
-    """Raise DumpError for an equalizer past the limits."""
-    modes, taps = sizes["output"], sizes.get("tap", 1)
-    check_limit("modes", sizes["input"])
-    check_limit("taps or bins", taps)
-    check_limit("coefficients in one equalizer", modes * sizes["input"] * taps)
-    check_limit("snapshots", sizes.get("snapshot", 1))

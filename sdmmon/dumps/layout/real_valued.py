@@ -7,13 +7,18 @@ With x = I + jQ, the four real filters from one input to one output give y = A·
 and QI leads from the input's I to the output's Q. A inverts the link; B undoes IQ imbalance and skew.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sdmmon.arrays import Array, power
+from sdmmon.dumps.layout.equalizer import Equalizer
 
 IQ_ORDERS = ("interleaved", "blocks")
+# Real filters that are unrelated have a conjugate share of 1/2. A skew of a quarter symbol gives 0.05.
+_PLAIN_SHARE, _ROUGH_SHARE = 0.1, 0.35
+_SHARE_RATIO = 2.0  # weakly coupled modes leave the wrong order a small share, but many times the right one's
 
 
 class LinearPart(NamedTuple):
@@ -21,6 +26,31 @@ class LinearPart(NamedTuple):
 
     values: Array  # A, as [snapshot, output, input, tap, bank]
     conjugate_share: Array  # |B|² over |A|² + |B|², for the input where that is largest
+
+    @property
+    def typical_share(self) -> float:
+        """The median over the snapshots that did not diverge. If all did, any order will do to say so."""
+        finite = self.conjugate_share[np.isfinite(self.conjugate_share)]
+        return float(np.median(finite)) if finite.size else 0.0
+
+
+def complex_forms(real: Equalizer, stated_order: str | None) -> list[tuple[Equalizer, bool]]:
+    """The complex equalizers that it could stand for, each with whether it plainly has their structure."""
+    if real.is_complex or real.modes % 2 or real.modes == 2:
+        return []
+    parts = {order: linear_part(real.banks, order) for order in IQ_ORDERS}
+    most = min(_ROUGH_SHARE, _SHARE_RATIO * min(part.typical_share for part in parts.values()))
+    orders = [order for order in IQ_ORDERS if parts[order].typical_share <= most]
+    mixes = mixes_modes(np.moveaxis(real.banks, 0, -1))
+    return [
+        (
+            replace(
+                real, banks=parts[order].values, iq_order=order, conjugate_share=parts[order].conjugate_share
+            ),
+            mixes and (stated_order is not None or parts[order].typical_share <= _PLAIN_SHARE),
+        )
+        for order in ([stated_order] if stated_order in orders else orders)
+    ]
 
 
 def split_iq(values: Array, axis: int, iq_order: str) -> tuple[Array, Array]:
@@ -44,6 +74,11 @@ def linear_part(values: Array, iq_order: str) -> LinearPart:
         conjugate = (ii - qq) / 2 + 1j * (qi + iq) / 2
         linear_power, conjugate_power = (power(part).sum(axis=(1, 3, 4)) for part in (linear, conjugate))
         return LinearPart(linear, (conjugate_power / (linear_power + conjugate_power)).max(axis=1))
+
+
+def mixes_modes(equalizer: Array) -> bool:
+    """Whether any filter off the diagonal of [output, input, …] is in use."""
+    return bool(equalizer[np.eye(len(equalizer), equalizer.shape[1]) == 0].any())
 
 
 def _quadrature_signs(determinants: Array) -> tuple[Array, Array]:

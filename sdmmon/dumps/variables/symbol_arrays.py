@@ -30,10 +30,6 @@ def read_symbols(
     """Each reading that fits the equalizer's modes and snapshots, the customary one first."""
     shape = without_ones(variable.shape)
     check_limit("symbols per mode", max(shape, default=1))
-    if variable.dtype.kind == "u" and len(shape) > 1:
-        raise UnsuitableVariable(
-            f"{selection.label} holds unsigned integers. Save the {role} as signed numbers."
-        )
     is_stacked = bool(selection.outer)
     for width in (equalizer.modes, 1) if role == "reference" else (equalizer.modes,):
         for snapshot_axis in _snapshot_axes(shape, equalizer.count, is_stacked):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from sdmmon.dumps.containers.variable import without_ones
-from sdmmon.dumps.layout import evidence
+from sdmmon.dumps.layout.axis_statistics import has_hump_per_input
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.variables.names import Catalogue, aliases, leaf, plain
 from sdmmon.dumps.variables.selection import Key, Selection, listed_names, matches, resolve_key, singles
@@ -101,7 +101,7 @@ def _are_joined_rows(catalogue: Catalogue, rows: Selection, options: ReadOptions
     if len(variable.shape) != 2 or variable.shape[1] % count:
         return False
     split = variable.read().reshape(count, count, -1)
-    return split.shape[-1] > 1 and evidence.has_hump_per_input(split)
+    return split.shape[-1] > 1 and has_hump_per_input(split)
 
 
 def _banks(catalogue: Catalogue) -> list[Selection]:

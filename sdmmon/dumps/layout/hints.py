@@ -10,13 +10,6 @@ from sdmmon.dumps.variables.selection import Selection
 from sdmmon.dumps.variables.tap_variables import are_banks
 
 
-class Naming(NamedTuple):
-    """What a name suggests about the domain."""
-
-    is_response: bool
-    is_firm: bool  # the name is the manual's, so the user must confirm another domain
-
-
 class Hints(NamedTuple):
     """For one selection of variables."""
 
@@ -36,14 +29,13 @@ class Hints(NamedTuple):
             is_response=options.domain == FREQUENCY if options.domain else is_response,
         )
 
-    def naming(self, arrangement: Arrangement) -> Naming:
-        """People also call time-domain taps `W`, so that name is firm only with the bins first."""
-        axes = arrangement.axes
-        bins_first = "tap" in axes and "output" in axes and axes.index("tap") < axes.index("output")
-        return Naming(
-            is_response=self.is_response or (not self.name and bins_first),
-            is_firm=self.name.lower() == "taps" or (self.name == "W" and bins_first),
-        )
+    def suggest_response(self, arrangement: Arrangement) -> bool:
+        """An array without a name is a response if it has the order of `W`."""
+        return self.is_response or (not self.name and arrangement.has_bins_first)
+
+    def are_firm(self, arrangement: Arrangement) -> bool:
+        """Whether the name is the manual's. People also call taps `W`, so that needs the bins first."""
+        return self.name.lower() == "taps" or (self.name == "W" and arrangement.has_bins_first)
 
 
 def _layout(selection: Selection, shape: tuple[int, ...], options: ReadOptions) -> str:

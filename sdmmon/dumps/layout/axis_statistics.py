@@ -9,17 +9,13 @@ from sdmmon.arrays import Array, centre_of_power, power, total_power
 
 PLAIN_HUMP = 0.2  # the concentration of a flat top that is 83% as wide as the filter
 ALIKE = 0.1  # the drift below which two matrices are the same equalizer, a little later
+_STEADY = 0.8  # the mean amplitude, squared, over the mean power: 0.89 if that varies by 3 dB rms
 _SAMPLES = 5  # along half an axis: enough to meet both the band and what lies outside it
-
-
-def profile(values: Array) -> Array:
-    """The power along the last axis, at an arbitrary scale. Values that are not finite count as zero."""
-    return total_power(tamed(values))
 
 
 def concentration(values: Array) -> float:
     """1 for power at one delay; 0 for power spread evenly, or in evenly spaced humps."""
-    return abs(centre_of_power(profile(values)))
+    return abs(centre_of_power(total_power(tamed(values))))
 
 
 def has_hump_per_input(taps: Array) -> bool:
@@ -28,16 +24,11 @@ def has_hump_per_input(taps: Array) -> bool:
     return concentration(taps) > concentration(end_to_end) + PLAIN_HUMP
 
 
-def steadiness(values: Array) -> float:
-    """The mean amplitude, squared, over the mean power: 1 if that is even. Empty entries are left out."""
-    powers = profile(values)
+def is_steady(values: Array) -> bool:
+    """Whether the power is about as even as over one link's snapshots. Empty entries are left out."""
+    powers = total_power(tamed(values))
     used = powers[powers > 0]
-    return float(np.sqrt(used).mean() ** 2 / used.mean()) if used.size else 1.0
-
-
-def is_history(values: Array) -> bool:
-    """Whether the equalizer stays much the same from the middle of the axis to its end."""
-    return drift(values) < ALIKE
+    return not used.size or bool(np.sqrt(used).mean() ** 2 >= _STEADY * used.mean())
 
 
 def drift(values: Array) -> float:

@@ -1,8 +1,8 @@
-"""How far an array is from the equalizer of a link.
+"""The symptoms of a wrong layout: how far an array is from the equalizer of a link.
 
 An MMSE equalizer is W = Hᴴ·(H·Hᴴ + N)⁻¹. The second factor is positive definite, so det W has the phase of
 det Hᴴ. That is the product of the sections' determinants, and however the modes couple, it holds only their
-common delay and dispersion. The reshapes and transforms that tell one reading from another destroy this.
+common delay and dispersion. The reshapes and transforms that tell one layout from another destroy this.
 """
 
 import math
@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import Array, centre_index, centre_of_power, power, smooth_basis, total_power, zero_padded
-from sdmmon.dumps.layout import evidence
+from sdmmon.dumps.layout import axis_statistics
 
 _INSIDE, _OUTSIDE = 0.4, 0.75  # in symbol rates: between these lies the roll-off, which is not judged
-FINE_BINS = 128  # fewer are interpolated, or a parabola would fit any reading of a short array
+FINE_BINS = 128  # fewer are interpolated, or a parabola would fit any layout of a short array
 _MOST_BINS_PER_TAP = 16  # more would only cost time, on the one tap of a hundred modes
 _SIDE_BINS = 16  # judged on each side of the carrier, at least; more tell little more
 _PARABOLA = 3  # terms: gain, tilt and droop; phase, delay and dispersion
@@ -24,7 +24,7 @@ _WHITE = 0.5  # the leak of white noise. Least squares may leave far more where 
 _DARK = 1e-12  # of the strongest bin's power: single precision's rounding, squared
 
 
-class Flaws(NamedTuple):
+class Symptoms(NamedTuple):
     """Each is near 0 for the equalizer of a lossless link without delay spread."""
 
     unevenness: float  # the variance of ln |W| over the band
@@ -32,25 +32,23 @@ class Flaws(NamedTuple):
     wander: float  # the same of det W's phase
     leak: float  # the power outside the band, but for a starting spike in each output, over that inside
     smear: float  # 1 less the concentration of the taps around one delay
-    spread: float  # ln of the eigenvalues' arithmetic over their geometric mean
     drift: float = 0.0  # between its snapshots
 
 
-SYMPTOMS = {
+DESCRIPTIONS = {
     "unevenness": "the response is not level across the band",
     "ripple": "the size of det W ripples across the band",
     "wander": "the phase of det W wanders across the band",
     "leak": "the taps mix the modes outside the band",
     "smear": "the taps do not crowd around one delay",
-    "spread": "the eigenvalues scatter like a random matrix's",
     "drift": "the snapshots are unlike each other",
 }
-_WORST = Flaws(*[_RANDOM] * len(Flaws._fields))
+_WORST = Symptoms(*[_RANDOM] * len(Symptoms._fields))
 
 
-def find_flaws(values: Array, sps: float, *, in_frequency: bool) -> Flaws:
+def measure_symptoms(values: Array, sps: float, *, in_frequency: bool) -> Symptoms:
     """Of [output, input, tap], or of [output, input, bin] in FFT order."""
-    response, centre = _response_and_centre(evidence.tamed(values), in_frequency=in_frequency)
+    response, centre = _response_and_centre(axis_statistics.tamed(values), in_frequency=in_frequency)
     inside, outside = _zones(response.shape[-1], sps)
     band, modes = response[..., inside], len(response)
     levels = total_power(band) / modes
@@ -60,13 +58,12 @@ def find_flaws(values: Array, sps: float, *, in_frequency: bool) -> Flaws:
     log_levels = np.log(np.maximum(levels, dark))
     phasors, log_sizes = _determinants(band.transpose(2, 0, 1))
     log_sizes = np.maximum(log_sizes, modes * math.log(dark) / 2, dtype=float)
-    return Flaws(
+    return Symptoms(
         unevenness=float(log_levels.var()) / 4,
         ripple=min(_about_parabola(log_sizes) / (modes / 2), _RANDOM),
         wander=min(_about_parabola(_unwrapped(phasors)) / (modes / 2), _RANDOM),
         leak=min(_mixing(np.vecdot(power(response), outside)) / float(modes * levels.mean()), _WHITE),
         smear=1 - abs(centre),
-        spread=max(float(np.mean(log_levels - 2 * log_sizes / modes)), 0.0),
     )
 
 
