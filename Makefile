@@ -22,6 +22,8 @@ lint: .venv/.dev
 
 benchmarks: .venv/.dev
 	$(BIN)/python -m benchmarks.paper_figures
+	$(BIN)/python -m benchmarks.survey
+	$(BIN)/python -m benchmarks.trial
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.speed

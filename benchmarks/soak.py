@@ -17,7 +17,12 @@ from benchmarks import print_table
 from benchmarks.soak_faults import Places, run_watch
 
 # Each watch is forked from a process that has imported these, or imports would take most of the time.
-PRELOADED = ["sdmmon.cli.main", "sdmmon.cli.commands.watch", "sdmmon.api.monitoring", "sdmmon.monitor.watch.service"]
+PRELOADED = [
+    "sdmmon.cli.main",
+    "sdmmon.cli.commands.watch",
+    "sdmmon.api.monitoring",
+    "sdmmon.monitor.watch.service",
+]
 RUNS_WITH_METRICS = 0.25  # not all, since those read the whole history as they start
 STALL_S = 120
 
