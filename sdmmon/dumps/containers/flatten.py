@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -63,6 +63,8 @@ def _read_parts(real: Variable, imaginary: Variable) -> Array:
 
 
 def _walk(name: str, node: Node, depth: int) -> Iterator[tuple[str, Variable]]:
+    if isinstance(node, Variable) and node.dtype.names and not node.is_complex:
+        node = _fields(node)
     if isinstance(node, Variable):
         yield name, node
     elif depth > LIMITS["levels of nesting"]:
@@ -75,6 +77,19 @@ def _walk(name: str, node: Node, depth: int) -> Iterator[tuple[str, Variable]]:
     else:
         for index, item in enumerate(node.items, 1):
             yield from _walk(f"{name}{{{index}}}", item, depth + 1)
+
+
+def _fields(records: Variable) -> dict[str, Node]:
+    """NumPy's records and HDF5's compounds are tables, whose fields are their columns."""
+    read = cache(records.read)
+
+    def field(name: str) -> Variable:
+        dtype = records.dtype[name]
+        if dtype.hasobject:
+            return Variable.unreadable("a field of no fixed size")
+        return Variable(records.shape + dtype.shape, dtype.base, lambda: read()[name], first_axis=RECORD_AXIS)
+
+    return {name: field(name) for name in records.dtype.names or ()}
 
 
 def _merge(cell: Cell) -> Node | None:

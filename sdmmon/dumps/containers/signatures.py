@@ -13,11 +13,10 @@ _TEXT_SAMPLE = 4096
 _TAR_MAGIC_OFFSET = 257
 _JSON = re.compile(r"""\s*(?://.*\n\s*)*(?:\{\s*["}]|\[\s*(?:[\[{"]|[-\d.eE+]+\s*,))""")
 _SIGMF = re.compile(r'"(?:global|collection|captures|annotations)"\s*:.*"core:', re.DOTALL)
-_JSON_TAPS = re.compile(
-    r""" "(?: [^"]{0,40} (?:tap|coef|weight|filter) [^"]{0,20} | [wh]?_?(?:xx|11)\w{0,5}
+_JSON_TAPS = (  # compiled only if a folder holds JSON
+    r"""(?ix) "(?: [^"]{0,40} (?:tap|coef|weight|filter) [^"]{0,20} | [wh]?_?(?:xx|11)\w{0,5}
             | [wh] (?:_?(?:x|1|re|real))? )" \s*:\s* [\[{]
-       | "channel(?:_re|_real)?" \s*:\s* (?: \[\s*\[ | \{\s*"(?:re|im) )""",
-    re.IGNORECASE | re.VERBOSE,
+       | "channel(?:_re|_real)?" \s*:\s* (?: \[\s*\[ | \{\s*"(?:re|im) )"""
 )
 
 SIGMF_META, SIGMF_DATA = ".sigmf-meta", ".sigmf-data"
@@ -80,7 +79,7 @@ def is_sigmf(stream: BinaryIO) -> bool:
 def mentions_taps(stream: BinaryIO) -> bool:
     """Whether JSON is a dump. Most JSON files in a folder of dumps are notes, settings or records."""
     stream.seek(0)
-    return _JSON_TAPS.search(decode_exactly(stream.read(LIMITS["bytes of JSON"]))) is not None
+    return re.search(_JSON_TAPS, decode_exactly(stream.read(LIMITS["bytes of JSON"]))) is not None
 
 
 def is_text(stream: BinaryIO) -> bool:

@@ -21,6 +21,7 @@ _LABELS: dict[str, Sequence[str]] = {
 }
 _FIRST_OUTPUT = re.compile(r"[xXhH]|(?<!\d)[01](?!\d)")
 _FIRST_FILTER = re.compile(r"(?=([xXhH]|(?<!\d)[01])(_?)\1(?!\d))")  # looks ahead, as `hhh` has `hh` twice
+_BESIDE_LABELS = re.compile(r"^[hw](?=..)|out(?:put)?|in(?:put)?|to|(?<=^[xy])2(?=[xy]$)|[\W_]")
 _FILLER = re.compile(r"pol|mode|ch(?=$)")
 
 
@@ -44,6 +45,18 @@ def filter_families(catalogue: Catalogue) -> Iterator[Family]:
             names = tuple(before + separator.join(pair) + after for pair in product(labels, repeat=2))
             if all(each in catalogue.variables for each in names):
                 yield Family(_stem(before, after), Selection(names, (len(labels), len(labels))))
+
+
+def labelled_filters(catalogue: Catalogue) -> list[Selection]:
+    """Complex columns that are named by two of any labels, such as `x->y`, `out1_in2` or `LP01_LP11a`."""
+    by_pair = {
+        _BESIDE_LABELS.sub("", name.lower()): name
+        for name, variable in catalogue.variables.items()
+        if name and variable.is_complex
+    }
+    labels = [pair[: len(pair) // 2] for pair in by_pair if pair == 2 * pair[: len(pair) // 2]]
+    names = tuple(by_pair.get(first + second, "") for first, second in product(labels, repeat=2))
+    return [Selection(names, (len(labels), len(labels)))] if len(labels) > 1 and all(names) else []
 
 
 def output_families(catalogue: Catalogue, is_wanted: Callable[[str], bool]) -> Iterator[Family]:

@@ -86,6 +86,8 @@ class SignalReader:
         states_sinr = any(dump.named(alias) for alias in aliases("sinr_db"))
         optional = states_sinr and self.options.reference is None
         groups = symbol_selections(dump, "symbols", self.options.symbols_key, optional=optional)
+        taps = set(equalizer.selection.names)  # the filters `xy` and `yy` are named like the outputs of a `y`
+        groups = ([each for each in group if taps.isdisjoint(each.names)] for group in groups)
         return self._first_fitting(dump, "symbols", groups, equalizer)
 
     def _from_own_file(self, role: str, equalizer: Equalizer) -> list[SymbolArray]:

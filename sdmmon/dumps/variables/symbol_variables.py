@@ -44,12 +44,12 @@ def lone_selections(catalogue: Catalogue, role: str) -> Iterator[list[Selection]
         from sdmmon.dumps.variables.families import output_families
 
         others = _families(catalogue, "reference" if role == "symbols" else "symbols")
-        points = (
-            {name for name in arrays if _are_points(catalogue, Selection((name,)))}
-            if "" in variables
-            else arrays
+        points = {name for name in arrays if _are_points(catalogue, Selection((name,)))}
+        choices = (
+            set() if "" in variables else arrays,
+            points,
+            points - {name for each in others for name in each.names},
         )
-        choices = (points, points - {name for each in others for name in each.names})
         families = output_families(catalogue, lambda stem: True)
         yield [family.selection for family in families if set(family.selection.names) in choices][:1]
     if "" in variables or len(arrays) == 1:

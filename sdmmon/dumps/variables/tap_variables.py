@@ -8,6 +8,7 @@ from sdmmon.dumps.layout.axis_statistics import has_hump_per_input
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.variables.names import Catalogue, aliases, leaf, plain
 from sdmmon.dumps.variables.selection import Key, Selection, listed_names, matches, resolve_key, singles
+from sdmmon.errors import DumpError
 
 _FILTER_STEMS = {plain(name) for name in aliases("taps")} | {"h", "tap", "filter", "filters", "fir", "coef"}
 
@@ -50,9 +51,12 @@ def _filters_by_header(catalogue: Catalogue) -> list[Selection]:
     if len(catalogue.variables) == 1:
         return []
 
-    from sdmmon.dumps.variables.families import filter_families
+    from sdmmon.dumps.variables.families import filter_families, labelled_filters
 
-    return [family.selection for family in filter_families(catalogue)]
+    grids = list(filter_families(catalogue))
+    if len(grids) > 1 and any("even" in family.stem for family in grids):
+        raise DumpError("its columns hold an even and an odd bank of filters. Interleave their rows.")
+    return [family.selection for family in grids] or labelled_filters(catalogue)
 
 
 def _chosen_by_user(catalogue: Catalogue, key: Key, options: ReadOptions) -> Iterator[list[Selection]]:

@@ -11,7 +11,7 @@ from sdmmon.dumps.containers.variable import Variable, join_parts
 from sdmmon.dumps.unsuitable import UnsuitableVariable
 
 _GLANCE = 64  # values, among which nearly any signed array has a negative one
-_FEWEST_PARTS = 8  # those of one complex 2×2 matrix, whose rows cannot be orthogonal without a minus sign
+_FEWEST_PARTS = 7  # one complex 2×2 matrix has 8, and its rows cannot be orthogonal without a minus sign
 _MOST_LEVEL = 0.75  # of full scale: a median above it would clip, and is what the wrong coding gives
 
 
@@ -57,9 +57,9 @@ def _lacks_signs(values: Array, role: str) -> bool:
     if (values.flat[:_GLANCE].real < 0).any() or ((parts := _parts(values)) < 0).any():
         return False
     positive = parts[parts > 0]
-    if len(positive) < _FEWEST_PARTS or (positive == positive[0]).all():
-        return False
-    return role not in ("taps", "channel") or _are_whole(parts) or bool((parts[1:] > 0).any())
+    if role not in ("taps", "channel"):
+        return len(positive) >= _FEWEST_PARTS and bool((positive != positive[0]).any())
+    return len(np.unique(positive)) >= _FEWEST_PARTS and (_are_whole(parts) or bool((parts[1:] > 0).any()))
 
 
 def _refusal(label: str, role: str, parts: Array) -> UnsuitableVariable:

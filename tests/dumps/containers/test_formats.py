@@ -1,4 +1,5 @@
 import io
+import json
 import pickle
 import struct
 import zipfile
@@ -29,6 +30,12 @@ WRITERS = {
 SMALL = {"taps": np.load(SAMPLES / "blind.npz")["taps"][..., 35:66], "sps": 2, "sinr_db": 12.0}
 WHOLE_FILES = [write(SMALL) for write in WRITERS.values()] + [
     (DATA / name).read_bytes() for name in ("octave-text.mat", "octave-v7.mat")
+]
+WHOLE_FILES += [
+    json.dumps(
+        SMALL | {"taps": {"re": SMALL["taps"].real.tolist(), "im": SMALL["taps"].imag.tolist()}}
+    ).encode(),
+    b"n,xx,yy,xy,yx,sinr_db\n" + b"".join(b"%d,1+2i,2-1i,0.1i,-0.1,12\n" % row for row in range(20)),
 ]
 
 

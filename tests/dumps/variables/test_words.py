@@ -52,5 +52,6 @@ def test_scaled_words_are_refused():
     assert "no negative values" in last_record(SETTINGS | ARRAYS | {"symbols": scaled}).error
 
 
-def test_a_plain_diagonal_is_no_words():
+def test_a_plain_diagonal_or_a_repeated_matrix_is_no_words():
+    assert last_record({"W": np.tile([[1, 0.5j], [0.6, 0.9]], (32, 1, 1))}, sinr_db=12, sps=1).error is None
     assert last_record({"W": 16384 * np.eye(12, dtype=complex)[None]}, sinr_db=12).error is None

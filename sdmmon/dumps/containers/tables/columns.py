@@ -90,10 +90,12 @@ def _numbers(table: Table, columns: list[int]) -> Variable:
 
 
 def _paired(data: dict[str, Variable]) -> Variable | None:
-    """Complex columns, if every column is a part and has its partner."""
+    """Complex columns, if every column is a part and has its partner, or else is a flag."""
     joined = with_parts_joined(data)
-    wholes = dict.fromkeys(joined[name].part_of for name in data)
-    if None in wholes or 2 * len(wholes) != len(data):
+    parts = [name for name in data if joined[name].part_of]
+    wholes = dict.fromkeys(joined[name].part_of for name in parts)
+    others = (data[name] for name in data.keys() - set(parts))
+    if not parts or 2 * len(wholes) != len(parts) or not all(map(_is_flag, others)):
         return None
     variables = [joined[str(name)] for name in wholes]
     if len(variables) == 1:
@@ -102,3 +104,11 @@ def _paired(data: dict[str, Variable]) -> Variable | None:
         return None
     shape = (*variables[0].shape, len(variables))
     return Variable(shape, np.dtype(complex), lambda: np.stack([each.read() for each in variables], axis=-1))
+
+
+def _is_flag(column: Variable) -> bool:
+    """Whether it holds one value throughout, or only 0 and 1."""
+    with suppress(DumpError):
+        values = set(np.unique(column.read()).tolist())
+        return len(values) == 1 or values == {0, 1}
+    return False

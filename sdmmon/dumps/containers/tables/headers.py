@@ -1,5 +1,6 @@
 """The lines above a table of text: its columns' names, and any row of units or radixes."""
 
+import math
 import re
 from collections import Counter
 
@@ -20,6 +21,12 @@ def is_annotation(cells: list[str]) -> bool:
     return are_units or _are_radixes(cells)
 
 
+def is_numbered(cells: list[str]) -> bool:
+    """Whether the cells number the filters, as 11, 12, 21, 22 do in any order."""
+    digits = "123456789"[: math.isqrt(len(cells))]
+    return len(digits) > 1 and sorted(cells) == [first + second for first in digits for second in digits]
+
+
 def bases(rows: list[list[str]]) -> dict[int, int]:
     """The columns that a row of radixes says are not decimal, with their base."""
     matches = map(_RADIX.fullmatch, next((cells for cells in rows if _are_radixes(cells)), []))
@@ -29,7 +36,11 @@ def bases(rows: list[list[str]]) -> dict[int, int]:
 
 def column_names(rows: list[list[str]], width: int, starts_with_index: bool) -> list[str]:
     """From the rows above the table. At least `width` names, of which any may be empty."""
-    *upper, last = [cells for cells in rows if not is_annotation(cells)] or [[""]]
+    rows = [cells for cells in rows if not is_annotation(cells)]
+    # A row that says the same of every column gives their unit or their type.
+    *upper, last = [cells for cells in rows if len(set(cells)) > 1] or rows or [[""]]
+    if is_numbered(last):
+        last = [f"h{cell}" for cell in last]
     if len(last) > width and last[0].endswith(":"):  # a title, such as "columns:"
         last = last[1:]
     if not any(char.isalpha() for cell in last for char in cell):  # such as pandas' 0, 1, 2

@@ -42,8 +42,11 @@ def split_table(texts: list[str]) -> tuple[list[list[str]], list[Row]]:
         raise _no_table()
     delimiter = mode(_delimiter(tidy(line.text)) for line in voters(content))
     body = _body(content, delimiter)
-    above = [_headings(line, delimiter) for line in lines if line.number < body[0].number]
-    return above, [Row(line.number, _cells(line, delimiter)) for line in body]
+    rows = [Row(line.number, _cells(line, delimiter)) for line in body]
+    above = [line for line in content if line.number < body[0].number]
+    if not (above and len(_headings(above[-1], delimiter)) == len(rows[0].cells)):  # so a comment may be it
+        above = [line for line in lines if line.number < body[0].number]
+    return [_headings(line, delimiter) for line in above], rows
 
 
 def _no_table() -> DumpError:
@@ -64,7 +67,7 @@ def _body(lines: list[_Line], delimiter: str | None) -> list[_Line]:
     is_decimal = True
     for index, line in enumerate(lines):
         cells = _cells(line, delimiter)
-        if _is_pandas_header(cells) or headers.is_annotation(cells):
+        if _is_pandas_header(cells) or headers.is_numbered(cells) or headers.is_annotation(cells):
             is_decimal = is_decimal and not headers.bases([cells])
         elif (
             _is_mostly_numbers(cells)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 from sdmmon.arrays import Array
 
 _PART_OF = re.compile(r"^(re|real|im|imag)\s*[({\[](.*)[)}\]]$", re.IGNORECASE)
-_INDICES = re.compile(r"[(\[]([\d, ]+)[)\]]")
-_CAPITALIZED_FILTER = re.compile(r"(?<![A-Za-z])[XY][xy](?![a-z])")
+_INDICES = re.compile(r"[(\[]([\d,; ]+)[)\]]")
 _REMARK = re.compile(r"\s*[(\[][^(\[]*[)\]]$")  # a unit, or a range of bits
 
 
@@ -34,7 +33,6 @@ def column_name(heading: str) -> str:
     ['dsp.x_i', 'xx_Re', 'h_0_1', 'Time', '']
     """
     name = _PART_OF.sub(r"\2_\1", heading.strip(" '"))
-    name = _CAPITALIZED_FILTER.sub(lambda match: match[0].lower(), name)
-    name = _INDICES.sub(lambda match: "_" + match[1].replace(",", " "), name)
+    name = _INDICES.sub(lambda match: "_" + re.sub("[,;]", " ", match[1]), name)
     name = re.sub(r"[\s_]+", "_", _REMARK.sub("", name).replace("/", "."))
     return name if any(map(str.isalnum, name)) else ""

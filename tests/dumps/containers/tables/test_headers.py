@@ -55,6 +55,11 @@ TABLES_OF_TAPS = {
     "numbered": text({f"h{out + 1}{in_ + 1}": TWO.taps[out, in_] for out, in_ in ORDER}),
     "subscripts": text({f"w[{out}][{in_}]": TWO.taps[out, in_] for out, in_ in ORDER}, delimiter=";"),
     "with an alias among them": text({f"w{name}": values for name, values in FILTERS.items()}),
+    "arrows": text(FILTERS, header="X->X,Y->Y,Y->X,X->Y"),
+    "ports": text(FILTERS, header="out1_in1,out2_in2,out1_in2,out2_in1"),
+    "bare numbers": text(FILTERS, header="11,22,12,21"),
+    "comment and unknown units below": text(FILTERS, "V/V,V/V,V/V,V/V", "# converged"),
+    "NumPy's records": np.rec.fromarrays(FILTERS.values(), names=list(FILTERS)),
     "parts": text(split(FILTERS, "Re({})", "Im({})")),
     "capitalized": text(split(FILTERS), "-,,-,,-", header=",".join(split(FILTERS)).replace("_", " ").title()),
     "parts as I and Q": text(split(FILTERS, "H{} I", "H{} Q"), delimiter="\t"),
@@ -87,6 +92,11 @@ TABLES_OF_TAPS = {
 @pytest.mark.parametrize("form", TABLES_OF_TAPS)
 def test_taps(form):
     assert answer(TABLES_OF_TAPS[form], **STATED) == same_as(TAPS | STATED)
+
+
+def test_filters_are_not_taken_for_symbols():
+    long = {name: np.pad(values, 100) for name, values in FILTERS.items()}
+    assert last_record(text(long), **SETTINGS).warnings == ("no-sinr",)
 
 
 def test_key_options_pick_columns():
@@ -127,6 +137,8 @@ TABLES_OF_SYMBOLS = {
     "trigger and dates": text({"when": TIMES, "a": X, "trigger": np.arange(COUNT) == 7, "b": Y}),
     "units above and below": text(IQ, "V,V,V,V", header="[V],[V],[V],[V]\nXI,XQ,YI,YQ"),
     "another column": text({"ch2": Y, "power": abs(X), "ch1": X}),
+    "a flag": text(split({"a": X, "b": Y}) | {"locked": [1] * COUNT}),
+    "NumPy's records": np.rec.fromarrays([range(COUNT), *IQ.values()], names=["n", *IQ]),
     "I and Q twice": text(IQ, header="I,Q,I,Q"),
     "long form": text({"pol": ["y", "x"] * COUNT, **split({"": np.stack([Y, X], 1).ravel()}, "I", "Q")}),
     "parquet": parquet({"time": TIMES, "ok": [True] * COUNT, **IQ, "index": range(COUNT)}),
