@@ -10,14 +10,17 @@ import pytest
 
 import sdmmon
 from tests.support import ROOT, SAMPLES
+from tests.transcripts import PAGES, rerun
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
 @pytest.fixture
 def shell(tmp_path):
+    if sys.platform == "win32":
+        pytest.skip("the examples are for a Unix shell")
     (tmp_path / "sample_data").symlink_to(SAMPLES)
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
@@ -29,9 +32,15 @@ def shell(tmp_path):
     return run
 
 
-def test_the_readme_shows_the_real_output(shell):
-    command, output = blocks("README.md", "console")[0].removeprefix("$ ").split("\n", 1)
-    assert shell(command).stdout == output
+@pytest.mark.parametrize("page", PAGES)
+def test_a_page_shows_the_real_output(page, tmp_path):
+    """`python -m tests.transcripts` mends a failure. A last digit may round the other way elsewhere."""
+    now, shown = (
+        re.split(r"(\d+\.\d+)", text) for text in (rerun(page, tmp_path), (ROOT / page).read_text("utf-8"))
+    )
+    assert now[::2] == shown[::2]
+    for value, text in zip(now[1::2], shown[1::2], strict=True):
+        assert float(value) == pytest.approx(float(text), abs=1.5 / 10 ** len(text.partition(".")[2]))
 
 
 @pytest.mark.parametrize("script", blocks("docs/commands.md", "sh"), ids=lambda script: script.split()[1])
@@ -56,7 +65,7 @@ def test_the_walk_from_a_failing_link_to_an_alarm(shell, tmp_path):
 
 
 def test_every_public_name_exists_and_is_in_the_manual():
-    manual = (ROOT / "docs/python.md").read_text()
+    manual = (ROOT / "docs/python.md").read_text("utf-8")
     assert [
         name for name in sdmmon.__all__ if not (getattr(sdmmon, name) and re.search(rf"`{name}\b", manual))
     ] == []

@@ -72,7 +72,7 @@ _DUMP_OPTIONS = {
             "",
             "The receiver's inputs have equal gains, so any difference is the link's.",
         ),
-        _Shared("link", str, "LABEL", "The link's name in the records."),
+        _Shared("link", str, "NAME", "The link's name in the records."),
     ],
     "Labels": [
         _Shared(
@@ -149,7 +149,7 @@ def with_dump_options(command: Callable[..., None]) -> Callable[..., None]:
         mine = {each.name: arguments.pop(each.name) for each in own}
         options = with_config(cast("Options", arguments))
         inputs = [arguments["config"], *(options.get(name) for name in ("symbols", "reference", "lut"))]
-        refuse_overwriting(mine.get("output"), inputs)
+        refuse_overwriting(mine.get("output") or mine.get("write_config"), inputs)
         command(**mine, **options)
 
     configured.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

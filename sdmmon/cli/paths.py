@@ -54,4 +54,4 @@ def refuse_overwriting(output: Path | None, inputs: list[Any]) -> None:
     if output is not None and output.is_file():
         for name in inputs:
             if isinstance(name, str | Path) and os.path.exists(name) and output.samefile(name):  # noqa: PTH110
-                raise UsageError(f"{output} is also an input, and would be lost. Choose another --output.")
+                raise UsageError(f"{output} is also an input, and would be lost. Write to another file.")

@@ -24,8 +24,8 @@ def records(dump):
 def test_every_machine_format_has_the_same_fields_and_values(records, tmp_path):
     for suffix in ("jsonl", "csv", "parquet"):
         sdmmon.write_records(records, tmp_path / f"out.{suffix}")
-    lines = [json.loads(line) for line in (tmp_path / "out.jsonl").read_text().splitlines()]
-    cells = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
+    lines = [json.loads(line) for line in (tmp_path / "out.jsonl").read_text("utf-8").splitlines()]
+    cells = list(csv.DictReader((tmp_path / "out.csv").read_text("utf-8").splitlines()))
     rows = pq.read_table(tmp_path / "out.parquet").to_pylist()
     for line, cell, row, record in zip(lines, cells, rows, records, strict=True):
         assert list(line) == list(cell) == list(row)
@@ -60,7 +60,7 @@ def test_prometheus_has_each_series_once_with_the_latest_value(tmp_path):
     sdmmon.write_records(records, tmp_path / "out.prom")
     samples = [
         s
-        for family in text_string_to_metric_families((tmp_path / "out.prom").read_text())
+        for family in text_string_to_metric_families((tmp_path / "out.prom").read_text("utf-8"))
         for s in family.samples
     ]
     values = {(s.name, *s.labels.values()): s.value for s in samples}
@@ -73,13 +73,12 @@ def test_prometheus_has_each_series_once_with_the_latest_value(tmp_path):
 
 def test_every_warning_and_field_is_explained():
     source = "".join(
-        path.read_text() for path in (ROOT / "sdmmon").rglob("*.py") if path.name != "warnings.py"
+        path.read_text("utf-8") for path in (ROOT / "sdmmon").rglob("*.py") if path.name != "warnings.py"
     )
-    manual = (ROOT / "docs/records.md").read_text()
+    manual = (ROOT / "docs/records.md").read_text("utf-8")
     assert set(re.findall(r'\("([a-z]+-[a-z]+)",\)', source)) <= set(WARNINGS)
-    fields = [
-        field.name for kind in (sdmmon.Estimate, sdmmon.Prediction) for field in dataclasses.fields(kind)
-    ]
+    kinds = (sdmmon.Estimate, sdmmon.Inversion, sdmmon.Prediction)
+    fields = [field.name for kind in kinds for field in dataclasses.fields(kind)]
     assert [name for name in [*WARNINGS, *fields] if f"`{name}`" not in manual] == []
 
 

@@ -30,9 +30,7 @@ def command(
     from sdmmon.report.terminal.inspection_table import show_inspection
 
     source = dump_source(dump)
-    refuse_overwriting(
-        write_config, [source, *(options.get(name) for name in ("symbols", "reference", "lut"))]
-    )
+    refuse_overwriting(write_config, [source])
     inspection = sdmmon.inspect(source, **options)
     with quiet_on_closed_pipe():
         if str(write_config) != "-":

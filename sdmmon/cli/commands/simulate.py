@@ -42,7 +42,7 @@ def command(
     modes: Annotated[int, Option(metavar="D", help="Modes, counting polarizations.")] = Link.modes,
     snr_db: Annotated[float, Option(metavar="DB", help="The SNR before the equalizer.")] = Link.snr_db,
     sigma_mdg_db: Annotated[float, Option(metavar="DB", help="The whole link's σ_mdg.")] = Link.sigma_mdg_db,
-    link: Annotated[str | None, Option(metavar="LABEL", help="The link's name.")] = None,
+    link: Annotated[str | None, Option(metavar="NAME", help="The link's name.")] = None,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same dump.")] = 0,
     sections: Annotated[int, _fibre("N", "Randomly coupled sections.")] = Link.sections,
     delay_spread_symbols: Annotated[
