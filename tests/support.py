@@ -10,6 +10,9 @@ import pytest
 from scipy.stats import unitary_group
 
 import sdmmon
+from sdmmon.api.options import make_recipe
+from sdmmon.measure.measurement import measure
+from sdmmon.pipeline.run import read_source
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "sample_data"
@@ -60,8 +63,12 @@ def awgn_dump(points, sinr_db, rng, count=16_384, shaping=0.0):
 def exact_link(**settings):
     """A short simulated capture behind the exact equalizer."""
     defaults = {"equalizer": "mmse", "symbols": 16_384, "delay_spread_symbols": 2, "sections": 20}
-    seed = settings.pop("seed", 1)
-    return sdmmon.simulate_link(sdmmon.Link(**defaults | settings), seed=seed)
+    seed, capture = settings.pop("seed", 1), settings.pop("capture", 0)
+    return sdmmon.simulate_link(sdmmon.Link(**defaults | settings), seed=seed, capture=capture)
+
+
+def measured(dump, **options):
+    return measure(read_source(dump, make_recipe(options)).dumps[0], 0)
 
 
 def npz_bytes(arrays, save=np.savez):

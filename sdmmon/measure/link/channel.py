@@ -82,8 +82,7 @@ def undo_receiver(
     profile_db = to_db(signal / noise) + sinr_db - to_db(1 / response.error - 1)
     plain_snr_db = float(to_db(np.average(from_db(profile_db), weights=noise)))
     sources = locate_noise(float(noise.mean()), fit.misfit, gains.values, plain_snr_db)
-    droop_db = _droop_bias_db(trend, sources)
-    snr_db = plain_snr_db - droop_db
+    snr_db = plain_snr_db
     ideal_sinr_db = _ideal_sinr_db(gains, snr_db, sources)
     if response.decided:
         level = powers.mean()
@@ -99,7 +98,6 @@ def undo_receiver(
     snr_deviations_db = (
         _snr_deviation_db(fit, end, calibrated),
         DB_PER_NEPER * chance,
-        droop_db / 2,
         _decision_error_db(response, snr_db - sinr_db),
     )
     launched_db = to_db(end.delivered.mean(axis=0))
@@ -165,17 +163,6 @@ def _decision_error_db(response: Response, loss_db: float) -> float:
     """
     contrast_error = _CONTRAST_ERROR * math.sqrt(response.blindness)
     return DB_PER_NEPER * math.log1p(contrast_error * max(float(from_db(loss_db)) - 1, 0))
-
-
-def _droop_bias_db(trend: Array, sources: Sources) -> float:
-    """How much too high the SNR reads because the fit let the amplifiers' noise droop with the signal.
-
-    If the share t of the noise droops, the SNR is its harmonic mean over frequency times 1 + v/(1 − t),
-    where v is the variance of ln SNR(f). The fit had the whole upstream share u for t.
-    """
-    upstream, transmitter = sources.upstream_share, sources.transmitter_share
-    variance = float(np.log(trend).var()) * (1 - upstream) ** 2
-    return DB_PER_NEPER * variance * (1 / max(1 - upstream, 0.01) - 1 / max(1 - transmitter, 0.01))
 
 
 def _ideal_sinr_db(gains: NoisyEigenvalues, snr_db: float, sources: Sources) -> float:

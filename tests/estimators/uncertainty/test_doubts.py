@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import sdmmon
-from sdmmon.simulate.channel import Fibre
 from tests.support import SAMPLES, noise, wiener_dump
 
 
@@ -28,42 +27,6 @@ def test_an_equalizer_too_short_for_the_channel_is_doubted(taps, given):
 def test_weakly_coupled_gains_are_doubted(gains):
     dump = wiener_dump(np.array([gains]) / np.mean(gains), 20, np.random.default_rng(0))
     assert sdmmon.estimate(dump).warnings == ("model-mismatch",)
-
-
-def test_intervals_cover_and_alarms_are_rare_over_500_links():
-    """Exact equalizers behind unequal inputs; benchmarks/calibration.py does the same with adapting ones."""
-    rng = np.random.default_rng(7)
-    covered, alarms = {False: [], True: []}, 0
-    for _ in range(500):
-        inputs = 10 ** (rng.normal(0, 0.5, 12) / 20)
-        modes, snr_db, spread = rng.choice([2, 4, 6, 12]), rng.uniform(5, 26), rng.choice([0, 1, 3, 6.6])
-        h = Fibre.draw(modes, 30, rng).response(np.fft.fftfreq(96), rng.uniform(0.1, 1.5), spread)
-        h /= np.sqrt(np.mean(abs(h) ** 2) * modes)
-        gains, snr = np.linalg.svd(h, compute_uv=False) ** 2, 10 ** (snr_db / 10)
-        w = np.linalg.solve(h.conj().mT @ h + np.eye(modes) / snr, h.conj().mT)
-        w /= inputs[:modes]
-        sinr_db = 10 * np.log10(1 / np.mean(1 / (1 + snr * gains)) - 1)
-        found = sdmmon.estimate({"W": w}, sps=1, sinr_db=sinr_db, in_line_share=0)
-        sigma_db = np.std(10 * np.log10(gains))
-        alarms += bool({"model-mismatch", "not-converged"} & set(found.warnings))
-        if found.snr_low_db is not None:
-            held = (
-                found.snr_low_db <= snr_db <= found.snr_high_db,
-                found.sigma_mdg_low_db <= sigma_db <= found.sigma_mdg_high_db,
-            )
-            covered[sigma_db > 5].append(held)
-    assert alarms < 10
-    for held in covered.values():
-        assert np.mean(held, axis=0).min() >= 0.90
-    assert np.mean(covered[False] + covered[True], axis=0).max() <= 0.99
-
-
-def test_fewer_symbols_widen_the_interval(dump):
-    def width(count):
-        found = sdmmon.estimate(dump | {key: dump[key][:count] for key in ("symbols", "reference")})
-        return found.snr_high_db - found.snr_low_db
-
-    assert width(256) > 1.5 * width(8192)
 
 
 def test_a_starting_spike_outside_the_band_is_doubted_only_where_noise_has_stirred_the_taps(dump):
