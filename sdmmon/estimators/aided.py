@@ -15,6 +15,8 @@ _FINE = 1.5  # times as many groups as the default method has
 def aided(measurement: Measurement, options: MethodOptions) -> Finding:
     """The fit of taps and symbols, on all the symbols, gives the channel itself."""
     capture, sinr = measurement.capture, measurement.sinr
+    if measurement.spectrum.band.has_unused_carriers:
+        raise DumpError("--method aided needs a W without unused carriers. Use --method direct.")
     if capture is None or sinr is None or measurement.dump.reference is None:
         raise DumpError(
             "--method aided needs the equalized symbols and their reference. "

@@ -84,6 +84,8 @@ def measure(dump: Dump, most_counted: int | None = None) -> Measurement:
             dump, spectrum, reported_sinr(dump.reported, dump.modulation, spectrum) if dump.reported else None
         )
     outputs = measure_outputs(dump.symbols, dump, spectrum.band.span_symbols, most_counted)
+    if spectrum.band.has_unused_carriers:  # so the symbols are the carriers', and no time series through W
+        return Measurement(dump, spectrum, outputs.sinr, outputs)
     capture = prepare(outputs.aligned, spectrum, outputs.sinr.pooled_db, dump.calibrated_inputs)
     # Decisions tell less than a reference, so all of their sample is used.
     response = respond(capture, thorough=dump.reference is None)

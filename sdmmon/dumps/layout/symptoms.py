@@ -48,16 +48,21 @@ _WORST = Symptoms(*[_RANDOM] * len(Symptoms._fields))
 
 def measure_symptoms(values: Array, sps: float, *, in_frequency: bool) -> Symptoms:
     """Of [output, input, tap], or of [output, input, bin] in FFT order."""
-    response, centre = _response_and_centre(axis_statistics.tamed(values), in_frequency=in_frequency)
+    values = axis_statistics.tamed(values)
+    has_gaps = in_frequency and _has_unused_carriers(values, sps)
+    response, centre = _response_and_centre(values, in_frequency=in_frequency)
+    if has_gaps:  # unused carriers, which interpolation would smear over the others
+        response = values
     inside, outside = _zones(response.shape[-1], sps)
     band, modes = response[..., inside], len(response)
     levels = total_power(band) / modes
     if not levels.any():
         return _WORST
     dark = _DARK * levels.max()
-    log_levels = np.log(np.maximum(levels, dark))
+    used = levels > 0 if has_gaps else slice(None)
+    log_levels = np.log(np.maximum(levels[used], dark))
     phasors, log_sizes = _determinants(band.transpose(2, 0, 1))
-    log_sizes = np.maximum(log_sizes, modes * math.log(dark) / 2, dtype=float)
+    log_sizes = np.maximum(log_sizes[used], modes * math.log(dark) / 2, dtype=float)
     return Symptoms(
         unevenness=float(log_levels.var()) / 4,
         ripple=min(_about_parabola(log_sizes) / (modes / 2), _RANDOM),
@@ -65,6 +70,12 @@ def measure_symptoms(values: Array, sps: float, *, in_frequency: bool) -> Sympto
         leak=min(_mixing(np.vecdot(power(response), outside)) / float(modes * levels.mean()), _WHITE),
         smear=1 - abs(centre),
     )
+
+
+def _has_unused_carriers(response: Array, sps: float) -> bool:
+    """Whether some of the band is zero. A band that is mostly zero is the wrong band."""
+    is_used = response.any(axis=(0, 1))[np.abs(np.fft.fftfreq(response.shape[-1], 1 / sps)) <= _INSIDE]
+    return bool(0.5 < is_used.mean() < 1)
 
 
 def _determinants(matrices: Array) -> tuple[Array, Array]:

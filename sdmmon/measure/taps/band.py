@@ -34,6 +34,7 @@ class Band(NamedTuple):
     inside_power: float  # the mean of Σ|W|² over the bins of `response`
     outside_power: float
     offset: float  # the frequency of the saved taps that the signal is centred on, and that counts as 0 here
+    has_unused_carriers: bool = False  # they are left out of `response`
 
     @property
     def sampled_response(self) -> Array:
@@ -43,6 +44,30 @@ class Band(NamedTuple):
     @property
     def sampled_frequencies(self) -> Array:
         return self.frequencies[self.stride // 2 :: self.stride]
+
+    def with_gaps(self, values: Array) -> Array:
+        """Values [bin, …] for the bins of `response` on even steps, with zeros on unused carriers."""
+        if not self.has_unused_carriers:
+            return values
+        positions = np.rint((self.frequencies - self.frequencies[0]) * self.fft_size / self.sps).astype(int)
+        spaced = np.zeros((positions[-1] + 1, *values.shape[1:]), values.dtype)
+        spaced[positions] = values
+        return spaced
+
+    def without_unused_carriers(self) -> "Band":
+        """A multicarrier receiver leaves W at zero on those. A band that is mostly zero is the wrong band."""
+        level = total_power(self.response.transpose(1, 2, 0))
+        used = level > _PADDING_LEVEL * level.max()
+        if used.all() or (self.sps > 1 and used.mean() < 0.5):
+            return self
+        response, frequencies = self.response[used], self.frequencies[used]
+        return self._replace(
+            response=response,
+            frequencies=frequencies,
+            stride=1,
+            inside_power=float(level[used].mean()),
+            has_unused_carriers=True,
+        )
 
     def holds(self, frequencies: Array) -> Array:
         """Which of these frequencies, in symbol rates, lie in the flat band."""

@@ -16,14 +16,16 @@ def delay_spread_symbols(unitary: Array, step: float) -> float | None:
 
     The eigenvalues of U(f + δ)·U(f)ᴴ have the phases 2π·δ·τ, whatever the MDG. Their variance is close to
     −ln|trace/D|², so no eigenvalue is needed, and a delay common to all modes drops out.
-    None for a single bin, and for bins too far apart to follow the phases.
+    None for a single bin, and for bins too far apart to follow the phases. Bins of zeros are left out.
     """
     bins, modes, _ = unitary.shape
     rows = unitary.reshape(bins, -1)
+    used = rows.any(axis=1)
 
     def phase_variance(distance: int) -> float:
         coherence = np.abs(np.vecdot(rows[:-distance], rows[distance:])) / modes
-        return max(float(np.mean(-2 * np.log(np.maximum(coherence, 1e-3)))), 0.0)
+        variances = -2 * np.log(np.maximum(coherence[used[:-distance] & used[distance:]], 1e-3))
+        return max(float(variances.mean()), 0.0) if variances.size else np.inf
 
     if bins < 4 or (variance := phase_variance(1)) > _INCOHERENT:
         return None
@@ -31,7 +33,7 @@ def delay_spread_symbols(unitary: Array, step: float) -> float | None:
     while variance < _PHASE_VARIANCE / 2 and distance < farthest:
         distance = min(max(distance + 1, distance * 3 // 2), farthest)
         variance = phase_variance(distance)
-    return float(variance**0.5 / (2 * np.pi * distance * step))
+    return float(variance**0.5 / (2 * np.pi * distance * step)) if variance < np.inf else None
 
 
 def retimed_delay_spread_symbols(response: Array, frequencies: Array, advances: Array) -> float | None:
@@ -47,12 +49,13 @@ def impulse_response(band: Band) -> tuple[Array, Array]:
 
     The delays count from the intensity's centre. A taper keeps the band's edges from ringing.
     """
-    bins = len(band.response)
+    response = band.with_gaps(band.response)
+    bins = len(response)
     if bins == 1:
         return np.zeros(1), np.ones(1)
     size = fft_size(2 * bins)
     taper = np.hanning(bins + 2)[1:-1]
-    intensity = total_power(np.fft.ifft(band.response.transpose(1, 2, 0) * taper, size))
+    intensity = total_power(np.fft.ifft(response.transpose(1, 2, 0) * taper, size))
     intensity = np.roll(intensity, size // 2 - round(centre_index(intensity)))
     delays = (np.arange(size) - size // 2) * band.fft_size / (band.sps * size)
     reached = np.abs(delays) <= band.span_symbols * 0.6  # the rest is the transform's padding

@@ -55,6 +55,8 @@ class Spectrum(NamedTuple):
 def measure_spectrum(dump: Dump, offset: float = 0) -> Spectrum:
     """One eigendecomposition per bin gives W = U·Σ·Vᴴ, and all the rest."""
     band = flat_band(dump, offset)
+    if dump.in_frequency:
+        band = band.without_unused_carriers()
     response = band.sampled_response
     gram = response @ adjoint(response)
     _check_distinct_outputs(gram)
@@ -69,7 +71,9 @@ def measure_spectrum(dump: Dump, offset: float = 0) -> Spectrum:
         eigenvalues=eigenvalues,
         directions=left[..., ::-1],
         independent_bins=_independent_bins(gram),
-        delay_spread_symbols=delay_spread_symbols(left @ right, band.stride * band.sps / band.fft_size),
+        delay_spread_symbols=delay_spread_symbols(
+            band.with_gaps(left @ right), band.stride * band.sps / band.fft_size
+        ),
         port_spread_db=max(float(_by_port(shares, eigenvalues.values_db).std()) for shares in ports),
         input_spread_db=min(float(to_db(_by_port(shares, gains)).std()) for shares in ports),
         tap_noise=tap_noise(band),

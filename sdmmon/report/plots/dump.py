@@ -55,8 +55,9 @@ def _eigenvalues(axes: Axes, measurement: Measurement) -> None:
     frequencies = np.fft.fftshift(np.fft.fftfreq(band.fft_size, 1 / band.sps))
     singular = np.linalg.svd(np.moveaxis(response, -1, 0) / np.abs(response).max(), compute_uv=False)
     values_db = -20 * np.log10(np.maximum(singular[:, ::-1], 1e-12))  # the strongest mode first
-    values_db -= values_db[band.holds(frequencies)].mean()
-    reach = np.abs(values_db[band.holds(frequencies)]).max() * 1.6 + 1
+    values_db[singular[:, 0] < 1e-6] = np.nan  # unused carriers
+    values_db -= np.nanmean(values_db[band.holds(frequencies)])
+    reach = np.nanmax(np.abs(values_db[band.holds(frequencies)])) * 1.6 + 1
     edge = (1 - band.rolloff) / 2
     axes.axvspan(-edge, edge, color="0.92", label="band used")
     axes.plot(frequencies, values_db, linewidth=1, marker="_" if band.fft_size == 1 else "")
