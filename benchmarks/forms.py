@@ -1,9 +1,34 @@
-"""Random ways to save a plain dump. Each function returns the arrays that replace the plain ones."""
+"""Small simulated links, and random ways to save them. A form returns the arrays that it replaces."""
+
+from functools import cache
 
 import numpy as np
 
+from benchmarks.simulators import lab
+
 NAMES = ("taps", "w", "W")
 SNAPSHOT_JITTER = 0.01  # of the taps' rms
+
+
+@cache
+def link(seed):
+    """A plain dump, and whether its filter covers the channel. Most have two modes, which are the hardest."""
+    rng = np.random.default_rng(seed)
+    settings = lab.Lab(
+        modes=int(rng.choice([2, 2, 2, 2, 3, 4])),
+        sigma_mdg_db=rng.uniform(0.2, 7),
+        delay_spread=rng.choice([0, 0.3, 1, 2, 3]),
+        taps=int(rng.choice([8, 12, 16, 32, 48, 64])),
+        matched_filter=rng.random() < 0.6,
+        training=5120,
+        symbols=2048,
+    )
+    dump, truth = lab.capture(settings, seed)
+    if rng.random() < 0.5:  # outside the band, an equalizer that adapts from a spike keeps it
+        taps = dump["taps"]
+        spike = np.fft.fftshift(np.fft.ifft(abs(np.fft.fftfreq(settings.taps, 0.5)) > 0.58))
+        dump["taps"] = taps + np.eye(len(taps))[..., None] * spike * abs(taps.sum(axis=-1)).max()
+    return dump | {"sinr_db": truth["sinr_db"]}, settings.taps >= max(20 * settings.delay_spread, 16)
 
 
 def plain(dump, rng):

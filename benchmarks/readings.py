@@ -1,15 +1,13 @@
 """How often a link gives another answer when it is saved in another form.
 
-python -m benchmarks.readings FOLDER [DRAWS]. The folder holds .npz dumps from any source, each with `taps`
-[output, input, tap], `sps`, `rolloff` and `sinr_db`, and perhaps `symbols` and `reference`.
+python -m benchmarks.readings [LINKS] [DRAWS]. The links are simulated, and hard on purpose: about half have
+a filter that is too short. An answer is right within 0.15 dB of the same values saved plainly.
 """
 
 import sys
-import zlib
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -17,7 +15,7 @@ from benchmarks import forms, print_table
 from benchmarks.forms import FORMS
 from tests.dumps.links import advice, last_record
 
-DRAWS = 4
+LINKS, DRAWS = 100, 4
 SAME_DB = 0.15
 AS_TAPS = {"layout": "output,input,tap", "domain": "time"}
 AS_RESPONSE = {"layout": "bin,output,input", "domain": "frequency", "bin_order": "fft"}
@@ -31,11 +29,9 @@ OUTCOMES = RIGHT, ASSUMED, ADVISED, REFUSED, WARNED, SILENT = (
 )
 
 
-def draw(path, form, number):
+def draw(link, form, number):
     """A dump in one form, and the record of the same values saved plainly, with options that say so."""
-    dump, seed = dict(np.load(path)), [zlib.crc32(f"{path.stem} {form.__name__}".encode()), number]
-    if form is forms.with_real_symbols and "symbols" not in dump:
-        return None, None
+    (dump, _), seed = forms.link(link), [link, list(FORMS.values()).index(form), number]
     arrays = form(dump, np.random.default_rng(seed))
     signals = [name for name in ("symbols", "reference") if name in arrays] or ["sinr_db"]
     rest = {name: dump[name] for name in ("sps", "rolloff", *signals)}
@@ -61,22 +57,21 @@ def outcome(file, expected):
     return WARNED if found.warnings else SILENT
 
 
-def tally(path, draws):
+def tally(link, draws):
     """The outcomes of one link, by the form's title."""
     counts = Counter()
     for title, form in FORMS.items():
         for number in range(1 if form in (forms.plain, forms.plain_response) else draws):
-            file, expected = draw(path, form, number)
-            if file is not None and expected.error is None:
+            file, expected = draw(link, form, number)
+            if expected.error is None:
                 counts[title, outcome(file, expected)] += 1
     return counts
 
 
-def main(folder, draws=DRAWS):
-    paths = sorted(Path(folder).glob("*.npz"))
+def main(links=LINKS, draws=DRAWS):
     with ProcessPoolExecutor() as pool:
-        counts = sum(pool.map(partial(tally, draws=int(draws)), paths), Counter())
-    print(f"{len(paths)} links in {counts.total()} files:\n")
+        counts = sum(pool.map(partial(tally, draws=int(draws)), range(int(links))), Counter())
+    print(f"{links} links in {counts.total()} files:\n")
     print_table(
         ["Form", *OUTCOMES], [[title, *(counts[title, each] for each in OUTCOMES)] for title in FORMS]
     )

@@ -29,7 +29,8 @@ class Shape(NamedTuple):
     def wide(self, patterns: Iterable[Axes]) -> list[Arrangement]:
         """The patterns that make fewer outputs than inputs."""
         complex_ones = [axes for axes in patterns if self.is_complex or "part" in axes]
-        return [each for each in self._whole(complex_ones, None) if each.length("input") > each.modes]
+        wide = [each for each in self._whole(complex_ones, None) if each.length("input") > each.modes]
+        return [each for each in wide if each.length("tap") == 1 or _has_few_inputs(each)]
 
     def _whole(self, patterns: Iterable[Axes], toolkit: str | None) -> list[Arrangement]:
         fitting = (axes for axes in patterns if axes[: len(self.leading)] == self.leading)
@@ -56,8 +57,7 @@ def documented_wide(shape: Shape, *, is_response: bool) -> list[Arrangement]:
     return [
         each
         for each in shape.wide(documented_patterns(is_response=is_response))
-        if each.length("input") <= max(_MOST_INPUTS_PER_OUTPUT * each.modes, each.length("tap"))
-        and (is_response or each.length("input") != 2 * each.modes)
+        if _has_few_inputs(each) and (is_response or each.length("input") != 2 * each.modes)
     ]
 
 
@@ -90,3 +90,8 @@ def is_customary(arrangement: Arrangement) -> bool:
         return False
     taps, snapshots = arrangement.length("tap"), arrangement.length("snapshot")
     return snapshots == 1 or snapshots < taps or (axes[0] == "snapshot" and taps not in _FEW_TAPS)
+
+
+def _has_few_inputs(arrangement: Arrangement) -> bool:
+    most = max(_MOST_INPUTS_PER_OUTPUT * arrangement.modes, arrangement.length("tap"))
+    return arrangement.length("input") <= most

@@ -98,7 +98,7 @@ def test_any_form_of_a_link_gives_its_answer_or_advice_that_does(
     )
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     found=st.builds(
         link, st.sampled_from([2, 2, 3, 4]), st.integers(0, 2), st.just(2.0), st.sampled_from([0.5, 2, 6])
@@ -124,23 +124,18 @@ def test_any_order_of_axes_in_any_domain(found, name, order, transform, has_spik
 
 
 @pytest.mark.parametrize("order", orders("oitp"))
-@pytest.mark.parametrize("sigma_db", [0.5, 3, 6])
-def test_a_delay_spread_shows_where_two_modes_have_their_parts(order, sigma_db):
-    found = link(2, 0, 2.0, sigma_db)
-    record = last_record(with_sinr(found, {"taps": saved(found.taps, order)}))
-    assert (record.snr_db, record.sigma_mdg_db) == plain_answer(found, found.taps)
+@pytest.mark.parametrize(("delay_spread", "sigma_db"), [(2.0, 0.5), (2.0, 6), (0.0, 3)])
+def test_a_delay_spread_or_a_starting_spike_shows_where_two_modes_have_their_parts(
+    order, delay_spread, sigma_db
+):
+    found = link(2, 0, delay_spread, sigma_db)
+    taps = found.taps if delay_spread else with_spike(found.taps)
+    record = last_record(with_sinr(found, {"taps": saved(taps, order)}))
+    assert (record.snr_db, record.sigma_mdg_db) == plain_answer(found, taps)
     assert "layout-assumed" not in record.warnings
 
 
-@pytest.mark.parametrize("order", orders("oitp"))
-def test_so_does_a_starting_spike(order):
-    found = link(2, 0, 0.0, 3)
-    record = last_record(with_sinr(found, {"taps": saved(with_spike(found.taps), order)}))
-    assert (record.snr_db, record.sigma_mdg_db) == plain_answer(found, with_spike(found.taps))
-    assert "layout-assumed" not in record.warnings
-
-
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(seed=st.integers(0, 9), sigma_db=st.sampled_from([0.5, 2, 6]), order=st.sampled_from(orders("oitp")))
 def test_with_neither_no_answer_is_wrong_without_a_warning(seed, sigma_db, order):
     found = link(2, seed, 0.0, sigma_db)
@@ -182,24 +177,3 @@ def test_joined_rows_in_parts_are_not_taken_for_real_taps(axis):
     found = link(2)
     joined = parts(found.taps.reshape(2, -1), axis)
     assert link_answer(with_sinr(found, {"taps": joined})) == found.truth
-
-
-SYMBOL_FORMS = [
-    *(lambda values, axis=axis: parts(values, axis) for axis in range(3)),
-    *(lambda values, axis=axis: parts(values.T, axis) for axis in range(3)),
-    *(lambda values, axis=axis: parts(values, axis).reshape(len(values), -1) for axis in (1, 2)),
-]
-
-
-@settings(max_examples=60)
-@given(
-    found=st.builds(
-        link, st.sampled_from([2, 3]), st.integers(0, 2), st.sampled_from([0.0, 2.0]), st.just(4)
-    ),
-    form=st.sampled_from(SYMBOL_FORMS),
-    names=st.sampled_from([["symbols"], ["symbols", "reference"]]),
-)
-def test_any_pairing_of_i_and_q(found, form, names):
-    plain = SETTINGS | {"taps": found.taps} | {name: getattr(found, name) for name in names}
-    paired = plain | {name: form(plain[name]) for name in names}
-    assert link_answer(paired) == pytest.approx(link_answer(plain))

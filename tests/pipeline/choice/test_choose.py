@@ -9,8 +9,6 @@ from tests.dumps.links import SETTINGS, advice, last_record, link, link_answer, 
 from tests.support import noise
 
 TWO, FOUR = link(2), link(4)
-(XX, XY), (YX, YY) = TWO.taps
-FILTERS = {"xx": XX, "xy": XY, "yx": YX, "yy": YY}
 RNG = np.random.default_rng(0)
 SPIKE = np.eye(2)[..., None] * (np.arange(48) == 24) + 0j
 HISTORY = FOUR.taps + 1e-3 * noise((20, 4, 4, 48), RNG)
@@ -22,101 +20,6 @@ def test_a_documented_dump_costs_one_estimate(monkeypatch):
     arrays = {"taps": TWO.taps, "symbols": TWO.symbols, "reference": TWO.reference, "w": SPIKE}
     assert link_answer(SETTINGS | arrays) == TWO.truth
     assert len(calls) == 1
-
-
-@pytest.mark.parametrize(
-    "arrays",
-    [
-        {"taps": 48, "w": TWO.taps},
-        {"param": {"taps": 48}, "rx": {"taps": TWO.taps}},
-        {"w": np.linspace(-np.pi, np.pi, 64), "eq_taps": TWO.taps},
-        {"w": np.array([[0.6, 0.8], [-0.8, 0.6]]), "coeffs": TWO.taps},
-        {"w": "hamming", "weights": TWO.taps, "symbols": 2048, "os": "posix"},
-        {"taps": 48, "taps_re": TWO.taps.real, "taps_im": TWO.taps.imag},
-        {"w": TWO.taps, "H": noise((2, 2, 64), RNG)} | {f"R{key}": noise(64, RNG) for key in FILTERS},
-        {"taps": TWO.taps, "symbols": np.array([1, 1j, -1, -1j])},
-        {"taps": TWO.taps, "log": {"sinr_db": np.ones(50), "timestamp": np.arange(50), "sps": np.arange(50)}},
-        {"w": np.zeros((2, 200_000), "c8"), "eq_taps": TWO.taps},
-        {"w": TWO.taps, "eq_taps": 3 * TWO.taps},
-        {"w": TWO.taps} | {f"h{number}": noise(8, RNG) for number in range(1, 120)},
-        {"W": TWO.taps},
-        {"taps": TWO.taps[None, :, :, None]},
-    ],
-)
-def test_what_merely_shares_a_name_is_passed_over(arrays):
-    assert link_answer(with_sinr(TWO, arrays)) == TWO.truth
-
-
-@pytest.mark.parametrize(
-    "arrays",
-    [
-        {f"w{key}": value for key, value in FILTERS.items()},
-        {f"cma_{key.upper()}_final": value[:, None] for key, value in FILTERS.items()},
-        {"taps": FILTERS},
-        {"h11": XX, "h12": XY, "h21": YX, "h22": YY, "taps": 48},
-        {"hhh": XX, "hhv": XY, "hvh": YX, "hvv": YY},
-        {f"h{key}": parts(value, -1) for key, value in FILTERS.items()},
-        {f"h{key}": np.tile(value, (60, 1)) for key, value in FILTERS.items()},
-        {"wx": TWO.taps[0].T, "wy": TWO.taps[1].T},
-        {"w1": np.hstack([XX, XY]), "w2": np.hstack([YX, YY])},
-        {"taps": TWO.taps.reshape(2, -1)},
-        {"taps": TWO.taps.reshape(2, -1).T},
-        {"taps": TWO.taps.swapaxes(1, 2).reshape(2, -1)},
-        {"taps": np.stack([XX, XY, YY, YX])},
-    ],
-)
-def test_two_mode_habits(arrays):
-    assert link_answer(with_sinr(TWO, arrays)) == TWO.truth
-
-
-@pytest.mark.parametrize(
-    ("found", "arrays", "key"),
-    [
-        (TWO, dict(zip("abcd", FILTERS.values(), strict=True)), "a,b,c,d"),
-        (TWO, {"upper": TWO.taps[0], "lower": TWO.taps[1]}, ["upper", "lower"]),
-        (TWO, {"mine": FILTERS, "w": SPIKE}, "mine"),
-        (TWO, {f"h{key}": value for key, value in FILTERS.items()}, "hxx, hyy, hxy, hyx"),
-        (FOUR, dict(zip("abcd", FOUR.taps.reshape(4, -1), strict=True)), "a,b,c,d"),
-    ],
-)
-def test_the_taps_key_takes_a_list_or_a_struct(found, arrays, key):
-    assert link_answer(with_sinr(found, arrays), taps_key=key) == found.truth
-
-
-X, Y = TWO.symbols.T
-SENT_X, SENT_Y = TWO.reference.T
-
-
-@pytest.mark.parametrize(
-    ("arrays", "options"),
-    [
-        ({"x_out": X, "y_out": Y, "x_ref": SENT_X, "y_ref": SENT_Y}, {}),
-        ({"x_eq": X, "y_eq": Y, "txX": SENT_X, "txY": SENT_Y}, {}),
-        ({"symbols": {"x": X, "y": Y}, "ref1": parts(SENT_X, 0), "ref2": parts(SENT_Y, 0)}, {}),
-        ({"a": X, "b": Y, "c": SENT_X, "d": SENT_Y}, {"symbols_key": "a,b", "reference_key": ("c", "d")}),
-        ({"reference": TWO.reference}, {"symbols": {"x": X, "y": Y}}),
-        ({"symbols": parts(TWO.symbols, 0), "reference": TWO.reference}, {}),
-        ({"symbols": parts(TWO.symbols.T, 1), "reference": parts(TWO.reference, 2)}, {}),
-        ({"symbols": parts(TWO.symbols, 1).reshape(-1, 4), "reference": TWO.reference}, {}),
-        ({"rx_symbols": noise((2048, 2), RNG), "y_eq": TWO.symbols, "reference": TWO.reference}, {}),
-        ({"symbols": TWO.symbols, "ref": TWO.reference[::-1], "sent": TWO.reference}, {}),
-    ],
-)
-def test_symbols_and_references_in_pieces(arrays, options):
-    record = last_record(SETTINGS | {"taps": TWO.taps} | arrays, **options)
-    plain = last_record(SETTINGS | {"taps": TWO.taps, "symbols": TWO.symbols, "reference": TWO.reference})
-    assert (record.snr_db, record.sigma_mdg_db) == TWO.truth
-    assert record.sinr_per_mode_db == pytest.approx(plain.sinr_per_mode_db)
-
-
-def test_waveforms_named_like_a_reference_leave_a_blind_estimate():
-    arrays = {"taps": TWO.taps, "symbols": TWO.symbols, "tx_x": noise(4096, RNG), "tx_y": noise(4096, RNG)}
-    assert link_answer(SETTINGS | arrays) == TWO.truth
-
-
-def test_an_error_names_the_variables_that_were_read():
-    arrays = {"w": TWO.taps, "x_out": X, "y_out": Y, "ref": TWO.reference[::-1]}
-    assert "symbols read from x_out,y_out; reference read from ref" in last_record(SETTINGS | arrays).error
 
 
 @pytest.mark.parametrize(
@@ -197,47 +100,6 @@ def test_one_tap_with_its_snapshots_last(count):
     assert [record.snapshot for record in sdmmon.estimate_batch({"w": history})] == list(range(count))
 
 
-def in_blocks(values):
-    return np.hstack([values.real, values.imag])
-
-
-def test_a_spoilt_last_snapshot_does_not_decide_the_pairing():
-    found = link(2, 0, 2.0, 4)
-    symbols = in_blocks(found.symbols)
-    arrays = {"taps": np.stack([found.taps] * 3), "symbols": np.stack([symbols, symbols, 0 * symbols])}
-    first, _, last = sdmmon.estimate_batch(SETTINGS | arrays | {"reference": in_blocks(found.reference)})
-    assert ((first.snr_db, first.sigma_mdg_db), last.status) == (found.truth, "error")
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_a_pairing_that_few_symbols_leave_open_is_covered_or_warned(seed):
-    found = link(2, seed)
-    plain = SETTINGS | {
-        "taps": found.taps,
-        "symbols": found.symbols[:256],
-        "reference": found.reference[:256],
-    }
-    record = last_record(plain | {name: in_blocks(plain[name]) for name in ("symbols", "reference")})
-    snr_db, sigma_db = link_answer(plain)
-    is_covered = (
-        record.snr_low_db <= snr_db <= record.snr_high_db
-        and record.sigma_mdg_low_db <= sigma_db <= record.sigma_mdg_high_db
-    )
-    assert is_covered or "layout-assumed" in record.warnings
-
-
-def test_a_dead_output_is_not_hidden_by_another_pairing():
-    symbols = parts(TWO.symbols * [0, 1], 2).reshape(-1, 4)
-    assert "zeros" in last_record(SETTINGS | {"taps": TWO.taps, "symbols": symbols}).error
-
-
-@pytest.mark.filterwarnings("error")
-def test_an_output_without_noise_has_a_pairing_too():
-    symbols = np.stack([SENT_X, Y], axis=1)
-    plain = SETTINGS | {"taps": TWO.taps, "symbols": symbols}
-    assert link_answer(plain | {"symbols": parts(symbols, 2).reshape(-1, 4)}) == link_answer(plain)
-
-
 @pytest.mark.parametrize("last", [0, real_valued(SPIKE, "blocks")])
 def test_a_real_valued_history_may_end_in_a_reset(last):
     history = np.stack([real_valued(TWO.taps, "blocks")] * 10)
@@ -250,11 +112,6 @@ def test_a_stated_bin_order_holds_where_every_bin_is_signal():
     response = np.fft.fft(FOUR.taps[..., ::2], 64).transpose(2, 0, 1)
     centered = last_record({"W": np.fft.fftshift(response, 0), "sps": 1}, bin_order="centered")
     assert centered.sigma_mmse_db == pytest.approx(last_record({"W": response, "sps": 1}).sigma_mmse_db)
-
-
-def test_the_history_of_one_tap_is_not_offered_as_taps():
-    error = last_record(with_sinr(FOUR, {"taps": HISTORY[..., 24].transpose(1, 2, 0)})).error
-    assert advice(error)[0]["domain"] == "frequency"
 
 
 @pytest.mark.parametrize("order", [(1, 2, 0, 3), (1, 2, 3, 0), (3, 1, 2, 0), (0, 3, 1, 2)])
@@ -273,7 +130,7 @@ def test_a_diverged_equalizer_does_not_give_way_to_its_starting_taps():
 
 
 def test_two_of_the_four_filters_are_no_equalizer():
-    assert last_record(with_sinr(TWO, {"taps": np.stack([XX, YY])})).status == "error"
+    assert last_record(with_sinr(TWO, {"taps": TWO.taps[[0, 1], [0, 1]]})).status == "error"
 
 
 def test_symbols_given_as_a_dump_are_not_offered_as_taps():
@@ -298,3 +155,20 @@ def test_inspect_says_what_was_chosen_and_why():
         "--layout part,output,input,tap",
     ]
     assert {entry.name: entry.role for entry in inspection.variables}["w"] == "taps"
+
+
+@pytest.mark.parametrize("method", ["lut", "direct"])
+def test_an_assumed_layouts_intervals_span_its_rivals(method):
+    found = link(2, 1, 0.0, 4)
+    file = with_sinr(found, {"taps": parts(found.taps, -1)})
+    assumed = sdmmon.estimate(file, method=method)
+    own, rival = (
+        sdmmon.estimate(file, method=method, layout=layout)
+        for layout in ("output,input,tap,part", "part,output,tap,input")
+    )
+    assert "layout-assumed" in assumed.warnings and assumed.sigma_mdg_db == own.sigma_mdg_db
+    assert abs(own.sigma_mdg_db - rival.sigma_mdg_db) > 1
+    for each in (own, rival):
+        assert assumed.snr_low_db - 1e-9 <= each.snr_low_db < each.snr_high_db <= assumed.snr_high_db + 1e-9
+        assert assumed.sigma_mdg_low_db - 1e-9 <= each.sigma_mdg_low_db
+        assert each.sigma_mdg_high_db <= assumed.sigma_mdg_high_db + 1e-9

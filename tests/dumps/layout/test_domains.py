@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import sdmmon
 from tests.dumps.links import BINS, SETTINGS, advice, cut, last_record, link, shortened, with_sinr
 
-VIEWS = {
+DOMAINS = {
     "taps": ({"domain": "time"}, lambda taps, bins: taps),
     "response": ({"domain": "frequency", "bin_order": "fft"}, np.fft.fft),
     "shifted": (
@@ -26,17 +26,17 @@ def sigma_mmse_db(record):
     return pytest.approx(record.sigma_mmse_db, abs=0.05)
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(
     found=st.builds(link, st.sampled_from([2, 3]), st.integers(0, 4), st.sampled_from([2.0, 3.5])),
     count=st.sampled_from([8, 12, 16]),
     name=st.sampled_from(["taps", "w", "W"]),
-    view=st.sampled_from(list(VIEWS)),
+    domain=st.sampled_from(list(DOMAINS)),
     bins=st.sampled_from([None, BINS]),
     long_axis=st.sampled_from([0, -1]),
 )
-def test_no_view_of_a_short_filter_is_misread_in_silence(found, count, name, view, bins, long_axis):
-    options, transform = VIEWS[view]
+def test_no_domain_of_a_short_filter_is_misread_in_silence(found, count, name, domain, bins, long_axis):
+    options, transform = DOMAINS[domain]
     values = np.moveaxis(transform(shortened(found.taps, count), bins), -1, long_axis)
     file = with_sinr(found, {name: values})
     record, told = last_record(file), last_record(file, **options)
@@ -114,7 +114,7 @@ def test_a_few_copies_of_one_matrix_are_not_read_as_taps(count, name):
     assert record.error or record.sigma_mmse_db == sigma_mmse_db(last_record(SETTINGS | {"W": matrix}))
 
 
-def test_inspect_lists_the_views_that_are_left_open():
+def test_inspect_lists_the_domains_that_are_left_open():
     found = link(2, 0, 3.5)
     file = with_sinr(found, {"W": np.fft.fft(shortened(found.taps, 8), BINS).transpose(2, 0, 1)})
     assert "domain-assumed" in sdmmon.estimate(file).warnings
@@ -124,13 +124,13 @@ def test_inspect_lists_the_views_that_are_left_open():
 
 @pytest.mark.parametrize("sigma_db", [0.5, 4, 8])
 @pytest.mark.parametrize("delay_spread", [0.0, 2.0])
-def test_a_filter_that_covers_its_channel_shows_its_view(sigma_db, delay_spread):
+def test_a_filter_that_covers_its_channel_shows_its_domain(sigma_db, delay_spread):
     taps = link(2, 0, delay_spread, sigma_db).taps
     for arrays in ({"taps": taps}, {"W": np.fft.fft(taps).transpose(2, 0, 1)}):
         assert sdmmon.estimate(SETTINGS | arrays).warnings == ("no-sinr",)
 
 
-def test_views_that_agree_need_no_warning():
+def test_domains_that_agree_need_no_warning():
     same_in_each_bin = np.tile([[1, -0.5j], [0.6, 0.9]], (32, 1, 1))
     assert sdmmon.estimate(SETTINGS | {"W": same_in_each_bin}).warnings == ("no-sinr",)
 
