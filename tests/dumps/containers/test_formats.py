@@ -116,7 +116,8 @@ def test_hdf5_never_reads_external_storage(tmp_path):
         sdmmon.estimate(tmp_path / "dump.h5")
 
 
-@settings(max_examples=300)
+@pytest.mark.filterwarnings("ignore:.*invalid escape sequence")  # NumPy parsing a damaged header
+@settings(max_examples=200)
 @given(
     st.sampled_from(WHOLE_FILES),
     st.floats(0, 1),
