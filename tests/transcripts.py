@@ -1,7 +1,7 @@
 """The manual's console blocks. `python -m tests.transcripts` writes today's output and picture into them.
 
-A line that starts with `$ ` is a command, and what follows is its standard output. A line `…` leaves some out:
-the lines after it start at the next one with the same first word.
+A line that starts with `$ ` is a command, and what follows is its standard output. A line `…` leaves some
+out: the lines after it start at the next one with the same first word.
 """
 
 import os

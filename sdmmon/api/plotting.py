@@ -52,9 +52,11 @@ def plot(
         require_range("span_km", span_km, 1e-6)
     sources: list[Any] = list(as_sources(source))
     records = _stored(sources, recipe, may_be_dumps=against is not None)
+    errors: tuple[str, ...] = ()
     if against is not None:
         if records is None:
             records = _estimated(sources, against, pool_by, jobs, options)
+            errors = tuple(record.error for record in records if record.error)
         elif pool_by:
             raise UsageError(
                 "Records cannot be pooled. Plot the dumps, or give --pool-by to sdmmon estimate."
@@ -72,7 +74,7 @@ def plot(
 
         sweep = make_sweep(records, against, span_km)
         save_figure(sweep_figure(sweep), path)
-        return sweep
+        return replace(sweep, errors=errors)
     return None
 
 

@@ -23,6 +23,7 @@ from sdmmon.errors import DumpError, UsageError
 from sdmmon.theory.qam import modulation_name
 
 _AXES = ("snapshot", "bin", "output", "input")  # the documented order; an array may lack the first two
+_FEWEST_BINS = 64  # in which an impulse response is transformed
 _ORDER = ("part", "snapshot", "input", "output", "bin")
 
 
@@ -43,11 +44,10 @@ class ChannelReading(NamedTuple):
         """The rows that `inspect` shows."""
         last = self.dumps[-1]
         inputs, outputs, bins = last.equalizer.shape
-        unit = "frequency bins" if last.in_frequency else "time-domain taps"
         return (
             ("Axes", ", ".join(self.axes)),
             ("Snapshots", str(len(self.dumps))),
-            ("Channel", f"{inputs} inputs, {outputs} outputs, {bins} {unit} over {last.sps:g} symbol rates"),
+            ("Channel", f"{inputs} inputs, {outputs} outputs, {bins} bins over {last.sps:g}× the symbol rate"),
         )
 
     @property
@@ -75,6 +75,9 @@ def find_channel(catalogue: Catalogue, options: ReadOptions) -> ChannelReading |
     matrices = _arranged(name or "the array", variable, axes)
     if not np.iscomplexobj(matrices) and (np.count_nonzero(matrices, axis=2) > 1).any():
         doubts += ("real-channel",)
+    if options.domain == "time":
+        # A long response may wrap around its ends, as an inverse FFT leaves it, and padding would tear it.
+        matrices = np.fft.fft(matrices, max(matrices.shape[-1], _FEWEST_BINS))
     numbers = read_numbers(catalogue, options)
     numbers["sps"] = numbers["sps"] or 1.0
     count, modulation = len(matrices), _modulation(catalogue, options)
@@ -86,8 +89,8 @@ def find_channel(catalogue: Catalogue, options: ReadOptions) -> ChannelReading |
             equalizer=matrices[index],
             has_taps=False,
             is_channel=True,
-            in_frequency=options.domain != "time",
-            bin_order=options.bin_order,
+            in_frequency=True,
+            bin_order="fft" if options.domain == "time" else options.bin_order,
             modulation=modulation,
             timestamp=times[index],
             link=links[index],

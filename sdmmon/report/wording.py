@@ -39,7 +39,8 @@ def span_mdg_text(law: "Accumulation") -> str:
 def accumulation_text(law: "Accumulation") -> str:
     """The same, with what else the fit found."""
     start = f", from {law.back_to_back_mdg_db:.2f} dB back to back" if law.back_to_back_mdg_db else ""
-    return f"{span_mdg_text(law)}{start}. The records lie {law.residual_db:.2f} dB rms from the law."
+    doubt = ", so it hardly describes them" if law.residual_db > WRONG_ANSWER_DB else ""
+    return f"{span_mdg_text(law)}{start}. The records lie {law.residual_db:.2f} dB rms from the law{doubt}."
 
 
 def loss_cause(estimate: Estimate) -> str:

@@ -77,7 +77,7 @@ def simulate_loop(
     σ_mdg follows the accumulation law exactly, each time on another draw of the fibre. The link's SNR is that
     after the most spans, and all noise but the transmitter's grows in proportion to their number.
     """
-    if not spans or any(not (1 <= count <= 100_000 and count == int(count)) for count in spans):
+    if not len(spans) or any(not (1 <= count <= 100_000 and count == int(count)) for count in spans):
         raise UsageError("spans must be whole numbers from 1 to 100,000.")
     require_range("span_mdg_db", span_mdg_db, 0, 20)
     require_range("seed", seed, 0)

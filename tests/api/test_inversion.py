@@ -51,11 +51,11 @@ def test_wrong_arguments_are_wrong_usage(arguments):
 
 
 def test_a_bad_row_gets_its_own_record_and_other_columns_are_kept(cli):
-    rows = [f"007,1,{PAIR},6", "b,1,high,2,6", "c,1,12", "d,1,12,-1,6", f"e,1,{PAIR},4", "f,1,45,1,6"]
+    rows = [f"007,1,{PAIR},6", "1e3,1,high,2,6", "c,1,12", "d,1,12,-1,6", f"e,1,{PAIR},4", "f,1,45,1,6"]
     Path("pairs.csv").write_text("\n".join(["id,snr_db,sinr_db,sigma_mmse_db,modes", *rows]), "utf-16")
     result = cli("invert", "pairs.csv", "--modes", 6, "--format", "jsonl")
     assert [each["status"] for each in result.records] == ["ok", *["error"] * 4, "warning"]
-    assert [each["id"] for each in result.records] == ["007", *"bcdef"]
+    assert [each["id"] for each in result.records] == ["007", "1e3", *"cdef"]
     assert [each["snr_db"] for each in result.records] == [pytest.approx(15, abs=1e-3), *[None] * 5]
     assert (result.code, "pairs.csv: row 2: sinr_db holds 'high'" in result.err) == (1, True)
     assert "outside-table (1)" in cli("invert", "pairs.csv", "--modes", 6).out

@@ -33,9 +33,10 @@ H, WIDE_BAND = channel(), np.fft.fftfreq(128, 1 / 2)
         ({"fibre": {"tm": H.transpose(1, 2, 0)}}, {"channel_key": "tm", "layout": "output,input,bin"}),
         ({"channel": np.stack([H.real, H.imag], -1)}, {"layout": "bin,output,input,part"}),
         ({"channel": H, "taps": np.eye(4)[..., None]}, {"channel_key": "channel"}),
+        ({"channel": np.fft.ifft(H, axis=0)}, {"domain": "time"}),
         (H, {"channel_key": "any"}),
     ],
-    ids="scaled tall ascending ripple gaps oversampled matlab parts beside-taps bare".split(),  # noqa: SIM905
+    ids="scaled tall ascending ripple gaps oversampled matlab parts beside-taps impulse bare".split(),  # noqa: SIM905
 )
 def test_gains_and_delays_in_any_form(dump, options):
     found = sdmmon.estimate(dump, **options)

@@ -48,7 +48,7 @@ def test_text_is_a_position_too(tmp_path):
         for core in (HOSTILE, "left", None)
     ]
     picture = drawn(records, tmp_path, against=HOSTILE)
-    assert [text in picture for text in ("left", "unnamed link", "2 more have nothing")] == [True] * 3
+    assert [text in picture for text in ("left", "unnamed link", "2 left out")] == [True] * 3
 
 
 def test_a_sweep_gives_one_law_from_its_dumps_and_from_their_records(cli):

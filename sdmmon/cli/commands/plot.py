@@ -64,7 +64,7 @@ def command(
 
 
 def _report(sweep: "sdmmon.Sweep") -> None:
-    """The fit on stdout, and on stderr what the picture lacks. Error records make the exit code 1."""
+    """The fit on stdout, and on stderr what the picture lacks. A dump that failed makes the exit code 1."""
     from sdmmon.pipeline.sweeps.accumulation import section_for
     from sdmmon.report.schema import printable
     from sdmmon.report.wording import accumulation_text
@@ -78,9 +78,8 @@ def _report(sweep: "sdmmon.Sweep") -> None:
                 tell(f"Note: {name}no fit. It needs a trustworthy σ_mdg at two or more distances.")
     if any(curve.accumulation and curve.accumulation.per.endswith("km") for curve in sweep.curves):
         tell("Note: for the MDG per span, give --span-km.")
-    errors = [record.error for record in sweep.left_out if record.error]
-    for error in errors:
+    for error in sweep.errors:
         tell(f"Error: {error}")
-    if count := len(sweep.left_out) - len(errors):
+    if count := len(sweep.left_out) - len(sweep.errors):
         tell(f"Note: {count} records have no estimate, or no value for {sweep.against}, and are left out.")
-    raise Exit(1 if errors else 0)
+    raise Exit(1 if sweep.errors else 0)

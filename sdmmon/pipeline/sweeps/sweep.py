@@ -31,6 +31,7 @@ class Sweep:
     against: str
     curves: tuple[Curve, ...]
     left_out: tuple[Estimate, ...]  # those without an estimate, or without that label
+    errors: tuple[str, ...] = ()  # of the dumps that were estimated for it
 
 
 def make_sweep(records: Iterable[Estimate], against: str, span_km: float | None) -> Sweep:

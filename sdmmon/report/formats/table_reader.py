@@ -12,7 +12,7 @@ from typing import Any
 from sdmmon.dumps.containers.characters import BYTE_ORDER_MARKS
 from sdmmon.dumps.limits import check_limit
 from sdmmon.errors import DumpError
-from sdmmon.pipeline.inversion import Row
+from sdmmon.pipeline.inversion import PAIR, Row
 
 PARQUET_SIGNATURE = b"PAR1"
 
@@ -108,8 +108,8 @@ def _csv_rows(text: str) -> tuple[list[str], list[Row]]:
     names = _distinct([name.strip() or f"column_{index + 1}" for index, name in enumerate(header)])
     names[0] = names[0].removeprefix("#").strip() or names[0]  # as numpy.savetxt writes a header
     columns = [
-        _typed([line[index] if index < len(line) else "" for line in body], decimal_comma=delimiter != ",")
-        for index in range(len(names))
+        _typed(name, [line[index] if index < len(line) else "" for line in body], delimiter)
+        for index, name in enumerate(names)
     ]
     rows = []
     for line, cells in zip(body, zip(*columns, strict=True), strict=True):
@@ -121,11 +121,11 @@ def _csv_rows(text: str) -> tuple[list[str], list[Row]]:
     return names, rows
 
 
-def _typed(cells: list[str], *, decimal_comma: bool) -> list[Any]:
-    """Each cell that spells a number as that number, and an empty one as None."""
+def _typed(name: str, cells: list[str], delimiter: str) -> list[Any]:
+    """Numbers, if all cells spell them; else text. An empty cell is None. The pair's cells count one by one."""
 
     def typed(cell: str) -> Any:
-        text = cell.strip().replace(",", ".") if decimal_comma else cell.strip()
+        text = cell.strip() if delimiter == "," else cell.strip().replace(",", ".")
         if not _NUMBER.fullmatch(text):
             return cell or None
         if text.lstrip("+-").isdigit():
@@ -133,7 +133,9 @@ def _typed(cells: list[str], *, decimal_comma: bool) -> list[Any]:
         number = float(text)
         return cell if math.isinf(number) and "inf" not in text.lower() else number
 
-    return list(map(typed, cells))
+    values = list(map(typed, cells))
+    is_text = name not in PAIR and any(isinstance(value, str) for value in values)
+    return [cell or None for cell in cells] if is_text else values
 
 
 def _distinct(names: list[str]) -> list[str]:

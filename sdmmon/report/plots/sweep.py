@@ -26,13 +26,15 @@ def sweep_figure(sweep: Sweep) -> Figure:
         colours = (f"C{index}",) * 2 if len(sweep.curves) > 1 else (NOISE_COLOUR, MDG_COLOUR)
         for axes in levels:
             _points(axes, x, curve, "snr", colours[0])
+            _join(axes, x, _field(curve, "snr_db"), curve, colours[0])
             axes.plot(x, _field(curve, "sinr_db"), "x", color=colours[0] if curve.name else "black")
         _points(mdg, x, curve, "sigma_mdg", colours[1])
-        _law(mdg, x, curve, colours[1])
+        _line(mdg, x, curve, colours[1])
     for axes in levels:
         axes.plot([], [], "o", color=NOISE_COLOUR if len(sweep.curves) == 1 else "black", label="SNR")
         axes.plot([], [], "x", color="black", label="SINR: what MDG leaves of it")
         axes.set_ylabel("dB")
+        axes.legend()
     if any(record.warnings for record in records):
         unfitted = any(curve.accumulation for curve in sweep.curves) and not all(map(counts_in_fit, records))
         label = "has a warning" + ("; not in the fit without an interval" if unfitted else "")
@@ -43,12 +45,15 @@ def sweep_figure(sweep: Sweep) -> Figure:
         )
     mdg.set_ylabel("σ_mdg, the rms MDG or MDL (dB)")
     mdg.set_xlabel(printable(sweep.against), parse_math=False)
-    mdg.set_ylim(0, 1.1 * mdg.get_ylim()[1])
+    mdg.set_ylim(bottom=0)
     for axes in (*levels, mdg):
         axes.grid(alpha=0.3)
-        if axes.get_legend_handles_labels()[0]:
-            for text in axes.legend().get_texts():
-                text.set_parse_math(False)
+    handles, labels = mdg.get_legend_handles_labels()
+    if handles:
+        columns = 1 if any(curve.accumulation for curve in sweep.curves) else 3
+        legend = figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+        for text in legend.get_texts():
+            text.set_parse_math(False)
     figure.suptitle(_title(sweep, len(records)), fontsize=11)
     return figure
 
@@ -67,19 +72,30 @@ def _points(axes: Axes, x: Array, curve: Curve, quantity: str, colour: str) -> N
     axes.plot(x[warned], values[warned], "o", color=colour, markersize=5, markerfacecolor="white")
 
 
-def _law(axes: Axes, x: Array, curve: Curve, colour: str) -> None:
-    """The fitted law, or else only the curve's entry in the legend."""
+def _join(axes: Axes, x: Array, values: Array, curve: Curve, colour: str) -> None:
+    """A faint line through the mean at each position, if the positions are numbers."""
+    known = ~np.isnan(values)
+    if known.any() and not isinstance(curve.positions[0], str):
+        along, places = np.unique(x[known], return_inverse=True)
+        means = np.bincount(places, values[known]) / np.bincount(places)
+        axes.plot(along, means, ":", color=colour, linewidth=1, zorder=1)
+
+
+def _line(axes: Axes, x: Array, curve: Curve, colour: str) -> None:
+    """The fitted law or a guide to the eye, and the curve's entry in the legend."""
     name, law = printable(curve.name), curve.accumulation
     style: dict[str, Any] = {"color": colour, "linewidth": 1}
     if law is not None:
         along = x.max() * np.linspace(0, 1, 100) ** 2  # closer where it is steep
         label = f"{name}{': ' if name else ''}{span_mdg_text(law)}"
         axes.plot(along, [law.sigma_mdg_db(each) for each in along], label=f" {label}", **style)
-    elif name:
+        return
+    _join(axes, x, _field(curve, "sigma_mdg_db"), curve, colour)
+    if name:
         axes.plot([], [], "o", label=f" {name}", **style)  # Matplotlib hides a label that starts with _
 
 
 def _title(sweep: Sweep, count: int) -> str:
     has_bars = any(record.sigma_mdg_low_db is not None for curve in sweep.curves for record in curve.records)
     title = f"{count} records" + (", with 95% intervals" if has_bars else "")
-    return title + (f"; {len(sweep.left_out)} more have nothing to draw" if sweep.left_out else "")
+    return title + (f"; {len(sweep.left_out)} left out" if sweep.left_out else "")
