@@ -23,7 +23,6 @@ from sdmmon.errors import DumpError, UsageError
 from sdmmon.theory.qam import modulation_name
 
 _AXES = ("snapshot", "bin", "output", "input")  # the documented order; an array may lack the first two
-_FEWEST_BINS = 64  # in which an impulse response is transformed
 _ORDER = ("part", "snapshot", "input", "output", "bin")
 
 
@@ -47,7 +46,10 @@ class ChannelReading(NamedTuple):
         return (
             ("Axes", ", ".join(self.axes)),
             ("Snapshots", str(len(self.dumps))),
-            ("Channel", f"{inputs} inputs, {outputs} outputs, {bins} bins over {last.sps:g}× the symbol rate"),
+            (
+                "Channel",
+                f"{inputs} inputs, {outputs} outputs, {bins} bins over {last.sps:g}× the symbol rate",
+            ),
         )
 
     @property
@@ -76,8 +78,7 @@ def find_channel(catalogue: Catalogue, options: ReadOptions) -> ChannelReading |
     if not np.iscomplexobj(matrices) and (np.count_nonzero(matrices, axis=2) > 1).any():
         doubts += ("real-channel",)
     if options.domain == "time":
-        # A long response may wrap around its ends, as an inverse FFT leaves it, and padding would tear it.
-        matrices = np.fft.fft(matrices, max(matrices.shape[-1], _FEWEST_BINS))
+        matrices = np.fft.fft(matrices)  # unpadded: a response from an inverse FFT wraps around its ends
     numbers = read_numbers(catalogue, options)
     numbers["sps"] = numbers["sps"] or 1.0
     count, modulation = len(matrices), _modulation(catalogue, options)

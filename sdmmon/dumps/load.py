@@ -114,7 +114,9 @@ class _Search:
         )
         if leaf(name).lower() not in ("h", "hiter") or equalizer.selection.outer or is_vouched_for:
             return equalizer
-        return equalizer.doubted(f"{name} could be the channel or the equalizer")
+        return equalizer.doubted(
+            f"{name} could be the channel or the equalizer (for the channel, give --channel-key {name})"
+        )
 
 
 def check_format(catalogue: Catalogue) -> None:

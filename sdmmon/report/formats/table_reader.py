@@ -122,7 +122,7 @@ def _csv_rows(text: str) -> tuple[list[str], list[Row]]:
 
 
 def _typed(name: str, cells: list[str], delimiter: str) -> list[Any]:
-    """Numbers, if all cells spell them; else text. An empty cell is None. The pair's cells count one by one."""
+    """Numbers if all cells spell them, else text; but the pair's cells count one by one. Empty is None."""
 
     def typed(cell: str) -> Any:
         text = cell.strip() if delimiter == "," else cell.strip().replace(",", ".")
