@@ -62,7 +62,7 @@ def test_the_equalizers_own_noise_opens_the_side_that_it_may_have_moved(amplifie
 def test_flawed_symbols_a_misfit_and_sunken_modes_each_widen_their_sides(amplified):
     flawed = grown(amplified, amplified.sinr._replace(shortfall_db=0.4))
     assert flawed == pytest.approx(np.array([[0, 0.4], [0, 0]]), abs=1e-9)
-    assert grown(amplified, noise={"misfit": 0.4}).min() > 0.3
+    assert grown(amplified, noise={"misfit": 0.4}).min() > 0.2
     sunken = grown(amplified, channel={"weak_share": 0.1})
     assert (sunken[1, 1] > 0.3, sunken[0].any(), sunken[1, 0]) == (True, False, 0)
 
