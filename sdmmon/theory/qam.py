@@ -1,4 +1,9 @@
-"""Gray-mapped square QAM in Gaussian noise. Its I and Q parts are independent, so all is done on one axis."""
+"""The modulation formats, and their bit errors and information in Gaussian noise.
+
+Square QAM is Gray-mapped, and its I and Q are independent, so all is done on one axis. Cross QAM has no Gray
+mapping, and gets Smith's: a Gray-mapped rectangle whose outer columns are moved to the top and the bottom.
+Star 8-QAM has no mapping that all agree on, and so no bit errors.
+"""
 
 import math
 import re
@@ -6,10 +11,12 @@ from functools import cache
 
 import numpy as np
 
-from sdmmon.arrays import Array
+from sdmmon.arrays import Array, bisect, power
 from sdmmon.errors import UsageError
 
-LEVELS_PER_AXIS = {"qpsk": 2, "16qam": 4, "64qam": 8, "256qam": 16}
+MODULATIONS = ("qpsk", "8qam", "16qam", "32qam", "64qam", "128qam", "256qam")
+LEVELS_PER_AXIS = {"qpsk": 2, "16qam": 4, "64qam": 8, "256qam": 16}  # of the squares
+CROSS_LEVELS = {"32qam": 6, "128qam": 12}
 
 _HERMITE_NODES = 40  # which give the mutual information to 1e-4 bit
 
@@ -20,11 +27,11 @@ def modulation_name(text: str) -> str:
     >>> modulation_name("DP-16QAM"), modulation_name("QAM 64"), modulation_name("4qam")
     ('16qam', '64qam', 'qpsk')
     """
-    plain = re.sub(r"^(dp|pm|pdm)?(pcs|ps)?", "", re.sub(r"[\s_-]", "", text.lower()))
+    plain = re.sub(r"^(dp|pm|pdm)?(pcs|ps|star|cross)?", "", re.sub(r"[\s_-]", "", text.lower()))
     name = re.sub(r"^qam(\d+)$", r"\1qam", plain)
     name = "qpsk" if name == "4qam" else name
-    if name not in LEVELS_PER_AXIS:
-        raise UsageError(f"modulation must be one of {', '.join(LEVELS_PER_AXIS)}, not {text!r}.")
+    if name not in MODULATIONS:
+        raise UsageError(f"modulation must be one of {', '.join(MODULATIONS)}, not {text!r}.")
     return name
 
 
@@ -33,22 +40,51 @@ def odd_levels(count: int) -> Array:
     return np.arange(1.0 - count, count, 2)
 
 
+@cache
+def constellation(modulation: str) -> Array:
+    """The points, the nearest of which lie 2 apart. A square's or a cross's index is its bits."""
+    if modulation == "8qam":
+        return np.asarray(np.outer([1 + 1j, 1 + 3**0.5], [1, 1j, -1, -1j]).ravel())
+    if modulation in LEVELS_PER_AXIS:
+        return _gray_rectangle(LEVELS_PER_AXIS[modulation], LEVELS_PER_AXIS[modulation])
+    third = CROSS_LEVELS[modulation] // 3
+    points = _gray_rectangle(4 * third, 2 * third)
+    i, q = np.abs(points.real), np.abs(points.imag)
+    moved = np.where(q > third, i - 2 * third + 1j * (4 * third - q), 4 * third - i + 1j * (q + 2 * third))
+    moved = np.sign(points.real) * moved.real + 1j * np.sign(points.imag) * moved.imag
+    return np.where(i > 3 * third, moved, points)
+
+
+@cache
+def axis_grid(modulation: str) -> tuple[Array, Array]:
+    """The constellation's levels, ascending, and which pairs [I's level, Q's level] are points of it."""
+    points = constellation(modulation)
+    levels = np.array(sorted(set(points.real.tolist())))
+    return levels, (np.add.outer(levels, 1j * levels)[..., None] == points).any(axis=-1)
+
+
 def axis_levels(modulation: str) -> Array:
     """The amplitudes on one axis of the unit-power constellation, ascending."""
-    count = LEVELS_PER_AXIS[modulation]
-    return odd_levels(count) * math.sqrt(1.5 / (count**2 - 1))
+    return axis_grid(modulation)[0] / math.sqrt(power(constellation(modulation)).mean())
+
+
+def has_mapping(modulation: str) -> bool:
+    """Whether its bits are known, and so its bit errors."""
+    return modulation in LEVELS_PER_AXIS or modulation in CROSS_LEVELS
 
 
 def pre_fec_ber(sinr_db: float, modulation: str) -> float:
-    """The exact bit error ratio: each decision region's probability times the bits that it gets wrong.
+    """Each decision region's probability times the bits that it gets wrong, where the format `has_mapping`.
 
     The paper's Eq. 16 is the formula for PAM, and is not used.
 
     >>> f"{pre_fec_ber(10, 'qpsk'):.2e}"
     '7.83e-04'
     """
-    weights = _boundary_weights(LEVELS_PER_AXIS[modulation])
     margin = float(np.abs(axis_levels(modulation)).min()) * math.pow(10, sinr_db / 20)
+    if modulation in CROSS_LEVELS:
+        return _cross_ber(margin, modulation)
+    weights = _boundary_weights(LEVELS_PER_AXIS[modulation])
     return sum(weight * math.erfc((2 * n + 1) * margin) / 2 for n, weight in enumerate(weights))
 
 
@@ -60,11 +96,7 @@ def q_factor_db(ber: float) -> float | None:
     """
     if not 0 < ber < 0.5:
         return None
-    low, high = 0.0, 40.0  # by bisection, since importing an inverse of erfc takes longer than an estimate
-    while high - low > 1e-12:
-        q = (low + high) / 2
-        low, high = (q, high) if math.erfc(q / math.sqrt(2)) / 2 > ber else (low, q)
-    return 20 * math.log10(high)
+    return 20 * math.log10(bisect(lambda q: math.erfc(q / math.sqrt(2)) / 2 - ber, 0, 40))
 
 
 @cache
@@ -75,12 +107,44 @@ def gray_bits(levels: int) -> Array:
 
 
 def mi_bits(sinr_db: float, modulation: str) -> float:
-    """Mutual information per symbol for equally likely points: the paper's Eq. 17, on one axis."""
+    """Mutual information per symbol for equally likely points: the paper's Eq. 17."""
     nodes, weights = _hermite_rule()
     levels = axis_levels(modulation) * math.pow(10, sinr_db / 20)
     distance = np.subtract.outer(levels, levels)[..., None]
-    confusion = np.log2(np.exp(-distance * (distance + 2 * nodes)).sum(axis=1))
-    return 2 * (math.log2(len(levels)) - float(confusion.mean(axis=0) @ weights))
+    odds = np.exp(-distance * (distance + 2 * nodes))  # [sent level, level, node], against the sent one
+    if modulation in LEVELS_PER_AXIS:
+        return 2 * (math.log2(len(levels)) - float(np.log2(odds.sum(axis=1)).mean(axis=0) @ weights))
+    is_point = axis_grid(modulation)[1]
+    sent_i, sent_q = np.nonzero(is_point)
+    confusion = np.log2(odds[sent_i].mT @ is_point @ odds[sent_q]).mean(axis=0)
+    return math.log2(len(sent_i)) - float(weights @ confusion @ weights)
+
+
+def _gray_rectangle(columns: int, rows: int) -> Array:
+    i, q = (
+        odd_levels(count)[np.argsort(np.arange(count) ^ (np.arange(count) >> 1))] for count in (columns, rows)
+    )
+    return np.asarray(np.add.outer(i, 1j * q).ravel())
+
+
+def _cross_ber(margin: float, modulation: str) -> float:
+    """Summed over small cells of the plane. Noise passes the nearest boundary with erfc(`margin`)/2."""
+    points, (levels, _) = constellation(modulation), axis_grid(modulation)
+    edges, wrong_bits = _cross_cells(modulation)
+    tails = np.vectorize(math.erfc)(np.abs(edges - levels[:, None]) * margin) / 2
+    i, q = (np.abs(np.diff(tails))[np.searchsorted(levels, part)] for part in (points.real, points.imag))
+    return float(np.sum(i[:, None] @ wrong_bits @ q[..., None]) / (len(points) * math.log2(len(points))))
+
+
+@cache
+def _cross_cells(modulation: str) -> tuple[Array, Array]:
+    """The cells' edges on an axis, and the bits [sent, I's cell, Q's cell] that a decision gets wrong."""
+    points, reach = constellation(modulation), CROSS_LEVELS[modulation] + 2
+    inner = np.arange(-reach, reach + 0.1, 0.5)  # only the diagonals of the empty corners cut through cells
+    centres = np.r_[inner - 0.25, reach + 0.25]
+    decided = power(np.add.outer(centres, 1j * centres)[..., None] - points).argmin(axis=-1)
+    wrong_bits = np.bitwise_count(np.arange(len(points))[:, None, None] ^ decided)
+    return np.r_[-np.inf, inner, np.inf], wrong_bits.astype(float)
 
 
 @cache

@@ -9,7 +9,7 @@ from sdmmon.arrays import Array, from_db
 from sdmmon.theory.budget import gsnr_from_snr_db
 from sdmmon.theory.mmse import LinkValues, capacity_ml_bits
 from sdmmon.theory.placement import Placement
-from sdmmon.theory.qam import mi_bits, pre_fec_ber
+from sdmmon.theory.qam import has_mapping, mi_bits, pre_fec_ber
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +50,7 @@ def derive_rates(
         return Rates()
     rates = Rates(
         capacity_mmse_bits=float(shannon_bits(sinr_db)),
-        pre_fec_ber=pre_fec_ber(sinr_db, modulation) if modulation else None,
+        pre_fec_ber=pre_fec_ber(sinr_db, modulation) if modulation and has_mapping(modulation) else None,
         mi_bits=mi_bits(sinr_db, modulation) if modulation else None,
     )
     if link is None:

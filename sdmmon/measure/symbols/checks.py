@@ -8,11 +8,10 @@ from sdmmon.measure.taps.spectrum import same_source_error
 
 MIN_SYMBOLS = 128  # per mode, which give the SINR of two modes to about 0.5 dB at 95%
 
-_SPIN_SAMPLE = 32_768  # symbols per mode; a bound on the time
-_KURTOSIS_CHANCE = 12  # over √n: about three standard deviations of the fourth moments of noise
 _DECIDED_GLANCE = 512
 _DECIDED_SHARE = 0.85  # of so many symbols: decisions among 1024 points give 79% distinct values
 _RARE_POINTS = 1.25  # wrong decisions also reach points that a shaped reference hardly has
+_SAMPLE = 32_768  # symbols per mode; a bound on the time
 _SAME_SOURCE = 0.9  # in |ρ|²: interference between distinct outputs stays far below
 
 
@@ -63,31 +62,14 @@ def decided_error() -> DumpError:
 
 def check_not_decided(symbols: Array, reference: Array) -> None:
     """Refuse an output with about as few distinct values as the reference: its errors are not its noise."""
-    for count in (_DECIDED_GLANCE, _SPIN_SAMPLE):  # the first spares nearly every dump the second
+    for count in (_DECIDED_GLANCE, _SAMPLE):  # the first spares nearly every dump the second
         sample = np.sort(middle(symbols, count), axis=0)
         distinct = 1 + int((sample[1:] != sample[:-1]).sum(axis=0).min())
         if distinct > _DECIDED_SHARE * len(sample):
             return
-    points = len(np.unique(middle(reference, _SPIN_SAMPLE)[:, 0]))
+    points = len(np.unique(middle(reference, _SAMPLE)[:, 0]))
     if 1 < distinct <= _RARE_POINTS * points and 2 * points < len(reference):
         raise decided_error()
-
-
-def spinning_error() -> DumpError:
-    """The refusal for symbols without carrier recovery."""
-    return DumpError(
-        "the symbols still spin: their phase drifts or slips, as before carrier recovery. Save them after "
-        "frequency and phase recovery. If they are at rest but not square QAM, give --reference."
-    )
-
-
-def check_not_spinning(symbols: Array) -> None:
-    """Refuse rings. Square QAM at rest has |E y⁴| = 2 − E|y|⁴, noise or not; turning it erases E y⁴."""
-    unit = unit_power(middle(symbols, _SPIN_SAMPLE))
-    expected = -excess_kurtosis(unit)
-    found = float(np.abs(((unit**2) ** 2).mean(axis=0)).mean())
-    if expected > _KURTOSIS_CHANCE / len(unit) ** 0.5 and found < expected / 2:
-        raise spinning_error()
 
 
 def check_distinct_sources(symbols: Array, span_symbols: float) -> None:

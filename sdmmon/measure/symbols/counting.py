@@ -1,19 +1,20 @@
 """Bit errors and information rates, counted on the symbols against their reference.
 
-The bits are those of Gray-mapped square QAM, and I and Q are taken apart. The generalized mutual
-information is H(X) − Σᵢ H(Bᵢ|Y) for a receiver that takes each output's noise as Gaussian, and
+The bits are those of `theory.qam`. A square's I and Q are taken apart. The generalized mutual information
+is H(X) − Σᵢ H(Bᵢ|Y) for a receiver that takes each output's noise as Gaussian, and
 NGMI = 1 − (H(X) − GMI)/m for m bits per symbol.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from sdmmon.arrays import Array
+from sdmmon.arrays import Array, power
 from sdmmon.measure.symbols.alignment import Alignment
 from sdmmon.measure.symbols.blocks import BlockSums
 from sdmmon.measure.symbols.grid import Grid
-from sdmmon.theory.qam import gray_bits, q_factor_db
+from sdmmon.theory.qam import CROSS_LEVELS, constellation, gray_bits, q_factor_db
 
 _CHUNK = 16_384  # symbols over all modes, which stay in the processor's cache
 _CELLS_PER_UNIT = 16  # of the histogram, whose levels lie two units apart
@@ -35,6 +36,8 @@ def count_rates(aligned: Alignment, sums: BlockSums, grid: Grid, most_symbols: i
     """On about `most_symbols` of each mode, in stretches that are spread over the capture, or on all."""
     whole = sums.whole()
     gains = grid.scales * whole.sent / whole.cross  # these leave each output unbiased
+    if grid.modulation in CROSS_LEVELS:
+        return _count_cross(aligned, grid, gains, whole.errors / (1 - whole.errors), most_symbols)
     histogram = _tally(aligned, grid, gains, most_symbols)
 
     sent_levels = histogram.sum(axis=(0, 2))  # far more of them than the grid was found on
@@ -58,6 +61,42 @@ def count_rates(aligned: Alignment, sums: BlockSums, grid: Grid, most_symbols: i
     )
 
 
+def _count_cross(aligned: Alignment, grid: Grid, gains: Array, noise: Array, most_symbols: int) -> Counted:
+    """Symbol by symbol. `noise` [mode] is relative to the signal."""
+    points = constellation(grid.modulation)
+    width = len(points).bit_length() - 1
+    labels = (np.arange(len(points))[:, None] >> np.arange(width)) & 1
+    sides = np.hstack([1 - labels, labels]).astype(np.float32)
+    axes, energies = np.stack([points.real, points.imag]).astype(np.float32), power(points).astype(np.float32)
+    label_at = np.zeros((grid.levels, grid.levels), int)
+    label_at[tuple(grid.level_of(axes))] = np.arange(len(points))
+    bits, wrong, surprise = 0, 0, 0.0
+    for part in _parts(aligned, most_symbols):
+        sent = label_at[tuple(grid.level_of(_axes(part.sent(), grid.scales).reshape(-1, 2).T))]
+        scores = 2 * _axes(part.symbols, gains).reshape(-1, 2).astype(np.float32) @ axes - energies
+        decided = scores.argmax(axis=1)
+        scores -= np.take_along_axis(scores, decided[:, None], axis=1)
+        scores /= np.tile(noise * energies.mean(), len(part))[:, None]
+        zeros, ones = np.split(np.exp(np.maximum(scores, -60)) @ sides, 2, axis=1)
+        surprise -= float(np.log2(np.where(labels[sent], ones, zeros) / (zeros + ones)).sum())
+        bits, wrong = bits + width * len(sent), wrong + int(np.bitwise_count(sent ^ decided).sum())
+    ngmi = max(1 - surprise / bits, 0.0)
+    ber = wrong / bits
+    return Counted(
+        counted_ber=ber, counted_bits=bits, q_factor_db=q_factor_db(ber), gmi_bits=width * ngmi, ngmi=ngmi
+    )
+
+
+def _parts(aligned: Alignment, most_symbols: int) -> Iterator[Alignment]:
+    rows = _rows(aligned, most_symbols)
+    starts = range(0, len(aligned), rows)[:: -(-len(aligned) // most_symbols)]
+    return (aligned.part(start, start + rows) for start in starts)
+
+
+def _rows(aligned: Alignment, most_symbols: int) -> int:
+    return int(min(max(_CHUNK // aligned.symbols.shape[1], 1), most_symbols, len(aligned)))
+
+
 def _cell_centres(grid: Grid) -> Array:
     """Of the histogram. The decision boundaries lie on its cells' edges, so it counts errors exactly."""
     reach = grid.levels + _MARGIN
@@ -67,15 +106,13 @@ def _cell_centres(grid: Grid) -> Array:
 def _tally(aligned: Alignment, grid: Grid, gains: Array, most_symbols: int) -> Array:
     """Counts [mode, sent level, cell] of the received I and Q."""
     modes, cells = len(gains), len(_cell_centres(grid))
-    rows = min(max(_CHUNK // modes, 1), most_symbols, len(aligned))
-    starts = range(0, len(aligned), rows)[:: -(-len(aligned) // most_symbols)]
+    rows = _rows(aligned, most_symbols)
     # Whole arrays of factors, since NumPy is five times as slow to broadcast over so short an axis.
     factors = np.tile((gains * _CELLS_PER_UNIT).astype(np.complex64), (rows, 1))
     scales = np.tile(grid.scales.astype(np.complex64), (rows, 1))
     first_rows = np.tile(np.repeat(np.arange(modes, dtype=np.int32) * grid.levels, 2), rows)
     histogram = np.zeros(modes * grid.levels * cells, int)
-    for start in starts:
-        part = aligned.part(start, start + rows)
+    for part in _parts(aligned, most_symbols):
         received, sent = _axes(part.symbols, factors[: len(part)]), _axes(part.sent(), scales[: len(part)])
         cell = np.clip(received + cells // 2, 0, cells - 1).astype(np.int32)
         cell += (first_rows[: len(sent)] + grid.level_of(sent)) * cells

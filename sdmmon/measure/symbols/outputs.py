@@ -15,7 +15,7 @@ from sdmmon.measure.symbols.checks import (
 )
 from sdmmon.measure.symbols.counting import Counted, count_rates
 from sdmmon.measure.symbols.evm import measure_evm, phase_moves
-from sdmmon.measure.symbols.grid import find_grid
+from sdmmon.measure.symbols.grid import find_grid, is_star
 from sdmmon.measure.symbols.sinr import Sinr
 from sdmmon.measure.symbols.slips import mend_slips
 from sdmmon.measure.symbols.timing import check_timing
@@ -41,7 +41,7 @@ def measure_outputs(symbols: Array, dump: Dump, span_symbols: float, most_counte
             f"{len(symbols)} symbols are too few for an SINR. Save at least {MIN_SYMBOLS} per mode."
         )
     if reference is None:
-        from sdmmon.measure.symbols.blind import measure_blind  # not on every start
+        from sdmmon.measure.symbols.blind.sinr import measure_blind  # not on every start
 
         check_distinct_sources(symbols, span_symbols / 2)
         return Outputs(*measure_blind(symbols, dump.modulation))
@@ -60,6 +60,8 @@ def measure_outputs(symbols: Array, dump: Dump, span_symbols: float, most_counte
     aligned = mended
     grid = find_grid(aligned, dump.modulation)
     sinr = measure_evm(aligned, sums, grid)
+    if grid is None and is_star(aligned):
+        sinr = sinr._replace(modulation="8qam", shaped=False)
     most_counted = len(aligned) if most_counted is None else most_counted
     counted = count_rates(aligned, sums, grid, most_counted) if grid and most_counted else Counted()
     return Outputs(sinr, aligned, counted, slips)
