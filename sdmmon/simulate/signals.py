@@ -3,13 +3,16 @@
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.theory.qam import axis_levels
+from sdmmon.theory.qam import LEVELS_PER_AXIS, axis_levels, constellation
 
 SPS = 2
 
 
 def draw_symbols(count: int, modes: int, modulation: str, rng: np.random.Generator) -> Array:
     """Equally likely points of a unit-power constellation, shape [symbol, mode]."""
+    if modulation not in LEVELS_PER_AXIS:
+        points = constellation(modulation)
+        return rng.choice((points / points.std()).astype(np.complex64), (count, modes))
     return rng.choice(axis_levels(modulation).astype(np.float32), (count, 2 * modes)).view(np.complex64)
 
 

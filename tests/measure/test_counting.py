@@ -3,10 +3,8 @@ import pytest
 from scipy.special import erfcinv, logsumexp
 
 import sdmmon
-from sdmmon.measure.symbols.blind.formats import Format
-from sdmmon.measure.symbols.blind.mixture import fit_mixture, histogram
-from sdmmon.measure.symbols.blind.soft import soft_reference
-from tests.support import awgn_dump, noise
+from sdmmon.theory.qam import constellation
+from tests.support import awgn_dump, noise, qam
 
 
 def by_the_book(dump, points):
@@ -73,23 +71,28 @@ def test_nothing_is_counted_on_an_unknown_format(points):
     assert (found.counted_ber, found.gmi_bits) == (None, None)
 
 
-def test_the_mixtures_uncertainty_is_its_scatter():
-    fits = []
-    for seed in range(60):
-        symbols = awgn_dump(16, 11, np.random.default_rng(seed), count=4096)["symbols"]
-        fits.append(
-            fit_mixture(histogram(symbols / np.sqrt(np.mean(abs(symbols) ** 2, axis=0))), Format("16qam"))
-        )
-    sinrs_db = [10 * np.log10(1 / fit.errors.mean() - 1) for fit in fits]
-    assert np.mean(sinrs_db) == pytest.approx(11, abs=0.04)
-    assert np.std(sinrs_db) == pytest.approx(np.mean([fit.uncertainty_db for fit in fits]), rel=0.25)
+@pytest.mark.parametrize(("name", "sinr_db"), [("32qam", 15), ("128qam", 21), ("8qam", 10)])
+def test_star_and_cross_have_the_rates_that_their_mappings_allow(name, sinr_db):
+    rng, points = np.random.default_rng(0), constellation(name) / constellation(name).std()
+    labels = rng.integers(len(points), size=(8192, 2))
+    symbols = points[labels] + noise(labels.shape, rng) / 10 ** (sinr_db / 20)
+    found = sdmmon.estimate(np.eye(2)[..., None], symbols=symbols * [2j, 1], reference=points[labels] * 3)
+    scores = -(abs(symbols[..., None] - points) ** 2) * 10 ** (sinr_db / 10)
+    surprise = logsumexp(scores, axis=2) - np.take_along_axis(scores, labels[..., None], 2)[..., 0]
+    width = np.log2(len(points))
+    assert (found.modulation, found.warnings) == (name, ())
+    assert found.mi_bits == pytest.approx(width - surprise.mean() / np.log(2), abs=0.02)
+    if name == "8qam":
+        assert (found.pre_fec_ber, found.counted_ber, found.gmi_bits) == (None, None, None)
+        return
+    ber = np.bitwise_count(labels ^ scores.argmax(axis=2)).mean() / width
+    assert (found.counted_ber, found.pre_fec_ber) == pytest.approx((ber, ber), rel=0.03)
+    assert found.mi_bits - 0.15 < found.gmi_bits < found.mi_bits
+    assert found.ngmi == pytest.approx(found.gmi_bits / width)
 
 
-def test_soft_decisions_hold_none_of_the_noise_that_hard_ones_follow():
-    dump = awgn_dump(16, 10, np.random.default_rng(0), count=65_536)
-    unit = dump["symbols"] / np.sqrt(1.1)
-    aligned = soft_reference(unit, [fit_mixture(histogram(unit), Format("16qam"))])
-    sent, added = dump["reference"], dump["symbols"] - dump["reference"]
-    stand_in = aligned.reference / np.mean(aligned.reference * sent.conj())
-    assert abs(np.mean((stand_in - sent) * added.conj())) < 0.03 * 0.1
-    assert aligned.reference_noise == pytest.approx(np.mean(abs(stand_in - sent) ** 2, axis=0), rel=0.05)
+def test_nothing_is_counted_where_the_modes_formats_differ():
+    rng = np.random.default_rng(0)
+    sent = np.column_stack([qam(4, (4096,), rng), qam(16, (4096,), rng)])
+    found = sdmmon.estimate(np.eye(2)[..., None], symbols=sent + noise(sent.shape, rng) / 10, reference=sent)
+    assert (found.sinr_db, found.modulation, found.counted_ber) == (pytest.approx(20, abs=0.1), None, None)

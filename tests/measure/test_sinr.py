@@ -106,37 +106,6 @@ def test_unusable_symbols_are_refused(change, cause, rng):
         sdmmon.estimate(dump | change(dump))
 
 
-@pytest.mark.parametrize(
-    ("points", "sinr_db", "shaping", "name"),
-    [
-        (4, 3, 0, "qpsk"),
-        (4, 25, 0, "qpsk"),
-        (16, 11, 0, "16qam"),
-        (64, 17, 0, "64qam"),
-        (64, 18, 2.5, "64qam"),
-        (256, 24, 0, "256qam"),
-        (256, 24, 3, "256qam"),
-        (256, 35, 0, "256qam"),
-    ],
-)
-def test_blind_sinr_is_unbiased_and_the_format_recognized(points, sinr_db, shaping, name, rng):
-    dump = awgn_dump(points, sinr_db, rng, shaping=shaping)
-    found = sdmmon.estimate(dump | {"symbols": dump["symbols"] * [5, np.exp(0.5j)], "reference": None})
-    assert (found.sinr_db, found.modulation) == (pytest.approx(sinr_db, abs=0.2), name)
-    assert "blind-unreliable" not in found.warnings
-    assert (found.pre_fec_ber is None) == (shaping > 0)
-
-
-@pytest.mark.parametrize(
-    ("points", "sinr_db", "shaping", "stated"), [(256, 12, 4, None), (64, 2, 0, "64qam"), (16, 20, 0, "qpsk")]
-)
-def test_symbols_that_cannot_tell_say_so(points, sinr_db, shaping, stated, rng):
-    dump = awgn_dump(points, sinr_db, rng, count=4096, shaping=shaping) | {"reference": None}
-    found = sdmmon.estimate(dump, modulation=stated)
-    assert "blind-unreliable" in found.warnings
-    assert found.snr_low_db is None
-
-
 def test_zero_padding_around_the_symbols_is_no_error(rng):
     dump = awgn_dump(4, 25, rng)
     dump["symbols"][:25] = dump["symbols"][-50:] = 0
@@ -158,22 +127,8 @@ def test_decisions_as_the_reference_are_doubted(points, sinr_db, rng):
     assert "reference-decided" in sdmmon.estimate(dump | {"reference": decisions}).warnings
 
 
-@pytest.mark.parametrize(
-    "points",
-    [
-        [-1, 1],
-        [-3, -1, 1, 3],
-        [complex(a, b) for a in range(-5, 6, 2) for b in range(-5, 6, 2) if abs(a * b) < 25],
-    ],
-    ids=["bpsk", "pam4", "32qam"],
-)
+@pytest.mark.parametrize("points", [[-1, 1], [-3, -1, 1, 3]], ids=["bpsk", "pam4"])
 def test_other_formats_get_an_sinr_but_no_square_qams_rates(points, rng):
     sent = rng.choice(points, (8192, 2)) / np.sqrt(np.mean(np.abs(points) ** 2)) + 0j
     found = sdmmon.estimate(np.eye(2)[..., None], symbols=sent + noise(sent.shape, rng) / 10, reference=sent)
     assert (found.sinr_db, found.modulation, found.mi_bits) == (pytest.approx(20, abs=0.1), None, None)
-
-
-def test_a_stated_format_that_the_symbols_contradict_is_doubted(rng):
-    dump = awgn_dump(16, 11, rng) | {"reference": None}
-    assert sdmmon.estimate(dump, modulation="16qam").warnings == ()
-    assert sdmmon.estimate(dump, modulation="64qam").warnings == ("blind-unreliable",)

@@ -28,7 +28,7 @@ def command(
     snr_db: Annotated[str | None, Option(metavar="DB", help="The SNR before the equalizer.")] = None,
     sigma_mdg_db: Annotated[str | None, Option(metavar="DB", help="The whole link's σ_mdg.")] = None,
     modulation: Annotated[
-        str | None, Option(metavar="NAME", help="qpsk, 16qam, 64qam or 256qam, for BER and MI.")
+        str | None, Option(metavar="NAME", help="qpsk, or 8qam up to 256qam, for BER and MI.")
     ] = None,
     gsnr_db: Annotated[
         str | None, Option(metavar="DB", help="In place of --snr-db: the GSNR in 12.5 GHz.")

@@ -51,7 +51,7 @@ def command(
     in_line_share: Annotated[float, _fibre("0..1", IN_LINE_SHARE)] = Link.in_line_share,
     launch_loss_db: Annotated[float, _fibre("DB", "A loss of the first mode, on top of σ_mdg.")] = 0,
     last_loss_db: Annotated[float, _fibre("DB", "The rms spread of a loss at its end, likewise.")] = 0,
-    modulation: Annotated[str, _signal("NAME", "qpsk, 16qam, 64qam or 256qam.")] = Link.modulation,
+    modulation: Annotated[str, _signal("NAME", "qpsk, or 8qam up to 256qam.")] = Link.modulation,
     rolloff: Annotated[float, _signal("B", "Of the root-raised-cosine pulse.")] = Link.rolloff,
     symbol_rate_hz: Annotated[
         float, _signal("HZ", "The symbol rate. [default: 30e9]", show_default=False)

@@ -15,7 +15,7 @@ from sdmmon.dumps.variables.names import Catalogue, aliases, flag, shape_text
 from sdmmon.dumps.variables.selection import check_even_cells
 from sdmmon.dumps.variables.settings import as_numbers, read_label, read_setting
 from sdmmon.errors import DumpError, UsageError
-from sdmmon.theory.qam import modulation_name
+from sdmmon.theory.qam import has_mapping, modulation_name
 
 # The figure that each key holds. The first that a snapshot has counts.
 _KEYS = {
@@ -43,7 +43,7 @@ def read_reported(
         if figure in _NEEDS_MODULATION and not _has_known_ber(catalogue, options):
             raise DumpError(
                 f"{flag(figure)} gives an SINR only for a known format of equally likely points. "
-                "Give --modulation, or for a shaped one --sinr-db or --evm-percent."
+                "Give --modulation, or for a shaped one or 8qam --sinr-db or --evm-percent."
             )
         values = np.array(getattr(options, figure), float).squeeze()
         arranged = _arranged(flag(figure), values, modes, snapshots, options.sinr_per)
@@ -139,10 +139,10 @@ def _is_in_range(report: Reported) -> bool:
 
 
 def _has_known_ber(catalogue: Catalogue, options: ReadOptions) -> bool:
-    """A shaped format's BER depends on its shaping, which no dump states."""
+    """A shaped format's BER depends on its shaping, and 8-QAM's on its mapping. No dump states them."""
     text = options.modulation or read_label(catalogue, "modulation") or ""
     try:
-        modulation_name(f"{text}qam" if text.isdigit() else text)
+        name = modulation_name(f"{text}qam" if text.isdigit() else text)
     except UsageError:
         return False
-    return not _SHAPED.search(text)
+    return has_mapping(name) and not _SHAPED.search(text)
