@@ -35,8 +35,12 @@ groups:
           summary: 'The SNR of link "{{ $labels.link }}" is {{ $value | printf "%.1f" }} dB below its daily mean.'
 
       # Not increase(), which would take it for a reset when a retry has removed an error from the history.
+      # The last line is for a counter that is born above 0, as when a link's first dump fails.
       - alert: SdmErrors
-        expr: sdmmon_status == 2 or ignoring (status) delta(sdmmon_estimates_total{status="error"}[15m]) > 0
+        expr: >-
+          sdmmon_status == 2
+          or ignoring (status) delta(sdmmon_estimates_total{status="error"}[15m]) > 0
+          or ignoring (status) (sdmmon_estimates_total{status="error"} > 0 unless last_over_time(sdmmon_estimates_total[1d] offset 15m))
         labels:
           severity: warning
         annotations:
@@ -46,8 +50,10 @@ groups:
         expr: >-
           increase(sdmmon_missed_dumps_total[15m]) > 0
           or increase(sdmmon_gaps_total[15m]) > 0
+          or (sdmmon_missed_dumps_total + sdmmon_gaps_total > 0 unless last_over_time(sdmmon_gaps_total[1d] offset 15m))
+          or sdmmon_unreadable_folders > 0
           or min_over_time(sdmmon_unsettled_files[15m]) > 0
         labels:
           severity: warning
         annotations:
-          summary: Dumps are missed, or do not settle. The log of sdmmon watch names the files.
+          summary: 'Dumps in {{ $labels.folder }} are missed, out of reach or unsettled. The log of sdmmon watch names them.'

@@ -55,7 +55,7 @@ def watch(
     settings = WatchSettings(
         folder=Path(folder), prometheus=metrics_path, settle_s=settle_s, poll=poll, once=once
     )
-    with History(Path(history)) as stored, Runner(partial(process_pool, jobs), recipe) as runner:
+    with History(Path(history), insist=not once) as stored, Runner(partial(process_pool, jobs), recipe) as runner:
         yield from serve(settings, stored, runner)
 
 

@@ -146,7 +146,7 @@ def test_a_folder_that_is_hidden_by_its_attribute_is_not_searched(monkeypatch, t
     attributes = {"$RECYCLE.BIN": stat.FILE_ATTRIBUTE_HIDDEN, "dumps": 0}
     with monkeypatch.context() as patch:
         patch.setattr(Path, "lstat", lambda path: SimpleNamespace(st_file_attributes=attributes[path.name]))
-        assert list(sources.visible_files(tmp_path)) == [tmp_path / "dumps/a.npz"]
+        assert [task.source for task in sources.expand([tmp_path])] == [tmp_path / "dumps/a.npz"]
 
 
 def test_watching_needs_no_call_that_windows_lacks(tmp_path):
@@ -155,9 +155,8 @@ def test_watching_needs_no_call_that_windows_lacks(tmp_path):
 import os, signal, sys
 from types import SimpleNamespace
 from sdmmon.cli.main import main
-from sdmmon.monitor.watch import arrivals
-from sdmmon.monitor.watch import changes
-for module in (arrivals, changes):
+from sdmmon.monitor.watch import changes, following
+for module in (changes, following):
     module.sys = SimpleNamespace(platform="win32")
 del os.fork, os.sched_getaffinity, signal.SIGHUP, signal.SIGURG, signal.SIGALRM, signal.setitimer
 sys.argv[1:] = ["watch", ".", "--output", "history", "--once", "--settle-s", "0.02"]

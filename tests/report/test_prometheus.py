@@ -1,7 +1,11 @@
 """The metrics show the present."""
 
 import re
+import shutil
+import subprocess
+from dataclasses import replace
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
 
@@ -27,7 +31,7 @@ def record(status, link="east", own=None, file=None):
 def statuses(records):
     metrics = LinkMetrics()
     for estimate, file_time in records:
-        metrics.add(estimate, file_time=file_time)
+        metrics.show(estimate, file_time=file_time)
     [family] = [family for family in metrics.collect() if family.name == "sdmmon_status"]
     return {sample.labels["link"]: sample.value for sample in family.samples}
 
@@ -69,8 +73,21 @@ def test_a_late_good_dump_does_not_clear_a_nameless_error():
     assert statuses(records) == {"east": OK, "": ERROR}
 
 
+def test_an_error_that_replaces_the_shown_file_shows_whatever_time_it_states():
+    (good, first), (bad, second) = record("ok", own=3, file=3), record("error", own=2, file=4)
+    assert statuses([(good, first), (replace(bad, source=good.source), second)]) == {"east": ERROR}
+
+
 def test_the_alert_rules_use_metrics_that_exist():
-    metrics = LinkMetrics()
-    metrics.add(sdmmon.Estimate(method="lut", status="ok", snr_db=15.0, sigma_mdg_db=3.0))
-    exported = set(re.findall(r"sdmmon_\w+", exposition(metrics, FolderMetrics()).decode()))
-    assert set(re.findall(r"sdmmon_\w+", (ROOT / "docs/alerts.yml").read_text())) <= exported
+    folder = FolderMetrics("dumps")
+    links = LinkMetrics(folder.labels)
+    links.show(sdmmon.Estimate(method="lut", status="ok", snr_db=15.0, sigma_mdg_db=3.0))
+    exported = set(re.findall(r"sdmmon_\w+", exposition(links, folder).decode()))
+    assert set(re.findall(r"sdmmon_\w+", (ROOT / "docs/alerts.yml").read_text("utf-8"))) <= exported
+
+
+@pytest.mark.skipif(not shutil.which("promtool"), reason="needs promtool, which comes with Prometheus")
+def test_the_alert_rules_fire_when_they_should():
+    command = ["promtool", "test", "rules", Path(__file__).with_name("alert_cases.yml")]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr

@@ -1,1 +1,5 @@
-"""Many dumps at once."""
+"""Many dumps at once.
+
+`sources` turns files and folders into tasks. `executors` opens local processes or a Dask cluster, and `run`
+passes the tasks through either, in order, and past workers that die.
+"""

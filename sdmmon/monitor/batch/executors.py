@@ -16,6 +16,7 @@ from typing import Any
 from sdmmon.errors import UsageError
 from sdmmon.extras import require_extra
 from sdmmon.monitor.messages import log
+from sdmmon.version import __version__
 
 _MOST_WINDOWS_WORKERS = 61  # Python waits on 63 handles at most there, and the pool needs two itself
 _CONNECT_TIMEOUT_S = 10
@@ -32,7 +33,7 @@ class Workers:
     executor: Executor
     count: int
     reachable: Callable[[], bool] = lambda: True
-    explain_wait: Callable[[], None] = lambda: None
+    check: Callable[[], None] = lambda: None
 
 
 def available_cores() -> int:
@@ -89,25 +90,44 @@ def dask_cluster(address: str) -> Iterator[Workers]:
         ) from error
     with client:
         census = _Census(client, address)
-        census.warn_if_empty()
+        census.check()
         executor = client.get_executor(pure=False)  # the file behind a path may have changed since last time
-        yield Workers(
-            executor, max(1, census.threads), lambda: client.status == "running", census.warn_if_empty
-        )
+        yield Workers(executor, max(1, census.threads), lambda: client.status == "running", census.check)
 
 
 class _Census:
-    """Counts a cluster's threads. One without any is still waited for, since it may scale up on demand."""
+    """Checks a cluster's members, each once. One without workers is waited for, since it may scale up."""
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
+        self._checked: set[str] = set()
         self.threads = 1
 
-    def warn_if_empty(self) -> None:
-        """Warn once each time that the cluster is left without workers."""
-        had_workers = self.threads > 0
+    def check(self) -> None:
+        """Raise UsageError if a member lacks this sdmmon. Warn each time that no worker is left."""
+
+        def version() -> str:  # a local function is sent whole, so it runs where sdmmon is missing
+            try:
+                __import__("sdmmon.monitor.batch.run")
+                return f"has sdmmon {__import__('sdmmon').__version__}"
+            except Exception as error:
+                return f"cannot import sdmmon ({error})"
+
+        had_workers, found = self.threads > 0, {}
         with suppress(Exception):  # a cluster that is going away fails in many ways, and is noticed elsewhere
-            self.threads = sum(self._client.nthreads(callback_timeout=_CONNECT_TIMEOUT_S).values())
+            threads = self._client.nthreads(callback_timeout=_CONNECT_TIMEOUT_S)
+            self.threads = sum(threads.values())
+            if self._address not in self._checked:  # the scheduler unpacks each task, too
+                found[self._address] = self._client.run_on_scheduler(version)
+            if newcomers := [worker for worker in threads if worker not in self._checked]:
+                found |= self._client.run(version, workers=newcomers, on_error="ignore")
+        self._checked.update(found)
+        for address, state in found.items():
+            if state != f"has sdmmon {__version__}":
+                raise UsageError(
+                    f"The Dask {'scheduler' if address == self._address else 'worker'} at {address} {state}. "
+                    f"Install sdmmon {__version__} for the scheduler and every worker, and restart them."
+                )
         if had_workers and not self.threads:
             log.warning(
                 f"The Dask cluster at {self._address} has no workers, so sdmmon is waiting. "
@@ -116,16 +136,36 @@ class _Census:
 
 
 class _QuietPool(ProcessPoolExecutor):
-    """Workers start inside `submit` and inherit its signal mask, so Ctrl-C reaches the parent alone."""
+    """Workers start inside `submit`, so that is where they are prepared for."""
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        if not hasattr(signal, "pthread_sigmask"):
+        with _interrupts_blocked(), _piped_script_hidden():
             return super().submit(fn, *args, **kwargs)
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
-            return super().submit(fn, *args, **kwargs)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """A worker inherits the signal mask, so Ctrl-C reaches the parent alone."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
+def _piped_script_hidden() -> Iterator[None]:
+    """A new worker reads the main script again, which fails for one that came from standard input."""
+    main = vars(sys.modules["__main__"])
+    is_piped = main.get("__file__") and not Path(main["__file__"]).is_file()
+    hidden = {"__file__": main.pop("__file__")} if is_piped else {}
+    try:
+        yield
+    finally:
+        main.update(hidden)
 
 
 def _start_worker(lifeline: Connection, inherited_end: Connection | None) -> None:

@@ -11,7 +11,7 @@ from queue import Empty, SimpleQueue
 from typing import NamedTuple, Self
 
 from sdmmon.dumps.source import Source, source_name
-from sdmmon.errors import SdmmonError
+from sdmmon.errors import SdmmonError, UsageError
 from sdmmon.monitor.batch.executors import Workers
 from sdmmon.pipeline.run import Outcome, Recipe, Task, error_record, run_task
 
@@ -36,8 +36,9 @@ class Runner:
     """Keeps an executor open, and opens a new one when a dump has broken it."""
 
     def __init__(self, open_executor: OpenExecutor, recipe: Recipe) -> None:
-        self._open_executor, self._recipe = open_executor, _with_absolute_paths(recipe)
+        self._open_executor, self.recipe = open_executor, _with_absolute_paths(recipe)
         self._resources = ExitStack()
+        self._has_worked = False
 
     def __enter__(self) -> Self:
         self._restart()
@@ -77,7 +78,7 @@ class Runner:
         while self._workers.reachable():
             with suppress(Empty):
                 return events.get(timeout=_CLUSTER_CHECK_S)
-            self._workers.explain_wait()
+            self._workers.check()
         raise SdmmonError("The cluster went away during the batch. Restart it, and run the batch again.")
 
     def _pop_group(self, waiting: deque[Task], finished: int) -> list[Task]:
@@ -89,6 +90,7 @@ class Runner:
             if _broke(pending[0].future):
                 self._retry_one_by_one(pending)
             group = pending.popleft()
+            self._has_worked |= not group.future.cancelled() and group.future.exception() is None
             yield from zip(group.tasks, self._outcomes(group), strict=True)
 
     def _restart(self) -> None:
@@ -98,7 +100,7 @@ class Runner:
     def _submit(self, tasks: list[Task]) -> _Group:
         portable = [replace(task, source=_absolute(task.source)) for task in tasks]
         try:
-            return _Group(tasks, self._workers.executor.submit(_run_group, portable, self._recipe))
+            return _Group(tasks, self._workers.executor.submit(_run_group, portable, self.recipe))
         except (BrokenExecutor, OSError) as error:  # the latter if no process can be started now
             failed: Future[list[Outcome]] = Future()
             failed.set_exception(BrokenExecutor(error))
@@ -120,21 +122,34 @@ class Runner:
         if not _broke(group.future):
             return group
         self._restart()
+        self._require_workers()
         failure: Future[list[Outcome]] = Future()
         failure.set_result([self._failure(task, "its worker process died")])
         return _Group([task], failure)
+
+    def _require_workers(self) -> None:
+        """Before a dump is blamed, a worker must once have lived through a task without any."""
+        if not self._has_worked:
+            with suppress(OSError):  # no process can be started now, which may pass
+                if isinstance(self._workers.executor.submit(int).exception(), BrokenExecutor):
+                    raise UsageError(
+                        "Worker processes die as they start. In a script, put the work under "
+                        'if __name__ == "__main__":, since each worker imports that script.'
+                    )
+                self._has_worked = True
 
     def _outcomes(self, group: _Group) -> list[Outcome]:
         try:
             return group.future.result()
         except Exception as error:  # a cluster reports dead workers and lost connections in its own ways
+            self._workers.check()
             if len(group.tasks) == 1:
                 return [self._failure(group.tasks[0], f"its worker failed ({type(error).__name__})")]
         return [outcome for task in group.tasks for outcome in self._outcomes(self._submit([task]))]
 
     def _failure(self, task: Task, cause: str) -> Outcome:
         remedy = "The file may be damaged, or too large for the memory; try it alone, or with fewer --jobs."
-        return Outcome([error_record(task.name, self._recipe, f"{cause}. {remedy}")], passing=True)
+        return Outcome([error_record(task.name, self.recipe, f"{cause}. {remedy}")], passing=True)
 
 
 def _run_group(tasks: list[Task], recipe: Recipe) -> list[Outcome]:

@@ -3,15 +3,13 @@
 import os
 import stat
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from sdmmon.dumps.containers.registry import holds_named_arrays
 from sdmmon.dumps.source import Source, source_name
 from sdmmon.files import DUMP_SUFFIXES
 from sdmmon.pipeline.run import Task
-
-OnError = Callable[[OSError], None] | None
 
 _UNFINISHED_SUFFIXES = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", "~")
 
@@ -34,15 +32,29 @@ def is_one_file(sources: Iterable[Source | Task]) -> bool:
     return isinstance(sources[0], Task) or _as_folder(sources[0]) is None
 
 
-def visible_files(folder: Path, on_error: OnError = None) -> Iterator[Path]:
-    """The files in and below a folder, by name, without hidden ones and those behind linked folders."""
-    for parent, names in _walk(folder, on_error):
-        yield from (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+def walk(top: Path | str) -> Iterator[tuple[str, list[str] | None]]:
+    """Each folder with its files' names, in order, without hidden ones and those behind linked folders.
+
+    Last come the folders that cannot be listed, with None.
+    """
+    failures: list[OSError] = []
+    for parent, folders, names in os.walk(top, onerror=failures.append):
+        folders[:] = sorted(name for name in folders if not _is_hidden_folder(Path(parent, name)))
+        yield parent, sorted(name for name in names if not name.startswith("."))
+    yield from ((os.fspath(failure.filename), None) for failure in failures)
 
 
-def visible_folders(folder: Path) -> Iterator[Path]:
-    """The folder, and those below it that `visible_files` searches."""
-    return (Path(parent) for parent, _ in _walk(folder, None))
+def why_unreadable(folder: Path) -> str | None:
+    """The system's reason, if the folder is there and its files cannot be listed or reached."""
+    try:
+        with os.scandir(folder) as entries:
+            if first := next(entries, None):
+                first.stat(follow_symlinks=False)
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except OSError as error:
+        return error.strerror or str(error)
+    return None
 
 
 def is_named_as_dump(path: Path) -> bool:
@@ -64,16 +76,11 @@ def _as_folder(source: Source) -> Path | None:
 
 def _dumps_in(folder: Path) -> list[Path]:
     """A subfolder that cannot be read, or a folder without dumps, is listed too, to get its error record."""
-    unreadable: list[OSError] = []
-    paths = [path for path in visible_files(folder, unreadable.append) if is_dump(path)]
-    paths += [Path(error.filename) for error in unreadable]
+    paths = []
+    for parent, names in walk(folder):
+        dumps = [path for name in names or () if is_dump(path := Path(parent, name))]
+        paths += dumps or ([Path(parent)] if why_unreadable(Path(parent)) else [])
     return paths or [folder]
-
-
-def _walk(folder: Path, on_error: OnError) -> Iterator[tuple[str, list[str]]]:
-    for parent, folders, names in os.walk(folder, onerror=on_error):
-        folders[:] = sorted(name for name in folders if not _is_hidden_folder(Path(parent, name)))
-        yield parent, names
 
 
 def _is_hidden_folder(path: Path) -> bool:

@@ -2,29 +2,33 @@
 
 import hashlib
 import io
-import signal
-import sys
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 PATIENCE = 10  # in settling times: how long a file that seems unfinished may stay so
 
 _CHUNK_BYTES = 1 << 20
+_HDF5 = b"\x89HDF"
+_MATLAB_HDF5 = b"MATLAB 7.3"
+_MATLAB_HEADER_BYTES = 116
 
 
 class Stamp(NamedTuple):
-    """What changes when a file is written to, or replaced."""
+    """What changes when a file is written to, or replaced, and not when it is moved."""
 
     size: int
     modified_ns: int
     inode: int
 
     @classmethod
-    def of(cls, path: Path) -> "Stamp | None":
+    def of(cls, path: Path | str) -> "Stamp | None":
         """None if the file is gone."""
         try:
-            status = path.stat()
+            status = os.stat(path)  # noqa: PTH116 - a scan would spend most of its time on making Paths
         except OSError:
             return None
         return cls(status.st_size, status.st_mtime_ns, status.st_ino)
@@ -40,14 +44,18 @@ class Arrival:
 
     path: Path
     stamp: Stamp
-    content: bytes | None  # None: it must be read from the path
+    content: bytes | None = None  # None: it must be read from the path
     seen_at: float
-    unwatched_s: float  # for how long before that other dumps could have had its name, uncounted
+    unwatched_s: float  # for how long before that other dumps could have had its name, without a sign
     renamed: bool  # so its writer had finished
 
     @property
     def held_bytes(self) -> int:
         return len(self.content or b"")
+
+    def is_readable(self) -> bool:
+        """Whether it is in memory, or still in its file."""
+        return self.content is not None or Stamp.of(self.path) == self.stamp
 
     def sha256(self, length: int | None = None) -> str:
         """Of all its bytes, or of the first `length`. Empty if the file cannot be read."""
@@ -61,13 +69,33 @@ class Arrival:
             return ""
         return digest.hexdigest()
 
+    def continues(self, old: "Arrival") -> bool | None:
+        """Whether it is the earlier file, written further, and not the next dump. None if nothing tells."""
+        if not self.stamp.may_continue(old.stamp):
+            return False
+        has_grown = self.stamp.size > old.stamp.size
+        if old.content is None or self.content is None:
+            return has_grown or self.stamp == old.stamp or None
+        if self.content.startswith(old.content.rstrip(b"\0")):  # a copying program may set the length first
+            return True
+        # HDF5 is not written from front to back, so only MATLAB's header tells, by its time of creation.
+        if old.content.startswith(_HDF5) or (
+            old.content.startswith(_MATLAB_HDF5)
+            and self.content.startswith(old.content[:_MATLAB_HEADER_BYTES])
+        ):
+            return has_grown or None
+        # A writer leaves zeros where it will come back to fill in a length or a checksum.
+        before = np.frombuffer(old.content, np.uint8)
+        after = np.frombuffer(self.content, np.uint8, count=len(before))
+        return has_grown and not np.any(before, where=before != after)
+
 
 class Miss(NamedTuple):
-    """Dumps that had this name, up to the one modified at `until_ns`, and will never be estimated."""
+    """Dumps that had this name up to a time, and will never be estimated."""
 
     name: str
-    dumps: int | None  # None: a gap, which held any number of them, or none
-    until_ns: int | None  # None: until the file was removed
+    dumps: int | None  # at least so many; None: a gap, which held any number of them, or none
+    until_ns: int | None  # the file's modification time, or when it was found gone
 
     def message(self, folder: Path) -> str:
         """For the log."""
@@ -85,21 +113,3 @@ class Miss(NamedTuple):
 def dump_name(path: Path, folder: Path) -> str:
     """What the history calls a file of the watched folder, on any system."""
     return path.relative_to(folder).as_posix()
-
-
-def open_for_writing(path: Path) -> bool:
-    """Whether a process on this machine holds the file open to write. Only Linux tells; elsewhere False."""
-    if sys.platform != "linux":
-        return False
-    import fcntl
-
-    try:
-        with path.open("rb") as stream:
-            # A read lease is refused while there is a writer. Should one come now, its signal must not kill.
-            fcntl.fcntl(stream, fcntl.F_SETSIG, signal.SIGURG)
-            fcntl.fcntl(stream, fcntl.F_SETLEASE, fcntl.F_RDLCK)
-            # A worker that is starting shares the descriptor for a moment, and would keep the lease alive.
-            fcntl.fcntl(stream, fcntl.F_SETLEASE, fcntl.F_UNLCK)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False

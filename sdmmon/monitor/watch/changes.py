@@ -1,28 +1,26 @@
-"""Noticing which files of a folder change: from the system's events, or by polling."""
+"""Noticing which files of a folder change: from the system's events, and by scanning it."""
 
+import heapq
 import math
 import os
 import platform
 import sys
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import closing, suppress
-from itertools import islice
 from pathlib import Path
 
 from sdmmon.errors import DumpError
-from sdmmon.monitor.batch.sources import visible_files
+from sdmmon.monitor.batch.sources import walk
 from sdmmon.monitor.messages import log
 from sdmmon.monitor.watch.arrivals import Stamp
-from sdmmon.monitor.watch.events import TICK_S, Event, Kind
+from sdmmon.monitor.watch.events import TICK_S, Event, Kind, Ticks, events_of_new
 from sdmmon.monitor.watch.inotify import NoEventsError, inotify_events
 
-Ticks = Generator[list[Event], None, None]
-"""A list of events per tick. The first comes once nothing can change unnoticed any more."""
-
 _POLL_S = 0.2
-_RESCAN_S = 60.0
-_RESCANNED_PER_TICK = 200  # a few milliseconds' work, so that a large folder does not hold up arrivals
+_RESCAN_S = 60.0  # beside the system's events, in case it has left some out; and a poll's longest rest
+_REST_PER_WORK = 50  # so that scanning takes 2% of the time, however large the folder
+_NEWEST = 16  # so many files, and as many folders, are taken for those that a receiver is using
 _RESTART_S = 1.0  # time for a folder that is being swapped to come back
 
 
@@ -35,53 +33,94 @@ def folder_events(folder: Path, *, poll: bool) -> Ticks:
     poll = poll or (sys.platform == "linux" and "microsoft" in platform.release().lower())
     while True:
         try:
-            with closing(_polled(folder) if poll else _with_rescans(_system_events(folder), folder)) as ticks:
-                yield from _while_in_place(ticks, folder)
+            identity, scans = folder.stat(), _Scanner(folder, poll).ticks()
+            with closing(_no_events() if poll else _system_events(folder)) as ticks:
+                for events in ticks:
+                    yield next(scans) + events
+                    if not os.path.samestat(identity, folder.stat()):
+                        break
         except NoEventsError as error:
             log.warning(f"{folder}: the system reports no changes ({error}), so it is polled instead.")
             poll = True
-            continue
         except (OSError, RuntimeError):
             pass
         time.sleep(_RESTART_S)
         if not folder.is_dir():
             raise DumpError(f"{folder}: the folder is gone. Restore it, and start sdmmon watch again.")
-        yield _all_files(folder)
+        yield [Event(folder, Kind.CLOSED, -math.inf, to_all_below=True)]  # that event may have been lost
 
 
-def _while_in_place(ticks: Ticks, folder: Path) -> Iterator[list[Event]]:
-    identity = folder.stat()
-    first = next(ticks)
-    yield _all_files(folder) + first
-    for events in ticks:
-        yield events
-        if not os.path.samestat(identity, folder.stat()):
-            return
+class _Scanner:
+    """Lists the whole folder now and then. A poll also looks at its newest files and folders in between."""
+
+    def __init__(self, folder: Path, poll: bool) -> None:
+        self._root, self._poll = str(folder), poll
+        self._files: dict[str, Stamp] = {}
+        self._folders: dict[str, Stamp] = {}
+        self._since = -math.inf
+
+    def ticks(self) -> Iterator[list[Event]]:
+        """The first is of a whole scan. Later scans are spread over ticks, so as not to hold up arrivals."""
+        slice_s = math.inf
+        while True:
+            events, work_s, started = [], 0.0, time.monotonic()
+            for event in self._scan():
+                events += [event] if event else []
+                if (spent_s := time.monotonic() - started) > slice_s:
+                    yield events
+                    events, work_s, started = [], work_s + spent_s, time.monotonic()
+            work_s += time.monotonic() - started
+            newest = _newest(self._files)
+            if slice_s == math.inf:  # these may soon be replaced
+                events += [Event(Path(path), Kind.SEEN, -math.inf) for path in newest]
+            yield events
+            slice_s = TICK_S
+            yield from self._rest(min(_REST_PER_WORK * work_s, _RESCAN_S), newest)
+
+    def _scan(self) -> Iterator[Event | None]:
+        """An item for each file, which is None if a poll finds it as it was."""
+        since, self._since = self._since, time.monotonic()
+        before, self._files, self._folders = self._files if self._poll else {}, {}, {}
+        kind = Kind.SEEN if self._poll and since > -math.inf else Kind.LISTED
+        for parent, names in walk(self._root):
+            if stamp := Stamp.of(parent):
+                self._folders[parent] = stamp
+            if names is None:
+                yield Event(Path(parent), Kind.FOLDER, since)
+            for name in names or ():
+                if stamp := Stamp.of(path := f"{parent}{os.sep}{name}"):
+                    self._files[path] = stamp
+                    yield None if stamp == before.get(path) else Event(Path(path), kind, since)
+                else:
+                    yield Event(Path(parent), Kind.FOLDER, since)
+
+    def _rest(self, poll_rest_s: float, files: list[str]) -> Iterator[list[Event]]:
+        """Until the next scan is due, or a poll finds that a folder in use has gained or lost a name."""
+        due = time.monotonic() + (poll_rest_s if self._poll else _RESCAN_S)
+        files, folders = (files, [self._root, *_newest(self._folders)]) if self._poll else ([], [])
+        since = self._since
+        while True:
+            next_look = time.monotonic() + _POLL_S
+            while (now := time.monotonic()) < next_look:
+                yield []
+            changed = {
+                path: stamp for path in files if (stamp := Stamp.of(path)) and stamp != self._files[path]
+            }
+            self._files |= changed
+            yield [Event(Path(path), Kind.SEEN, since) for path in changed]
+            since = now
+            if now >= due or any(Stamp.of(path) != self._folders.get(path) for path in folders):
+                return
 
 
-def _all_files(folder: Path) -> list[Event]:
-    return [Event(path, Kind.SEEN, -math.inf) for path in visible_files(folder)]
+def _newest(stamps: dict[str, Stamp]) -> list[str]:
+    return heapq.nlargest(_NEWEST, stamps, key=lambda path: stamps[path].modified_ns)
 
 
-def _with_rescans(ticks: Ticks, folder: Path) -> Ticks:
-    """Add the files without events now and then, in case the system has left theirs out."""
-    reported: set[Path] = set()
-    unvisited: Iterator[Path] = iter(())
-    scanned_at = time.monotonic()
-    with closing(ticks):
-        for events in ticks:
-            reported.update(event.path for event in events)
-            visited = list(islice(unvisited, _RESCANNED_PER_TICK))
-            yield events + [Event(path, Kind.SEEN, -math.inf) for path in visited if path not in reported]
-            if visited:
-                scanned_at = time.monotonic()
-            elif time.monotonic() - scanned_at > _RESCAN_S:
-                unvisited, reported = _except(visible_files(folder), reported), set()
-                scanned_at = time.monotonic()
-
-
-def _except(paths: Iterator[Path], excluded: set[Path]) -> Iterator[Path]:
-    return (path for path in paths if path not in excluded)
+def _no_events() -> Ticks:
+    while True:
+        yield []
+        time.sleep(TICK_S)
 
 
 def _system_events(folder: Path) -> Ticks:
@@ -103,35 +142,15 @@ def _watchfiles_events(folder: Path) -> Ticks:
     ):
         if (watchfiles.Change.deleted, str(root)) in changes:
             return
-        now = time.monotonic()
-        paths: set[Path] = set()
+        now, events = time.monotonic(), []
         for change, name in changes:
             with suppress(ValueError):  # a path behind a link, outside the folder
-                paths.update(_files_at(folder, Path(name).relative_to(root), change is change.added))
-        yield [Event(path, Kind.SEEN, since) for path in paths]
+                relative = Path(name).relative_to(root)
+                if any(part.startswith(".") for part in relative.parts):
+                    continue
+                if not os.path.isdir(path := folder / relative):  # noqa: PTH112 - Path's version may raise
+                    events.append(Event(path, Kind.SEEN, since))
+                elif change is change.added:  # Windows reports a folder as changed along with each file in it
+                    events += events_of_new(path, since)
+        yield events
         since = now
-
-
-def _files_at(folder: Path, relative: Path, is_new: bool) -> list[Path]:
-    """Windows reports a folder as changed along with each file in it, so only a new one is searched."""
-    path = folder / relative
-    if any(part.startswith(".") for part in relative.parts):
-        return []
-    if path.is_dir():
-        return list(visible_files(path)) if is_new else []
-    return [path]
-
-
-def _polled(folder: Path) -> Ticks:
-    stamps: dict[Path, Stamp | None] = {}
-    since = -math.inf
-    while True:
-        started = time.monotonic()
-        before, stamps = stamps, {path: Stamp.of(path) for path in visible_files(folder)}
-        # A large folder gets as long a rest as its scan took.
-        next_scan = time.monotonic() + max(_POLL_S, time.monotonic() - started)
-        yield [Event(path, Kind.SEEN, since) for path, stamp in stamps.items() if before.get(path) != stamp]
-        since = started
-        while time.monotonic() < next_scan:
-            time.sleep(TICK_S)
-            yield []

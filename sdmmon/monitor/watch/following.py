@@ -1,4 +1,4 @@
-"""Following one name in the watched folder, until each dump that had it is handed over or counted as missed.
+"""Following one name in the watched folder, until each dump seen under it is handed over or reported.
 
 A file is copied to memory as soon as two looks in a row find it the same. The copy is a dump once the file
 has settled, came by a rename, or has given way to another. It is dropped if the file was only half written.
@@ -6,152 +6,166 @@ has settled, came by a rename, or has given way to another. It is dropped if the
 
 import math
 import os
-from collections.abc import Mapping
+import signal
+import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from sdmmon.monitor.watch.arrivals import PATIENCE, Arrival, Miss, Stamp, open_for_writing
-from sdmmon.monitor.watch.events import Event, Kind
-
-_HDF5 = b"\x89HDF"
-_HDF5_STARTS = (_HDF5, b"MATLAB 7.3")
-_MATLAB_HEADER_BYTES = 116
+from sdmmon.monitor.watch.arrivals import PATIENCE, Arrival, Miss, Stamp
+from sdmmon.monitor.watch.events import Kind
 
 
 class FollowedFile:
     """Each tick: `note` its events, `observe` its stamp, then `collect`. Times are on the monotonic clock."""
 
-    def __init__(self, first: Event, name: str, settle_s: float) -> None:
-        self.path, self._name, self._settle_s = first.path, name, settle_s
+    def __init__(self, path: Path, name: str, since: float, settle_s: float) -> None:
+        self.path, self._name, self._settle_s = path, name, settle_s
         self.stamp: Stamp | None = None
         self.finished = False
-        self.waiting_since = math.inf
-        self._changed_at = math.inf
-        self._accounted_until = first.since  # up to then, each dump of this name has been seen
-        self._disturbed = True  # by an event since the last look
-        self._steady = False
-        self._renamed = False
-        self._announced = 0  # files that took the name since the last copy, as far as the system counts them
-        self._closings = 0  # and writers that closed it
+        self.waiting_since = self._changed_at = math.inf
+        self._watched_until = since  # up to then, each dump of this name has been seen
+        self._steady, self._disturbed = False, True  # by an event since the last look
+        self._wants_copy = False  # a file that was only listed can wait in the folder
+        self._last_action: Kind | None = None  # of its writer, where the system tells
+        self._deliveries = self._renames = 0  # since the last copy: signs of a whole dump, and sure ones
+        self._pieces = 0  # the deliveries at the last look
+        self._uncopied: Arrival | None = None  # the file as it was last seen, if that is not the copy
         self._copy: Arrival | None = None
-        self._copy_is_current = False
-        self._superseded: list[Arrival] = []
+        self._ready: list[Arrival | Miss] = []
 
     @property
     def held_bytes(self) -> int:
-        return sum(copy.held_bytes for copy in self._copies())
+        return self._copy.held_bytes if self._copy else 0
 
     def note(self, kind: Kind) -> None:
         """Take in an event."""
-        if kind is Kind.CLOSED:
-            self._closings += 1
-        if kind in (Kind.SEEN, Kind.CLOSED):
-            return
-        self._disturbed, self._renamed = True, kind is Kind.RENAMED
-        if kind in (Kind.CREATED, Kind.RENAMED):
-            self._announced += 1
-        elif kind is Kind.MOVED_AWAY and self._announced:
-            self._announced -= 1
+        self._wants_copy |= kind is not Kind.LISTED
+        if kind is Kind.CLOSED and self._last_action in (Kind.CREATED, Kind.WRITTEN):
+            self._deliveries += self._last_action is Kind.WRITTEN
+            self._last_action = kind
+        elif kind in (Kind.CREATED, Kind.WRITTEN, Kind.RENAMED, Kind.MOVED_AWAY):
+            self._disturbed, self._last_action = True, kind
+        if kind is Kind.RENAMED:
+            self._deliveries, self._renames = self._deliveries + 1, self._renames + 1
         elif kind is Kind.MOVED_AWAY:
-            self._copy = None
+            self._deliveries, self._renames = max(self._deliveries - 1, 0), max(self._renames - 1, 0)
+            self._uncopied = None
 
     def observe(self, stamp: Stamp | None, now: float) -> None:
         """Take in how the file looked just before `now`."""
         self._steady = stamp == self.stamp and not self._disturbed
-        if not self._steady:
-            self.stamp, self._changed_at = stamp, now
-            self._disturbed = self._copy_is_current = False
-            self.waiting_since = min(self.waiting_since, now)
-
-    def forget_moved(self, places: Mapping[Stamp | None, Path]) -> None:
-        """Drop the copies of files that are now found under another name, as which they will be taken."""
-
-        def has_moved(copy: Arrival) -> bool:
-            return copy.stamp != self.stamp and copy.stamp in places
-
-        self._superseded = [copy for copy in self._superseded if not has_moved(copy)]
-        if self._copy and has_moved(self._copy):
-            self._copy = None
+        if self._steady:
+            self._pieces = self._deliveries
+            return
+        if stamp and self._uncopied and (before := self._uncopied.stamp).size:
+            if stamp.may_continue(before) and stamp.size > before.size and not self._renames:
+                self._deliveries -= min(self._pieces, 1)  # a writer may close its file between two pieces
+            elif not stamp.may_continue(before) and self._last_action is None:
+                self._deliveries = 2
+        self.stamp, self._changed_at, self._pieces, self._disturbed = stamp, now, self._deliveries, False
+        self.waiting_since = min(self.waiting_since, now)
+        if stamp:
+            is_announced = self._last_action and self._watched_until > -math.inf
+            self._uncopied = Arrival(
+                path=self.path,
+                stamp=stamp,
+                seen_at=now,
+                unwatched_s=0.0 if is_announced else now - self._watched_until,
+                renamed=self._last_action is Kind.RENAMED,
+            )
 
     def collect(self, now: float, room_bytes: int) -> list[Arrival | Miss]:
         """What can be handed over, where `now` is from before the look. A copy may take `room_bytes`."""
-        misses = self._advance(now, room_bytes) if self._steady else []
-        if self.finished:
-            return [*misses, *self._copies()]
-        # A copy waits out its settling time even so, in case its file turns up under another name.
-        due = [copy for copy in self._superseded if now - copy.seen_at >= self._settle_s]
-        del self._superseded[: len(due)]
-        return [*misses, *due]
+        settled = now - self._changed_at >= self._settle_s
+        if self._steady and self.stamp is None:
+            self.finished = settled
+        elif self._steady:
+            if self._uncopied and not self._is_open():
+                self._take_copy(self._uncopied, room_bytes if self._wants_copy else 0, self.is_overdue(now))
+            if not self._uncopied:
+                self._watched_until = now
+                self.finished = (settled or self._last_action is Kind.RENAMED) and not self._is_open()
+        ready, self._ready = self._ready, []
+        return ready + self.remains() if self.finished else ready
+
+    def remains(self) -> list[Arrival | Miss]:
+        """All that it knows of and has not handed over."""
+        misses = self._unseen(time.time_ns())
+        was_there = self._deliveries or self._last_action not in (None, Kind.MOVED_AWAY)
+        if was_there and not (self._copy or self._uncopied):  # it went before the first look
+            misses.append(Miss(self._name, 1, time.time_ns()))
+        return [*self._ready, *misses, *filter(None, (self._copy, self._uncopied))]
 
     def is_overdue(self, now: float) -> bool:
         """Whether it has been too long in coming."""
         return now - self.waiting_since >= PATIENCE * self._settle_s
 
-    def give_up(self) -> list[Arrival]:
-        """The dumps that have given way to the file as it is now, or to its absence."""
-        return self._superseded if self.stamp else self._copies()
+    def adopt(self, new: Arrival) -> None:
+        """Take a new copy. The one before is a dump of its own, or an earlier stage of this one."""
+        old, self._copy, self._wants_copy = self._copy, new, self._wants_copy or new.content is not None
+        continues = old is not None and not self._renames and new.continues(old)
+        if old and continues is False:
+            self._ready.append(old)
+        elif old:
+            self._copy = replace(new, unwatched_s=old.unwatched_s)
+        if continues is None:
+            self._ready.append(Miss(self._name, None, new.stamp.modified_ns))
+        elif not continues:
+            self._ready += self._unseen(new.stamp.modified_ns)
 
-    def _advance(self, now: float, room_bytes: int) -> list[Miss]:
-        """Copy the file, or finish with it, now that it has not changed since the last look."""
-        settled = now - self._changed_at >= self._settle_s
-        if self.stamp is None:
-            self.finished = settled
-            return self._missed(self._announced) if settled else []
-        misses = []
-        if not self._copy_is_current and not open_for_writing(self.path):
-            misses = self._take_copy(self.stamp, now, room_bytes)
-        if self._copy_is_current:
-            self._accounted_until = now
-            self.finished = (settled or self._renamed) and not open_for_writing(self.path)
-        return misses
-
-    def _copies(self) -> list[Arrival]:
-        return [*self._superseded, self._copy] if self._copy else self._superseded
-
-    def _take_copy(self, stamp: Stamp, now: float, room_bytes: int) -> list[Miss]:
+    def _take_copy(self, seen: Arrival, room_bytes: int, is_last_try: bool) -> None:
         content = None
         try:
-            if stamp.size <= room_bytes and (content := _read_unchanged(self.path, stamp)) is None:
-                return []
+            if seen.stamp.size <= room_bytes and (content := _read_unchanged(seen.path, seen.stamp)) is None:
+                return
         except (OSError, MemoryError):
-            if not self.is_overdue(now):  # Windows locks a file while it is written or scanned
-                return []
-        new = Arrival(
-            path=self.path,
-            stamp=stamp,
-            content=content,
-            seen_at=self._changed_at,
-            unwatched_s=self._unwatched_s(),
-            renamed=self._renamed,
-        )
-        misses = self._missed(self._announced - 1) + self._adopt(new)
-        self._copy_is_current, self._announced, self._closings = True, 0, 0
-        return misses
+            if not is_last_try:  # Windows locks a file while it is written or scanned
+                return
+        self.adopt(replace(seen, content=content))
+        self._uncopied, self._deliveries, self._renames = None, 0, 0
+        if self._last_action is Kind.WRITTEN:
+            self._last_action = Kind.CLOSED  # that event is on its way, and is no sign of another dump
 
-    def _adopt(self, new: Arrival) -> list[Miss]:
-        """The copy before it is either a dump of its own, or an earlier stage of this one."""
-        old, self._copy = self._copy, new
-        if old is None:
-            return []
-        if self._announced or not _continues(old, new):
-            self._superseded.append(old)
-            return []
-        self._copy = replace(new, unwatched_s=old.unwatched_s)
-        return [Miss(self._name, None, new.stamp.modified_ns)] if _may_be_rewritten(old, new) else []
+    def _unseen(self, until_ns: int) -> list[Miss]:
+        """For the dumps that came after the last copy, and before the newest."""
+        gap = [Miss(self._name, None, until_ns)] if self._deliveries > 1 else []
+        return gap + ([Miss(self._name, self._renames - 1, until_ns)] if self._renames > 1 else [])
 
-    def _unwatched_s(self) -> float:
-        """For how long since the last copy other dumps could have had the name, without being counted."""
-        if self._accounted_until == -math.inf or self._closings > max(self._announced, 1):
-            return math.inf  # nobody was watching, or it was written several times in place
-        if self._announced or self._closings:
-            return 0.0
-        return self._changed_at - self._accounted_until
+    def _is_open(self) -> bool:
+        """Whether a writer on this machine holds the file. Without a lease, its events must tell."""
+        if (is_open := _has_writer(self.path)) is not None:
+            return is_open
+        if self._last_action is Kind.CREATED:  # a link is made without a writer, and is not empty
+            return self.stamp is not None and not self.stamp.size
+        return self._last_action is Kind.WRITTEN and not _had_its_time_set(self.path)
 
-    def _missed(self, dumps: int) -> list[Miss]:
-        until_ns = self.stamp.modified_ns if self.stamp else None
-        return [Miss(self._name, dumps, until_ns)] if dumps > 0 else []
+
+def _has_writer(path: Path) -> bool | None:
+    """None unless this is Linux, and the process owns the file or has CAP_LEASE."""
+    if sys.platform != "linux":
+        return None
+    import fcntl
+
+    try:
+        with path.open("rb") as stream:
+            # A read lease is refused while there is a writer. Should one come now, its signal must not kill.
+            fcntl.fcntl(stream, fcntl.F_SETSIG, signal.SIGURG)
+            fcntl.fcntl(stream, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+            # A worker that is starting shares the descriptor for a moment, and would keep the lease alive.
+            fcntl.fcntl(stream, fcntl.F_SETLEASE, fcntl.F_UNLCK)
+    except OSError as error:
+        return isinstance(error, BlockingIOError) or None
+    return False
+
+
+def _had_its_time_set(path: Path) -> bool:
+    """Linux reports that as a write, with no closing to follow. A true write makes both times the same."""
+    try:
+        status = path.stat()
+    except OSError:
+        return False
+    return status.st_mtime_ns != status.st_ctime_ns
 
 
 def _read_unchanged(path: Path, stamp: Stamp) -> bytes | None:
@@ -162,32 +176,3 @@ def _read_unchanged(path: Path, stamp: Stamp) -> bytes | None:
     # On some of Windows' file systems an open file has another number than its path.
     opened = Stamp(status.st_size, status.st_mtime_ns, stamp.inode if os.name == "nt" else status.st_ino)
     return content if opened == stamp and len(content) == stamp.size else None
-
-
-def _continues(old: Arrival, new: Arrival) -> bool:
-    """Whether the file is the one that was copied before, written further, rather than the next dump."""
-    if not new.stamp.may_continue(old.stamp):
-        return False
-    if old.content is None or new.content is None:
-        return True
-    if old.content.startswith(_HDF5_STARTS):
-        # HDF5 is not written from front to back, so only MATLAB's header tells, by its time of creation.
-        return old.content.startswith(_HDF5) or new.content.startswith(old.content[:_MATLAB_HEADER_BYTES])
-    if new.stamp.size == old.stamp.size:
-        return new.content.startswith(old.content.rstrip(b"\0"))  # a copying program may set the length first
-    # A writer leaves zeros where it will come back to fill in a length or a checksum.
-    before = np.frombuffer(old.content, np.uint8)
-    after = np.frombuffer(new.content, np.uint8, count=len(before))
-    return not np.any(before, where=before != after)
-
-
-def _may_be_rewritten(old: Arrival, new: Arrival) -> bool:
-    """Whether a file that passes for a continuation could as well be the next dump.
-
-    That is so if it has not grown and its bytes do not tell: it is HDF5, or there was no room to copy it.
-    """
-    if new.stamp.size > old.stamp.size or new.stamp == old.stamp:
-        return False
-    if old.content is None or new.content is None:
-        return True
-    return old.content.startswith(_HDF5_STARTS) and not new.content.startswith(old.content.rstrip(b"\0"))

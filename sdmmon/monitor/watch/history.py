@@ -6,29 +6,21 @@ Appending rewrites the newest part and renames it into place.
 import os
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
 from filelock import FileLock, Timeout
 
-from sdmmon.errors import OutputError
+from sdmmon.errors import FileBusyError, OutputError
 from sdmmon.files import PARTIAL_SUFFIX
-from sdmmon.monitor.watch.arrivals import Miss, Stamp
+from sdmmon.monitor.messages import log
+from sdmmon.monitor.watch.arrivals import Miss
+from sdmmon.monitor.watch.ledger import Ledger
 from sdmmon.monitor.watch.parts import DumpId, Entry, Part, read_listing, read_part, write_part
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.report.formats.parquet import read_estimates, read_header
 
 _ROWS_PER_PART = 2000  # each round rewrites the newest part, so it must stay small
-
-
-@dataclass
-class Round:
-    """What goes into the history in one step."""
-
-    entries: list[Entry] = field(default_factory=list)
-    misses: list[Miss] = field(default_factory=list)
-    withdrawn: list[DumpId] = field(default_factory=list)  # provisional, and found to be only half a dump
 
 
 def read_history(path: str | os.PathLike[str]) -> Iterator[Estimate]:
@@ -44,14 +36,14 @@ def part_paths(folder: Path) -> list[Path]:
 
 
 class History:
-    """A history that is open for appending, by one process at a time."""
+    """A history that is open for appending, by one process at a time.
 
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._lock = folder, FileLock(folder / ".lock", timeout=0)
-        self._contents: set[tuple[str, str]] = set()
-        self._stamps: set[tuple[str, int, int]] = set()
-        self._last_modified_ns: dict[str, int] = {}
-        self._provisional: dict[str, dict[DumpId, Path]] = {}  # by name: each dump, and its part
+    With `insist`, it waits for as long as a reader holds a part that must be replaced.
+    """
+
+    def __init__(self, folder: Path, *, insist: bool = False) -> None:
+        self.folder, self.ledger = folder, Ledger()
+        self._insist, self._lock = insist, FileLock(folder / ".lock", timeout=0)
         self._newest_path, self._newest = self._part_path(0), Part()
 
     def __enter__(self) -> Self:
@@ -68,61 +60,33 @@ class History:
     def __exit__(self, *_: object) -> None:
         self._lock.release()
 
-    def parts(self) -> Iterator[Part]:
-        """All that is stored, oldest first."""
-        return map(read_part, part_paths(self._folder))
-
-    def has_stamp(self, name: str, stamp: Stamp) -> bool:
-        """Whether a file of this name, size and time is in the history for good."""
-        return (name, stamp.size, stamp.modified_ns) in self._stamps
-
-    def has_content(self, dump: DumpId) -> bool:
-        """Whether the dump is in the history for good, though it may have been touched or copied since."""
-        return (dump.name, dump.sha256) in self._contents
-
-    def is_provisional(self, dump: DumpId) -> bool:
-        """Whether the history holds records of the dump that another try should replace."""
-        return self._earlier_try(dump) is not None
-
-    def provisional_dumps(self, name: str) -> list[DumpId]:
-        """Those of this name whose records another try should replace."""
-        return list(self._provisional.get(name, ()))
-
-    def last_modified_ns(self, name: str) -> int | None:
-        """The file time of the last dump that had this name."""
-        return self._last_modified_ns.get(name)
-
-    def store(self, round_: Round) -> None:
-        """If this is interrupted, each dump is either stored whole or not at all, and it may be repeated."""
-        for dump in round_.withdrawn:
-            if earlier := self._earlier_try(dump):
-                self._replace(earlier, [])
-        new = []
-        for entry in round_.entries:
-            # A dump that was unreadable at first is only now recognized.
-            fresh = [] if self.has_content(entry.dump) else [entry]
-            if earlier := self._earlier_try(entry.dump):
-                self._replace(earlier, fresh)
-            else:
-                new += fresh
-        if new or round_.misses:
-            self._append(new, round_.misses)
+    def store(self, entries: list[Entry], misses: list[Miss]) -> None:
+        """If this is interrupted, each dump is either stored whole or not at all."""
+        new: list[Entry] = []
+        for entry in entries:
+            if entry.replaces:
+                self._append(new, misses)  # what it replaces may be among them
+                new, misses = [], []
+                if self._replace(entry.replaces, entry):
+                    continue
+            new.append(entry)
+        self._append(new, misses)
 
     def _acquire(self) -> None:
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
+            self.folder.mkdir(parents=True, exist_ok=True)
             self._lock.acquire()
         except Timeout as error:
             raise OutputError(
-                f"{self._folder}: another sdmmon watch is writing here. Stop it first."
+                f"{self.folder}: another sdmmon watch is writing here. Stop it first."
             ) from error
         except OSError as error:
             raise OutputError(
-                f"{self._folder}: a history must be a writable folder ({error.strerror})."
+                f"{self.folder}: a history must be a writable folder ({error.strerror})."
             ) from error
 
     def _remove_leftovers(self) -> None:
-        for leftover in self._folder.glob(f".part-*{PARTIAL_SUFFIX}"):
+        for leftover in self.folder.glob(f".part-*{PARTIAL_SUFFIX}"):
             with suppress(OSError):
                 leftover.unlink()
 
@@ -132,51 +96,50 @@ class History:
         pandas and DuckDB take the columns from the first file, and DuckDB fails on a later one that lacks
         any. So the oldest goes last, and until then, or after a kill, both read the history as it was.
         """
-        outdated = [path for path in part_paths(self._folder) if not read_header(path).is_current]
+        outdated = [path for path in part_paths(self.folder) if not read_header(path).is_current]
         for path in reversed(outdated):
             write_part(path, read_part(path))
 
     def _load(self) -> None:
-        paths = part_paths(self._folder)
+        paths = part_paths(self.folder)
         for path in paths:
-            self._remember(read_listing(path), path)
+            self.ledger.load(read_listing(path))
         if paths:
             self._newest_path, self._newest = paths[-1], read_part(paths[-1])
         else:
-            self._append([], [])  # so that readers find the columns from the start
+            self._write(self._newest_path, self._newest)  # so that readers find the columns from the start
 
     def _append(self, entries: list[Entry], misses: list[Miss]) -> None:
-        path, part = self._newest_path, self._newest
-        if len(part.rows) + len(part.misses) >= _ROWS_PER_PART:
-            path, part = self._part_path(int(path.stem.removeprefix("part-")) + 1), Part()
-        part = part.adding(entries, misses)
-        write_part(path, part)
-        self._newest_path, self._newest = path, part
-        self._remember(Part().adding(entries, []), path)
+        if entries or misses:
+            part = self._newest
+            if max(len(part.rows), len(part.dumps)) + len(part.misses) >= _ROWS_PER_PART:
+                number = int(self._newest_path.stem.removeprefix("part-"))
+                self._newest_path, part = self._part_path(number + 1), Part()
+            self._write(self._newest_path, part.adding(entries, misses))
 
-    def _replace(self, earlier: DumpId, entries: list[Entry]) -> None:
-        """The new records go into the part that held the earlier ones, so that one rename swaps them."""
-        path = self._provisional[earlier.name][earlier]
+    def _replace(self, old: DumpId, entry: Entry) -> bool:
+        """One rename swaps the records. False if the old ones stay, as final estimates always do."""
+        path = next((path for path in part_paths(self.folder)[::-1] if old in read_listing(path).dumps), None)
+        if path is None:
+            return False
         part = self._newest if path == self._newest_path else read_part(path)
-        part = part.without(earlier).adding(entries, [])
-        write_part(path, part)
+        statuses = {row.estimate.status for row in part.rows if row.dump == old}
+        if old not in part.provisional and statuses != {"error"}:
+            return False
+        self._write(path, part.replacing(old, entry))
+        return True
+
+    def _write(self, path: Path, part: Part) -> None:
+        while True:
+            try:
+                write_part(path, part)
+                break
+            except FileBusyError as error:
+                if not self._insist:
+                    raise
+                log.warning(f"{error} sdmmon keeps trying.")
         if path == self._newest_path:
             self._newest = part
-        del self._provisional[earlier.name][earlier]
-        self._remember(Part().adding(entries, []), path)
-
-    def _earlier_try(self, dump: DumpId) -> DumpId | None:
-        return next(filter(dump.matches, self.provisional_dumps(dump.name)), None)
-
-    def _remember(self, part: Part, path: Path) -> None:
-        provisional = set(part.provisional)
-        for dump in part.dumps:
-            self._last_modified_ns[dump.name] = dump.modified_ns
-            if dump in provisional:
-                self._provisional.setdefault(dump.name, {})[dump] = path
-            elif dump.sha256:
-                self._contents.add((dump.name, dump.sha256))
-                self._stamps.add((dump.name, dump.size, dump.modified_ns))
 
     def _part_path(self, number: int) -> Path:
-        return self._folder / f"part-{number:06d}.parquet"
+        return self.folder / f"part-{number:06d}.parquet"

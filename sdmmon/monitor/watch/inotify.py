@@ -1,7 +1,8 @@
 """Linux's own file events, as inotify(7) defines them.
 
 watchfiles merges the events of a file and reports a rename as a creation. Read directly, they tell that a
-file arrived whole, and how many others had its name since the last look.
+file arrived whole, that it is still open, or that others had its name since the last look. The kernel merges
+like events that follow each other, so their number is a lower bound.
 """
 
 import ctypes
@@ -10,13 +11,13 @@ import os
 import select
 import struct
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from sdmmon.monitor.batch.sources import visible_files, visible_folders
-from sdmmon.monitor.watch.events import TICK_S, Event, Kind
+from sdmmon.monitor.batch.sources import walk
+from sdmmon.monitor.watch.events import TICK_S, Event, Kind, Ticks, events_of_new
 
 # From <sys/inotify.h>
 _MODIFY, _ATTRIB, _CLOSE_WRITE, _MOVED_FROM, _MOVED_TO, _CREATE = 0x2, 0x4, 0x8, 0x40, 0x80, 0x100
@@ -29,7 +30,7 @@ _READ_BYTES = 1 << 23  # the kernel's whole queue: 16,384 events with names of u
 
 
 class NoEventsError(OSError):
-    """The kernel gives no more watches, so the folder must be polled."""
+    """The kernel gives no watch, so the folder must be polled."""
 
 
 class _Record(NamedTuple):
@@ -39,7 +40,7 @@ class _Record(NamedTuple):
     name: str
 
 
-def inotify_events(folder: Path) -> Generator[list[Event], None, None]:
+def inotify_events(folder: Path) -> Ticks:
     """The events of each tick, in order, the first list being empty. Ends if events were lost."""
     library = ctypes.CDLL(None, use_errno=True)
     descriptor = library.inotify_init1(os.O_NONBLOCK | os.O_CLOEXEC)
@@ -47,17 +48,23 @@ def inotify_events(folder: Path) -> Generator[list[Event], None, None]:
         raise NoEventsError(os.strerror(ctypes.get_errno()))
     try:
         tree = _Tree(library, descriptor, folder)
+        if not tree.is_watched:
+            raise NoEventsError(os.strerror(ctypes.get_errno()))
         since = time.monotonic()
         yield []
         while tree.is_watched:
             select.select([descriptor], [], [], TICK_S)
             now = time.monotonic()
             records = list(_read_records(descriptor))
-            yield [Event(path, kind, since) for path, kind in tree.changes(records)]
+            if records and records[-1].mask & _MOVED_FROM:  # the rename's other half may be on its way
+                select.select([descriptor], [], [], TICK_S)
+                records += _read_records(descriptor)
+            yield list(tree.events(records, since))
             if any(record.mask & _Q_OVERFLOW for record in records):
                 return
             since = now
-            time.sleep(TICK_S / 10)  # or a busy writer would keep this thread running
+            if records:  # or a busy writer would keep this thread running
+                time.sleep(TICK_S / 10)
     finally:
         os.close(descriptor)
 
@@ -74,39 +81,38 @@ class _Tree:
     def is_watched(self) -> bool:
         return self._root in self._folders.values()
 
-    def changes(self, records: list[_Record]) -> Iterator[tuple[Path, Kind]]:
-        """What the records say of files. The watches follow the folders that come and go."""
+    def events(self, records: list[_Record], since: float) -> Iterator[Event]:
+        """What the records say. The watches follow the folders that come and go."""
         renames_within = {record.cookie for record in records if record.mask & _MOVED_TO}
         for record in records:
             if record.mask & _IGNORED:
                 self._folders.pop(record.watch, None)
             if record.watch not in self._folders or not record.name or record.name.startswith("."):
                 continue
-            path = self._folders[record.watch] / record.name
-            if record.mask & _ISDIR:
-                yield from self._folder_changes(path, record.mask)
-            elif record.mask & _MOVED_FROM and record.cookie in renames_within:
-                yield path, Kind.MOVED_AWAY
-            else:
-                yield path, _KINDS.get(record.mask, Kind.SEEN)
-
-    def _folder_changes(self, folder: Path, mask: int) -> Iterator[tuple[Path, Kind]]:
-        if mask & _MOVED_FROM:
-            for watch, path in list(self._folders.items()):
-                if path.is_relative_to(folder):
-                    self._library.inotify_rm_watch(self._descriptor, watch)
-                    del self._folders[watch]
-        else:
-            self._add(folder)
-            yield from ((path, Kind.SEEN) for path in visible_files(folder))
+            path, is_folder = self._folders[record.watch] / record.name, bool(record.mask & _ISDIR)
+            if record.mask & _MOVED_FROM and record.cookie in renames_within:
+                yield Event(path, Kind.MOVED_AWAY, since, to_all_below=is_folder)
+            elif not is_folder:
+                yield Event(path, _KINDS.get(record.mask, Kind.SEEN), since)
+            if is_folder and record.mask & _MOVED_FROM:
+                self._remove(path)
+            elif is_folder:
+                self._add(path)
+                yield from events_of_new(path, since)
 
     def _add(self, top: Path) -> None:
-        for folder in visible_folders(top):
+        for folder, _ in walk(top):
             watch = self._library.inotify_add_watch(self._descriptor, os.fsencode(folder), _WANTED)
             if watch >= 0:
-                self._folders[watch] = folder
+                self._folders[watch] = Path(folder)
             elif ctypes.get_errno() in (errno.ENOSPC, errno.ENOMEM):
                 raise NoEventsError("fs.inotify.max_user_watches is reached")
+
+    def _remove(self, top: Path) -> None:
+        for watch, folder in list(self._folders.items()):
+            if folder.is_relative_to(top):
+                self._library.inotify_rm_watch(self._descriptor, watch)
+                del self._folders[watch]
 
 
 def _read_records(descriptor: int) -> Iterator[_Record]:

@@ -2,7 +2,8 @@
 
 Both appear in one atomic step, wherever the process is killed. The metadata's keys are:
 
-- `dumps`: each one's name, size, time and SHA-256
+- `dumps`: each one's name, size, time and SHA-256. One that was only touched or moved has no records
+- `inodes`: the number of each one's file; formats 1 and 2 lack it
 - `dump_of_row`: for each record an index into `dumps`, or null where format 1 did not keep it
 - `provisional`: the indices of dumps that the machine failed on, whose records another try will replace
 - `missed`: each miss's name, count and time
@@ -10,11 +11,14 @@ Both appear in one atomic step, wherever the process is killed. The metadata's k
 
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
+from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pyarrow.parquet as pq
+
 from sdmmon.files import atomic_write
-from sdmmon.monitor.watch.arrivals import Miss
+from sdmmon.monitor.watch.arrivals import Miss, Stamp
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.report.formats.parquet import damage_guard, read_estimates, read_header, write_parquet
 
@@ -22,12 +26,17 @@ _LARGEST_ZONE_ERROR = timedelta(days=1)  # a share may take its local time for U
 
 
 class DumpId(NamedTuple):
-    """A dump is known by its name and content; size and time only spare hashing it again."""
+    """A dump's file, as it was when it arrived."""
 
     name: str
     size: int
     modified_ns: int
     sha256: str  # empty if the file could not be read
+    inode: int = 0  # 0 if it is not known
+
+    @property
+    def stamp(self) -> Stamp:
+        return Stamp(self.size, self.modified_ns, self.inode)
 
     @property
     def modified(self) -> datetime | None:
@@ -36,12 +45,6 @@ class DumpId(NamedTuple):
         seconds = self.modified_ns / 1e9
         return datetime.fromtimestamp(seconds, UTC) if 0 <= seconds <= latest.timestamp() else None
 
-    def matches(self, other: "DumpId") -> bool:
-        """Whether both are the same dump. Where a file could not be read, size and time must tell."""
-        if self.sha256 and other.sha256:
-            return (self.name, self.sha256) == (other.name, other.sha256)
-        return (self.name, self.size, self.modified_ns) == (other.name, other.size, other.modified_ns)
-
 
 class Entry(NamedTuple):
     """A dump with its records."""
@@ -49,6 +52,7 @@ class Entry(NamedTuple):
     dump: DumpId
     estimates: list[Estimate]
     provisional: bool = False
+    replaces: DumpId | None = None  # an earlier try, or the same file when it was half written
 
 
 class Row(NamedTuple):
@@ -75,13 +79,26 @@ class Part:
             self.misses + misses,
         )
 
-    def without(self, dump: DumpId) -> "Part":
+    def replacing(self, old: DumpId, entry: Entry) -> "Part":
+        """The entry takes the old one's place in the order, which tells what a name held last."""
+        new = Part().adding([entry], [])
+        rows = [index for index, row in enumerate(self.rows) if row.dump == old] or [len(self.rows)]
         return Part(
-            [row for row in self.rows if row.dump != dump],
-            [each for each in self.dumps if each != dump],
-            [each for each in self.provisional if each != dump],
+            self.rows[: rows[0]] + new.rows + [row for row in self.rows[rows[0] :] if row.dump != old],
+            [entry.dump if dump == old else dump for dump in self.dumps],
+            [dump for dump in self.provisional if dump != old] + new.provisional,
             self.misses,
         )
+
+
+class Summary(NamedTuple):
+    """What metrics need to know of each record. The times are in microseconds."""
+
+    links: list[str | None]
+    statuses: list[str]
+    timestamps: list[int | None]
+    dumps: list[DumpId | None]
+    misses: list[Miss]
 
 
 def read_listing(path: Path) -> Part:
@@ -97,18 +114,30 @@ def read_part(path: Path) -> Part:
     with damage_guard(path):
         listing = _listing(header.notes)
         if "dump_of_row" in header.notes:
-            dumps = [None if index is None else listing.dumps[index] for index in header.notes["dump_of_row"]]
+            dumps = _dump_of_row(listing, header.notes)
         else:  # in format 1, only a record that took its file's time can be traced to it
             by_time = {dump.modified: dump for dump in listing.dumps if dump.modified}
-            dumps = [each.timestamp and by_time.get(each.timestamp) for each in estimates]
+            dumps = [by_time.get(each.timestamp) if each.timestamp else None for each in estimates]
         return replace(listing, rows=[Row(*pair) for pair in zip(estimates, dumps, strict=True)])
+
+
+def read_summary(path: Path) -> Summary:
+    """Of a part in the current format, some twenty times as quickly as `read_part`."""
+    notes = read_header(path).notes
+    with damage_guard(path), path.open("rb") as stream:
+        file = pq.ParquetFile(stream, page_checksum_verification=True)
+        links, statuses, timestamps = file.read(["link", "status", "timestamp"], use_threads=False).columns
+        listing = _listing(notes)
+        columns = [column.to_pylist() for column in (links, statuses, timestamps.cast("int64"))]
+        return Summary(columns[0], columns[1], columns[2], _dump_of_row(listing, notes), listing.misses)
 
 
 def write_part(path: Path, part: Part) -> None:
     """Replace the file, with the current format and columns."""
     indices: dict[DumpId | None, int] = {dump: index for index, dump in enumerate(part.dumps)}
     notes = {
-        "dumps": part.dumps,
+        "dumps": [dump[:-1] for dump in part.dumps],
+        "inodes": [dump.inode for dump in part.dumps],
         "dump_of_row": [indices.get(row.dump) for row in part.rows],
         "provisional": [indices[dump] for dump in part.provisional],
         "missed": part.misses,
@@ -118,9 +147,14 @@ def write_part(path: Path, part: Part) -> None:
 
 
 def _listing(notes: dict[str, Any]) -> Part:
-    dumps = [DumpId(*each) for each in notes.get("dumps", [])]
+    listed = zip(notes.get("dumps", []), notes.get("inodes", repeat(0)), strict=False)
+    dumps = [DumpId._make([*each, inode]) for each, inode in listed]
     return Part(
         dumps=dumps,
         provisional=[dumps[index] for index in notes.get("provisional", [])],
         misses=[Miss(*each) for each in notes.get("missed", [])],
     )
+
+
+def _dump_of_row(listing: Part, notes: dict[str, Any]) -> list[DumpId | None]:
+    return [None if index is None else listing.dumps[index] for index in notes["dump_of_row"]]

@@ -70,6 +70,9 @@ class LatestEstimates:
 
     def _is_late(self, link: str, new: Timed) -> bool:
         shown, newest = self._shown.get(link), self._newest_own_time.get(link)
+        is_successor = shown and shown.estimate.source == new.estimate.source and new.file_time is not None
+        if shown and is_successor and new.failed and not _before(new.file_time, shown.file_time):
+            return False  # it has replaced the very file that is shown, whatever time it states
         if _before(new.own_time, newest):
             return True
         if link == NAMELESS and new.failed and new.own_time is None:

@@ -20,17 +20,25 @@ _STATUS_CODES = {"ok": 0, "warning": 1, "error": 2}
 
 
 class LinkMetrics(Collector):
-    """Keeps one estimate per link. After an error a link has no values, rather than stale ones."""
+    """Keeps one estimate per link. After an error a link has no values, rather than stale ones.
 
-    def __init__(self) -> None:
+    Any watcher may have records without a link, so their series get its `folder_labels` too. It counts them
+    from 0, since Prometheus sees no rise in a counter that is born at 1.
+    """
+
+    def __init__(self, folder_labels: Mapping[str, str] | None = None) -> None:
+        self._folder_labels = folder_labels or {}
         self._latest = LatestEstimates()
         self._last_success: dict[str, float] = {}
-        self._counts: dict[str, Counter[str]] = {}
+        self._counts: dict[str, Counter[str]] = {NAMELESS: Counter()} if folder_labels else {}
 
-    def add(self, estimate: Estimate, *, file_time: datetime | None = None) -> None:
-        """Count the estimate, and show it unless the link has a newer one."""
+    def count(self, link: str | None, status: str, records: int = 1) -> None:
+        """Add to a link's counter."""
+        self._counts.setdefault(printable(link or NAMELESS), Counter())[status] += records
+
+    def show(self, estimate: Estimate, *, file_time: datetime | None = None) -> None:
+        """Show the estimate, unless the link has a newer one."""
         link, timed = printable(estimate.link or NAMELESS), Timed.of(estimate, file_time)
-        self._counts.setdefault(link, Counter())[estimate.status] += 1
         self._latest.add(link, timed)
         if not timed.failed:
             seconds = time.time() if timed.time is None else timed.time
@@ -38,6 +46,13 @@ class LinkMetrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         """The metric families, for prometheus-client."""
+        for family in self._families():
+            for sample in family.samples:
+                if sample.labels["link"] == NAMELESS:
+                    sample.labels.update(self._folder_labels)
+            yield family
+
+    def _families(self) -> Iterator[Metric]:
         latest = self._latest.by_link()
         for name, type_ in field_types(Estimate).items():
             if type_ is float:
@@ -56,21 +71,32 @@ class LinkMetrics(Collector):
 class FolderMetrics(Collector):
     """What `watch` could not estimate. These have no link, since that is written inside a dump."""
 
+    folder: str
     missed_dumps: int = 0
     gaps: int = 0
     unsettled_files: int = 0
+    unreadable_folders: int = 0
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """They tell apart the watchers that write for one node_exporter."""
+        return {"folder": printable(self.folder)}
 
     def collect(self) -> Iterator[Metric]:
         """The metric families, for prometheus-client."""
-        yield CounterMetricFamily(
-            "sdmmon_missed_dumps", "Dumps replaced or removed before they were read.", self.missed_dumps
-        )
-        yield CounterMetricFamily(
-            "sdmmon_gaps", "Times that a file changed unwatched, and dumps may have been missed.", self.gaps
-        )
-        yield GaugeMetricFamily(
-            "sdmmon_unsettled_files", "Files that keep changing or stay open.", self.unsettled_files
-        )
+        for kind, name, description in (
+            (CounterMetricFamily, "missed_dumps", "Dumps replaced or removed before they were read."),
+            (
+                CounterMetricFamily,
+                "gaps",
+                "Times that a file changed unwatched, and dumps may have been missed.",
+            ),
+            (GaugeMetricFamily, "unsettled_files", "Files that keep changing or stay open."),
+            (GaugeMetricFamily, "unreadable_folders", "Folders whose files cannot be reached."),
+        ):
+            family = kind(f"sdmmon_{name}", description, labels=list(self.labels))
+            family.add_metric(list(self.labels.values()), getattr(self, name))
+            yield family
 
 
 def exposition(*collectors: Collector) -> bytes:
@@ -87,7 +113,8 @@ def write_prometheus(records: Iterable[Record], kind: type[Record], stream: Bina
     for record in records:
         if not isinstance(record, Estimate):
             raise UsageError("The prometheus format is for estimates. Use table, jsonl, csv or parquet.")
-        metrics.add(record)
+        metrics.count(record.link, record.status)
+        metrics.show(record)
     stream.write(exposition(metrics))
 
 

@@ -2,8 +2,6 @@
 
 import errno
 import os
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -13,23 +11,11 @@ import sdmmon
 from sdmmon import files
 from sdmmon.monitor.batch import executors
 from sdmmon.monitor.batch import run as batch
+from sdmmon.monitor.watch import estimating
 from sdmmon.monitor.watch import history as history_module
-from sdmmon.monitor.watch import watcher as watch_module
 from sdmmon.monitor.watch.parts import DumpId
 from sdmmon.pipeline.run import Task, run_task
-from tests.monitor.watching import catch_up, metrics_in, rename_into, stored, tiny
-
-
-@pytest.fixture
-def workers_in_this_process(monkeypatch):
-    """So that a test's faults reach them."""
-
-    @contextmanager
-    def thread_pool(jobs):
-        with ThreadPoolExecutor(jobs) as pool:
-            yield executors.Workers(pool, jobs)
-
-    monkeypatch.setattr(executors, "process_pool", thread_pool)
+from tests.monitor.watch.watching import catch_up, metrics_in, rename_into, stored, tiny, watching
 
 
 def failing(function, error, times):
@@ -72,10 +58,10 @@ def fail_to_read(patch):
     )
 
 
-@pytest.mark.usefixtures("workers_in_this_process")
 @pytest.mark.parametrize("fault", [lack_memory, fail_to_read])
-def test_after_a_restart_an_estimate_takes_the_place_of_the_error(folders, tmp_path, monkeypatch, fault):
-    dumps, history = folders
+def test_after_a_restart_an_estimate_takes_the_place_of_the_error(
+    dumps, history, metrics, monkeypatch, fault
+):
     monkeypatch.setattr(history_module, "_ROWS_PER_PART", 1)
     for sinr_db in (10, 11):
         (dumps / f"{sinr_db}.npz").write_bytes(tiny(sinr_db, link="east", timestamp=sinr_db))
@@ -83,17 +69,13 @@ def test_after_a_restart_an_estimate_takes_the_place_of_the_error(folders, tmp_p
             fault(patch)
             catch_up(dumps, history)
     assert [record.status for record in stored(history)] == ["error", "error"]
-    catch_up(dumps, history, prometheus=tmp_path / "sdmmon.prom")
+    catch_up(dumps, history, prometheus=metrics)
     assert [record.sinr_db for record in stored(history)] == [10, 11]
-    assert [name for name in metrics_in(tmp_path / "sdmmon.prom") if "status" in name] == [
-        "sdmmon_status east"
-    ]
+    assert [name for name in metrics_in(metrics) if "status" in name] == ["sdmmon_status east"]
     assert catch_up(dumps, history) == []
 
 
-@pytest.mark.usefixtures("workers_in_this_process")
-def test_a_stored_dump_that_was_touched_and_unreadable_is_not_stored_twice(folders, monkeypatch):
-    dumps, history = folders
+def test_a_stored_dump_that_was_touched_and_unreadable_is_not_stored_twice(dumps, history, monkeypatch):
     (dumps / "a.npz").write_bytes(tiny(10))
     first = catch_up(dumps, history)
     os.utime(dumps / "a.npz", (1, 1))
@@ -104,9 +86,7 @@ def test_a_stored_dump_that_was_touched_and_unreadable_is_not_stored_twice(folde
     assert stored(history) == first
 
 
-@pytest.mark.usefixtures("workers_in_this_process")
-def test_a_fault_on_a_half_written_file_leaves_no_record_once_it_is_whole(folders, monkeypatch):
-    dumps, history = folders
+def test_a_fault_on_a_half_written_file_leaves_no_record_once_it_is_whole(dumps, history, monkeypatch):
     (dumps / "a.npz").write_bytes(tiny(10)[:100])
     with monkeypatch.context() as patch:
         lack_memory(patch)
@@ -116,11 +96,11 @@ def test_a_fault_on_a_half_written_file_leaves_no_record_once_it_is_whole(folder
     assert [record.sinr_db for record in stored(history)] == [10]
 
 
-def test_a_dump_whose_worker_was_killed_is_tried_again(folders, monkeypatch):
-    dumps, history = folders
+def test_a_dump_whose_worker_was_killed_is_tried_again(dumps, history, monkeypatch, workers_in_this_process):
+    monkeypatch.setattr(executors, "process_pool", workers_in_this_process)
     (dumps / "a.npz").write_bytes(tiny(10))
-    monkeypatch.setattr(watch_module, "_FIRST_RETRY_S", 0.01)
-    with closing(sdmmon.watch(dumps, history, settle_s=0.02)) as records:
+    monkeypatch.setattr(estimating, "_FIRST_RETRY_S", 0.01)
+    with watching(dumps, history) as records:
         with monkeypatch.context() as patch:
             patch.setattr(batch, "_run_group", Deadly())
             assert "worker process died" in next(records).error
@@ -128,9 +108,17 @@ def test_a_dump_whose_worker_was_killed_is_tried_again(folders, monkeypatch):
     assert [record.sinr_db for record in stored(history)] == [10]
 
 
-@pytest.mark.usefixtures("workers_in_this_process")
-def test_a_single_fault_leaves_no_error_and_a_bad_dump_is_not_retried(folders, monkeypatch):
-    dumps, history = folders
+def test_a_dump_that_is_moved_after_a_fault_has_one_record(dumps, history, monkeypatch):
+    (dumps / "a.npz").write_bytes(tiny(10))
+    with monkeypatch.context() as patch:
+        lack_memory(patch)
+        catch_up(dumps, history)
+    (dumps / "a.npz").rename(dumps / "b.npz")
+    assert (len(catch_up(dumps, history)), catch_up(dumps, history)) == (1, [])
+    assert [record.sinr_db for record in stored(history)] == [10]
+
+
+def test_a_single_fault_leaves_no_error_and_a_bad_dump_is_not_retried(dumps, history, monkeypatch):
     (dumps / "a.npz").write_bytes(tiny(10))
     (dumps / "b.npz").write_bytes(tiny(10, W=0))
     lack_memory(monkeypatch, times=1)
@@ -154,14 +142,12 @@ def test_a_refused_rename_is_repeated_for_a_while(tmp_path, monkeypatch):
     assert [path.read_text()[:7] for path in tmp_path.iterdir()] == ["source,"]
 
 
-@pytest.mark.usefixtures("workers_in_this_process")
 @pytest.mark.parametrize("held", [".parquet", ".prom"])
-def test_watching_outlasts_a_reader_that_holds_a_file(folders, tmp_path, monkeypatch, caplog, held):
-    dumps, history = folders
-    metrics, real_replace = tmp_path / "sdmmon.prom", Path.replace
+def test_watching_outlasts_a_reader_that_holds_a_file(dumps, history, metrics, monkeypatch, caplog, held):
+    real_replace = Path.replace
     refusing = failing(real_replace, PermissionError(errno.EACCES, "Access is denied"), 1)
-    rename_into(dumps / "0.npz", tiny(0))
-    with closing(sdmmon.watch(dumps, history, prometheus=metrics, settle_s=0.02)) as records:
+    rename_into(dumps / "0.npz", tiny(-1))
+    with watching(dumps, history, prometheus=metrics) as records:
         next(records)
         monkeypatch.setattr(files, "_BUSY_PATIENCE_S", -1)
         monkeypatch.setattr(
@@ -174,9 +160,7 @@ def test_watching_outlasts_a_reader_that_holds_a_file(folders, tmp_path, monkeyp
     assert "keeps trying" in caplog.text
 
 
-@pytest.mark.usefixtures("workers_in_this_process")
-def test_an_absurd_file_time_gives_way_to_the_present(folders):
-    dumps, history = folders
+def test_an_absurd_file_time_gives_way_to_the_present(dumps, history):
     started = datetime.now(UTC)
     for seconds in (-(10**9), 10**12):
         (dumps / f"{seconds}.npz").write_bytes(tiny(10))
@@ -188,14 +172,12 @@ def test_an_absurd_file_time_gives_way_to_the_present(folders):
     assert catch_up(dumps, history) == []
 
 
-@pytest.mark.usefixtures("workers_in_this_process")
-def test_a_damaged_file_does_not_outlast_the_good_dumps_after_it(folders, tmp_path):
+def test_a_damaged_file_does_not_outlast_the_good_dumps_after_it(dumps, history, metrics):
     """It waits to be completed, so it is stored last."""
-    dumps, history = folders
     (dumps / "cut.npz").write_bytes(tiny(10)[:200])
     os.utime(dumps / "cut.npz", (1e9, 1e9))
     (dumps / "good.npz").write_bytes(tiny(10, link="east", timestamp="1999-01-01"))
     for _ in range(2):
-        catch_up(dumps, history, prometheus=tmp_path / "sdmmon.prom")
-        found = metrics_in(tmp_path / "sdmmon.prom")
+        catch_up(dumps, history, prometheus=metrics)
+        found = metrics_in(metrics)
         assert ("sdmmon_status " in found, found["sdmmon_estimates_total  error"]) == (False, 1)

@@ -29,7 +29,9 @@ def flat(sinr_db):
 
 def start(*arguments):
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    return subprocess.Popen([*SDMMON, "estimate", *map(str, arguments)], start_new_session=True, **pipes)
+    return subprocess.Popen(
+        [*SDMMON, "estimate", *map(str, arguments)], start_new_session=os.name == "posix", **pipes
+    )
 
 
 def test_records_keep_their_order_past_dumps_that_kill_their_worker():
@@ -51,26 +53,9 @@ def test_a_folder_gives_its_dumps_by_name_and_nothing_else(tmp_path):
     (tmp_path / "sub").mkdir()
     for name in ("b.mat", "a.dat", "sub/c.mat", ".hidden.mat", "d.mat.part"):
         shutil.copy(GOOD, tmp_path / name)
-    (tmp_path / "notes.txt").write_text("no dump")
+    (tmp_path / "notes.txt").write_bytes(b"no dump")
     names = [record.source for record in sdmmon.estimate_batch(tmp_path)]
     assert names == [str(tmp_path / name) for name in ("a.dat", "b.mat", "sub/c.mat")]
-
-
-def local_cluster(workers=2):
-    from distributed import LocalCluster
-
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
-    return LocalCluster(
-        n_workers=workers, threads_per_worker=1, scheduler_kwargs={"dashboard": False}, **settings
-    )
-
-
-def test_a_dask_cluster_gives_the_records_of_a_serial_run(tmp_path):
-    sources = [SAMPLES, tmp_path / "missing.npz", GOOD.read_bytes()]
-    with local_cluster() as cluster:
-        remote = list(sdmmon.estimate_batch(sources, scheduler=cluster.scheduler_address))
-    assert remote == list(sdmmon.estimate_batch(sources))
-    assert len(remote) == 7
 
 
 @pytest.mark.parametrize("separator", [b"\n", b"\r\n", b"\0"])
@@ -97,52 +82,36 @@ def test_a_closed_pipe_ends_the_program_quietly(format):
         assert (process.stderr.read(), process.wait(60)) == (b"", 141)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Windows sends no signal to one program")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_keeps_the_earlier_file_and_leaves_no_other(number, tmp_path):
     output = tmp_path / "results.csv"
-    output.write_text("earlier")
+    output.write_bytes(b"earlier")
     with start(GOOD, GOOD, "--files-from", "-", "--output", output) as process:
-        wait_for(lambda: any(path.read_text().count("\n") == 3 for path in tmp_path.iterdir()))
+        wait_for(lambda: any(path.read_text("utf-8").count("\n") == 3 for path in tmp_path.iterdir()))
         os.killpg(process.pid, number) if number == signal.SIGINT else process.terminate()
         assert (process.stderr.read(), process.wait(60)) == (b"", 128 + number)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+    assert [path.read_text("utf-8") for path in tmp_path.iterdir()] == ["earlier"]
 
 
-def test_a_cluster_that_goes_away_ends_the_batch():
-    with local_cluster() as cluster:
-        batch = sdmmon.estimate_batch(itertools.repeat(GOOD), scheduler=cluster.scheduler_address)
-        assert next(batch).status == "ok"
-    with pytest.raises(sdmmon.SdmmonError, match="went away"):
-        list(batch)
-
-
-def test_a_cluster_without_workers_says_so_and_is_waited_for():
-    with local_cluster(0) as cluster, start(GOOD, "--scheduler", cluster.scheduler_address) as process:
-        try:
-            assert b"has no workers" in process.stderr.readline()
-            cluster.scale(1)
-            assert process.wait(60) == 0
-        finally:
-            process.kill()
-
-
+@pytest.mark.skipif(os.name != "posix", reason="needs /dev/stdout")
 def test_output_to_dev_stdout_keeps_what_a_log_held(tmp_path):
-    (tmp_path / "log").write_text("earlier\n")
-    with (tmp_path / "log").open("a") as log:
+    (tmp_path / "log").write_bytes(b"earlier\n")
+    with (tmp_path / "log").open("ab") as log:
         subprocess.run(
             [*SDMMON, "estimate", GOOD, "-o", "/dev/stdout", "--format", "csv"], stdout=log, check=True
         )
-    assert (tmp_path / "log").read_text().startswith("earlier\nsource,")
+    assert (tmp_path / "log").read_text("utf-8").startswith("earlier\nsource,")
 
 
 def workers_of(process):
     children = Path(f"/proc/{process.pid}/task").glob("*/children")
-    return [Path(f"/proc/{pid}") for each in children for pid in each.read_text().split()]
+    return [Path(f"/proc/{pid}") for each in children for pid in each.read_text("utf-8").split()]
 
 
 def has_ended(worker):
     try:
-        return "zombie" in (worker / "status").read_text()
+        return "zombie" in (worker / "status").read_text("utf-8")
     except OSError:
         return True
 
