@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import Array, adjoint, fft_size, power, total_power, zero_padded
+from sdmmon.arrays import Array, fft_size, power, total_power, zero_padded
 from sdmmon.measure.taps.band import Band
 
 _END_SHARE = 8  # an eighth of the filter at either end gives the floor
@@ -52,8 +52,6 @@ def tap_noise(band: Band, notches: int = 1) -> Floor | None:
     waves = np.exp(2j * np.pi * np.outer(np.arange(length), np.arange(-reach, reach + 1, 2) / length))
     scale = band.taps.size / (band.inside_power * band.fft_size)
     probes = waves * (window / np.linalg.norm(window) * scale**0.5)[:, None]
-    if not band.is_square:
-        probes *= _share_on_signal(band, length) ** 0.5
     filters = band.taps.reshape(-1, count)
     if notches >= min(len(filters), 2 * probes.shape[1]):
         return None
@@ -69,21 +67,11 @@ def tap_noise(band: Band, notches: int = 1) -> Floor | None:
     share = level(0)
     if share > _MOST_FLOOR_SHARE:
         return None
+    if not band.is_square:  # most of it may lie where no mode was sent, and there it costs next to nothing
+        return Floor(0, share * band.taps.shape[0] / band.taps.shape[1])
     if level(length // 2) > share * (1 + chance) ** 2 * _STILL_FADING:
         return Floor(share / 2, share / 2)  # any part of it may be the response's own tail
     return Floor(share, share * min(chance / 2**0.5, 1))
-
-
-def _share_on_signal(band: Band, length: int) -> float:
-    """Of the noise in the outermost `length` taps, the share that meets the sent modes.
-
-    With more inputs than outputs, the rest meets only noise. It costs next to nothing, and may be large.
-    """
-    delays = np.r_[:length, -length:0] % band.impulse.shape[-1]
-    waves = np.exp(-2j * np.pi * np.outer(delays, band.sampled_frequencies) / band.sps)
-    ends = (band.impulse[..., delays] * np.tile(np.hanning(length + 2)[1:-1], 2) @ waves).transpose(2, 0, 1)
-    sent, _ = np.linalg.qr(adjoint(band.sampled_response))
-    return float(power(ends @ sent).sum() / max(power(ends).sum(), 1e-300))
 
 
 def _without_patterns(samples: Array, patterns: int) -> float:
