@@ -2,19 +2,22 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 import sdmmon
 from sdmmon.monitor.watch.history import History
+from sdmmon.monitor.watch.parts import DumpId, Entry
 from sdmmon.report.schema import field_types
 from tests.support import DATA
 
-FORMAT_1, FORMAT_2 = DATA / "format-1", DATA / "format-2"
+FORMAT_1, FORMAT_2, FORMAT_3 = (DATA / f"format-{version}" for version in (1, 2, 3))
 KEY = b"sdmmon.records"
 
 
@@ -34,10 +37,10 @@ def test_a_version_1_history_is_read_and_continued(tmp_path):
     assert_opens_as_one_dataset(folder / "history", rows=2)
 
 
-def assert_opens_as_one_dataset(history, rows):
+def assert_opens_as_one_dataset(history, rows, labels=()):
     """`pandas.read_parquet` is Arrow's `read_table`."""
     table, query = pq.read_table(history), duckdb.sql(f"from '{history}/*.parquet'")
-    assert table.column_names == list(query.columns) == list(field_types(sdmmon.Estimate))
+    assert table.column_names == list(query.columns) == [*field_types(sdmmon.Estimate), *labels]
     assert table.num_rows == len(query.select("snr_db").fetchall()) == rows
 
 
@@ -121,3 +124,28 @@ def test_a_version_2_history_is_read_and_continued(tmp_path):
     [new] = sdmmon.watch(dumps, history, once=True, settle_s=0.02)
     assert list(sdmmon.read_history(history)) == [old, new]
     assert_opens_as_one_dataset(history, rows=2)
+
+
+def test_a_version_3_history_keeps_its_labels_when_it_is_continued_without_them(tmp_path):
+    history = shutil.copytree(FORMAT_3 / "history", tmp_path / "history")
+    dumps = tmp_path / "dumps"
+    dumps.mkdir()
+    np.savez(dumps / "new.npz", **np.load(FORMAT_1 / "dumps/link.npz"), run=2)
+    [old] = sdmmon.read_history(history)
+    assert (old.labels, len(old.launch_gains_db)) == ({"core": "left", "distance_km": 420}, old.modes)
+    [new] = sdmmon.watch(dumps, history, once=True, settle_s=0.02, config=FORMAT_3 / "receiver.toml")
+    assert new.snr_db == pytest.approx(old.snr_db, abs=0.3)
+    assert list(sdmmon.read_history(history)) == [old, replace(new, labels=dict.fromkeys(old.labels))]
+    assert_opens_as_one_dataset(history, rows=2, labels=old.labels)
+
+
+def test_all_parts_get_a_new_label_and_turn_to_text_with_it(tmp_path):
+    for number in range(2):
+        old_part(tmp_path / f"part-00000{number}.parquet")
+    for index, value in enumerate([None, 7.0, "left", 8.0]):
+        record = sdmmon.Estimate(method="lut", status="ok", labels={"core": value})
+        with History(tmp_path) as history:
+            history.store([Entry(DumpId(f"{index}.npz", 1, 1, "0"), [record])], [])
+        assert_opens_as_one_dataset(tmp_path, rows=3 + index, labels=["core"])
+    assert [each.core for each in sdmmon.read_history(tmp_path)] == [None, None, None, "7", "left", "8"]
+    assert pq.read_table(tmp_path)["core"].drop_null().to_pylist() == ["7", "left", "8"]

@@ -18,7 +18,7 @@ from sdmmon.monitor.watch.arrivals import Miss
 from sdmmon.monitor.watch.ledger import Ledger
 from sdmmon.monitor.watch.parts import DumpId, Entry, Part, read_listing, read_part, write_part
 from sdmmon.pipeline.estimate import Estimate
-from sdmmon.report.formats.parquet import read_estimates, read_header
+from sdmmon.report.formats.parquet import label_types, read_estimates, read_header
 
 _ROWS_PER_PART = 2000  # each round rewrites the newest part, so it must stay small
 
@@ -45,6 +45,7 @@ class History:
         self.folder, self.ledger = folder, Ledger()
         self._insist, self._lock = insist, FileLock(folder / ".lock", timeout=0)
         self._newest_path, self._newest = self._part_path(0), Part()
+        self._labels: dict[str, type] = {}  # every part has a column for each
 
     def __enter__(self) -> Self:
         self._acquire()
@@ -96,9 +97,13 @@ class History:
         pandas and DuckDB take the columns from the first file, and DuckDB fails on a later one that lacks
         any. So the oldest goes last, and until then, or after a kill, both read the history as it was.
         """
-        outdated = [path for path in part_paths(self.folder) if not read_header(path).is_current]
-        for path in reversed(outdated):
-            write_part(path, read_part(path))
+        headers = {path: read_header(path) for path in reversed(part_paths(self.folder))}
+        for header in headers.values():
+            for name, type_ in header.labels.items():
+                self._labels[name] = str if type_ is str else self._labels.get(name, float)
+        for path, header in headers.items():
+            if not header.is_current or [*header.labels.items()] != [*self._labels.items()]:
+                self._write_as_it_is(path, read_part(path))
 
     def _load(self) -> None:
         paths = part_paths(self.folder)
@@ -130,9 +135,16 @@ class History:
         return True
 
     def _write(self, path: Path, part: Part) -> None:
+        labels = label_types((row.estimate for row in part.rows), self._labels)
+        if labels != self._labels:
+            self._labels = labels
+            self._upgrade()
+        self._write_as_it_is(path, part)
+
+    def _write_as_it_is(self, path: Path, part: Part) -> None:
         while True:
             try:
-                write_part(path, part)
+                write_part(path, part, self._labels)
                 break
             except FileBusyError as error:
                 if not self._insist:

@@ -9,6 +9,7 @@ Both appear in one atomic step, wherever the process is killed. The metadata's k
 - `missed`: each miss's name, count and time
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from itertools import repeat
@@ -132,8 +133,8 @@ def read_summary(path: Path) -> Summary:
         return Summary(columns[0], columns[1], columns[2], _dump_of_row(listing, notes), listing.misses)
 
 
-def write_part(path: Path, part: Part) -> None:
-    """Replace the file, with the current format and columns."""
+def write_part(path: Path, part: Part, labels: Mapping[str, type] | None = None) -> None:
+    """Replace the file, with the current format and fields, and columns for these labels too."""
     indices: dict[DumpId | None, int] = {dump: index for index, dump in enumerate(part.dumps)}
     notes = {
         "dumps": [dump[:-1] for dump in part.dumps],
@@ -143,7 +144,7 @@ def write_part(path: Path, part: Part) -> None:
         "missed": part.misses,
     }
     with atomic_write(path) as stream:
-        write_parquet([row.estimate for row in part.rows], Estimate, stream, notes)
+        write_parquet([row.estimate for row in part.rows], Estimate, stream, notes, labels)
 
 
 def _listing(notes: dict[str, Any]) -> Part:

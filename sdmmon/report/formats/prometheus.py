@@ -63,6 +63,7 @@ class LinkMetrics(Collector):
         yield from _gauge(
             "last_success_timestamp_seconds", "When the link last gave an estimate.", self._last_success
         )
+        yield from _labels(latest)
         yield _warnings(latest)
         yield _counters(self._counts)
 
@@ -126,6 +127,21 @@ def _gauge(name: str, description: str, values: Mapping[str, float | None]) -> I
             family.add_metric([link], value)
     if family.samples:
         yield family
+
+
+def _labels(latest: dict[str, Estimate]) -> Iterator[Metric]:
+    """Series of their own: on the others, each new value of a label would start a series."""
+    numbers = GaugeMetricFamily("sdmmon_label", "A label of the latest estimate.", labels=["link", "name"])
+    texts = GaugeMetricFamily(
+        "sdmmon_label_info", "1 per label that is text.", labels=["link", "name", "value"]
+    )
+    for link, estimate in latest.items():
+        for name, value in estimate.labels.items():
+            if isinstance(value, str):
+                texts.add_metric([link, printable(name), printable(value)], 1)
+            elif isinstance(value, int | float):
+                numbers.add_metric([link, printable(name)], value)
+    return (family for family in (numbers, texts) if family.samples)
 
 
 def _warnings(latest: dict[str, Estimate]) -> Metric:

@@ -96,6 +96,11 @@ def test_every_format_has_the_labels_of_good_and_bad_dumps(cli):
     assert list(cells[0]) == list(lines[0]) == pq.read_schema("out.parquet").names
     assert [each["core"] for each in cells] == ["", "2.0", "'=b", ""]
     assert [(each.d, each.core) for each in sdmmon.read_history("out.parquet")][1:3] == [(1, "2"), (2, "=b")]
+    sdmmon.write_records(records[:3], "out.prom")
+    metrics = Path("out.prom").read_text("utf-8").splitlines()
+    assert {'sdmmon_label{link="",name="d"} 2.0', 'sdmmon_label_info{link="",name="core",value="=b"} 1.0'} < {
+        *metrics
+    }
     assert "d=2  core==b" in Path("out.txt").read_text("utf-8")
 
 
