@@ -26,6 +26,7 @@ benchmarks: .venv/.dev
 	$(BIN)/python -m benchmarks.trial
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.fold
 	$(BIN)/python -m benchmarks.speed
 
 soak: .venv/.dev
