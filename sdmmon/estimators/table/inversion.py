@@ -11,14 +11,14 @@ from sdmmon.theory.gains import MAX_SIGMA_MDG_DB, gain_nodes_db
 from sdmmon.theory.mmse import SNR_RANGE_DB, LinkValues, observe_gains, observe_link
 from sdmmon.theory.placement import Placement
 
-_EDGE_SLACK_DB = 0.15  # the cubic is as good this far past the table's edge as inside it
-_TOLERANCE_DB = 1e-6
-_STEP_DB = 1e-5  # for the derivatives
-_LONGEST_STEP_DB = 4.0  # near the fold a full Newton step overshoots
-_MOST_STEPS = 60
+EDGE_SLACK_DB = 0.15  # the cubic is as good this far past the table's edge as inside it
+TOLERANCE_DB = 1e-6
+STEP_DB = 1e-5  # for the derivatives
+LONGEST_STEP_DB = 4.0  # near the fold a full Newton step overshoots
+MOST_STEPS = 60
 _TRANSMITTER_MARGIN_DB = 0.01  # by which the transmitter's SNR must exceed the SINR
 _LEAST_LINE_NOISE = 1e-9  # keeps its dB value finite
-_PROBES = _STEP_DB * np.eye(3, 2, -1)  # a link, and a step from it in each of its two values
+_PROBES = STEP_DB * np.eye(3, 2, -1)  # a link, and a step from it in each of its two values
 
 
 def invert_table(
@@ -44,8 +44,8 @@ def invert_table(
         )
         return np.asarray(pairs + actual - tabled)
 
-    low = LinkValues(table.snr_db[0] - _EDGE_SLACK_DB, max(0.0, table.sigma_mdg_db[0] - _EDGE_SLACK_DB))
-    high = LinkValues(table.snr_db[-1] + _EDGE_SLACK_DB, table.sigma_mdg_db[-1] + _EDGE_SLACK_DB)
+    low = LinkValues(table.snr_db[0] - EDGE_SLACK_DB, max(0.0, table.sigma_mdg_db[0] - EDGE_SLACK_DB))
+    high = LinkValues(table.snr_db[-1] + EDGE_SLACK_DB, table.sigma_mdg_db[-1] + EDGE_SLACK_DB)
     if start is None and placement == table.placement:
         start = LinkValues(*table.nearest_node(*measured))
     return _solve(model, measured, placement, [start or _guess(measured, placement), low, high])
@@ -94,17 +94,17 @@ def _solve(
     The unknown is the SNR without the transmitter's noise, in which the model is far straighter.
     """
     link, low, high = np.array([(_line_snr_db(mark.snr_db, placement), mark.sigma_mdg_db) for mark in marks])
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         link = np.minimum(np.maximum(link, low), high)
         line_snr_db, sigma_mdg_db = (link + _PROBES).T
         snr_db = _total_snr_db(line_snr_db, placement)
         here, *nearby = model(snr_db, sigma_mdg_db)
         miss = target - here
-        if np.abs(miss).max() < _TOLERANCE_DB:
+        if np.abs(miss).max() < TOLERANCE_DB:
             return LinkValues(float(snr_db[0]), float(sigma_mdg_db[0]))
-        (sinr_by_snr, mmse_by_snr), (sinr_by_mdg, mmse_by_mdg) = ((nearby - here) / _STEP_DB).tolist()
+        (sinr_by_snr, mmse_by_snr), (sinr_by_mdg, mmse_by_mdg) = ((nearby - here) / STEP_DB).tolist()
         # The determinant is positive but for σ_mdg = 0, where its floor keeps the step finite.
         determinant = max(sinr_by_snr * mmse_by_mdg - sinr_by_mdg * mmse_by_snr, 1e-9)
         step = np.array([[mmse_by_mdg, -sinr_by_mdg], [-mmse_by_snr, sinr_by_snr]]) @ miss / determinant
-        link = link + step * min(1.0, _LONGEST_STEP_DB / max(np.abs(step).max(), 1e-12))
+        link = link + step * min(1.0, LONGEST_STEP_DB / max(np.abs(step).max(), 1e-12))
     return None

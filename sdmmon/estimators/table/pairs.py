@@ -7,6 +7,13 @@ import numpy as np
 
 from sdmmon.arrays import Array
 from sdmmon.estimators.table.grid import Table
+from sdmmon.estimators.table.inversion import (
+    EDGE_SLACK_DB,
+    LONGEST_STEP_DB,
+    MOST_STEPS,
+    STEP_DB,
+    TOLERANCE_DB,
+)
 from sdmmon.theory.gains import MAX_SIGMA_MDG_DB
 from sdmmon.theory.mmse import SNR_RANGE_DB, observe_link
 from sdmmon.theory.placement import Placement
@@ -15,20 +22,15 @@ from sdmmon.theory.placement import Placement
 Model = Callable[[Array], tuple[Array, Array, Array]]
 
 _CHUNK = 4096  # pairs whose work stays in the processor's cache
-_EDGE_SLACK_DB = 0.15  # the cubic is as good this far past the table's edge as inside it
-_TOLERANCE_DB = 1e-6
-_STEP_DB = 1e-5  # for the derivatives
-_LONGEST_STEP_DB = 4.0  # near the fold a full Newton step overshoots
-_MOST_STEPS = 60
 # The Lagrange weights of the nodes 0 to 3 as polynomials, [power, node].
 _CUBIC = np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
 
 
 def invert_pairs(table: Table, sinr_db: Array, sigma_mmse_db: Array) -> Array:
     """(SNR, σ_mdg) [2, pair] from the table, between its nodes. NaN for a pair beyond its reach."""
-    highest_db = min(table.snr_db[-1] + _EDGE_SLACK_DB, table.placement.transmitter_snr_db)
-    low = table.snr_db[0] - _EDGE_SLACK_DB, max(0.0, table.sigma_mdg_db[0] - _EDGE_SLACK_DB)
-    high = highest_db, table.sigma_mdg_db[-1] + _EDGE_SLACK_DB
+    highest_db = min(table.snr_db[-1] + EDGE_SLACK_DB, table.placement.transmitter_snr_db)
+    low = table.snr_db[0] - EDGE_SLACK_DB, max(0.0, table.sigma_mdg_db[0] - EDGE_SLACK_DB)
+    high = highest_db, table.sigma_mdg_db[-1] + EDGE_SLACK_DB
     return _solve(partial(_interpolated, table), np.stack([sinr_db, sigma_mmse_db]), np.array([low, high]))
 
 
@@ -36,10 +38,10 @@ def iterate_pairs(modes: float, placement: Placement, sinr_db: Array, sigma_mmse
     """The same from the model itself, over its whole range."""
 
     def model(links: Array) -> tuple[Array, Array, Array]:
-        steps = _STEP_DB * np.array([[0, -1, 0], [0, 0, 1]])  # the SNR steps away from the transmitter's
+        steps = STEP_DB * np.array([[0, -1, 0], [0, 0, 1]])  # the SNR steps away from the transmitter's
         snr_db, sigma_mdg_db = links[:, None] + steps[..., None]
         here, lower, wider = np.stack(observe_link(snr_db, sigma_mdg_db, modes, placement), axis=1)
-        return here, (here - lower) / _STEP_DB, (wider - here) / _STEP_DB
+        return here, (here - lower) / STEP_DB, (wider - here) / STEP_DB
 
     high = min(SNR_RANGE_DB[1], placement.transmitter_snr_db), MAX_SIGMA_MDG_DB
     return _solve(model, np.stack([sinr_db, sigma_mmse_db]), np.array([(SNR_RANGE_DB[0], 0), high]))
@@ -61,19 +63,19 @@ def _solve(model: Model, pairs: Array, bounds: Array) -> Array:
 def _newton(model: Model, pairs: Array, low: Array, high: Array) -> Array:
     found, remaining = np.full(pairs.shape, np.nan), np.arange(pairs.shape[1])
     links = np.clip([pairs.sum(axis=0), pairs[1]], low, high)  # MDG costs about as many dB as its spread
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         here, by_snr, by_mdg = model(links)
         miss = pairs - here
-        is_solved = np.abs(miss).max(axis=0) < _TOLERANCE_DB
+        is_solved = np.abs(miss).max(axis=0) < TOLERANCE_DB
         found[:, remaining[is_solved]] = links[:, is_solved]
         # The determinant is positive but for σ_mdg = 0, where its floor keeps the step finite.
         step = np.stack([_cross(miss, by_mdg), _cross(by_snr, miss)]) / np.maximum(
             _cross(by_snr, by_mdg), 1e-9
         )
-        step *= _LONGEST_STEP_DB / np.maximum(np.abs(step).max(axis=0), _LONGEST_STEP_DB)
+        step *= LONGEST_STEP_DB / np.maximum(np.abs(step).max(axis=0), LONGEST_STEP_DB)
         moved = np.clip(links + step, low, high)
         goes_on = ~is_solved & (
-            np.abs(moved - links).max(axis=0) > _TOLERANCE_DB / 100
+            np.abs(moved - links).max(axis=0) > TOLERANCE_DB / 100
         )  # else a bound holds it
         if not goes_on.any():
             break
