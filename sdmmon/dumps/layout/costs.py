@@ -15,18 +15,18 @@ from sdmmon.dumps.layout.axis_statistics import tamed
 from sdmmon.dumps.layout.equalizer import CENTERED_BINS, Equalizer
 from sdmmon.dumps.layout.symptoms import DESCRIPTIONS, FINE_BINS, Symptoms, measure_symptoms
 
-_DECISIVE = 7.0  # odds of 1,000 to 1
+DECISIVE = 7.0  # odds of 1,000 to 1
 # The priors. A name holds until the values favour another candidate 3 to 1, and the manual to 150 to 1.
-AGAINST_NAME, AGAINST_MANUAL = _DECISIVE + 1, _DECISIVE + 5
+AGAINST_NAME, AGAINST_MANUAL = DECISIVE + 1, DECISIVE + 5
 LAST_RESORT = 1000.0  # more than any symptoms cost: it counts only if nothing else fits the rest of the file
-_UNSOUND = 4 / 3  # times the prior, for a candidate that is not sound either
+_UNSOUND = 4.0  # added to any prior, for a candidate that is not sound either
 # What a domain's lead loses for each unit of cost past a sound equalizer's. A filter far too short for its
 # channel can look better outside the band than in it.
 _DISTRUST_OF_DOMAIN, _DISTRUST_OF_BIN_ORDER = 1.0, 4.0
 _LENGTH_FOR_SHAPE = 8  # a shorter axis has no shape to judge
 _LENGTH_FOR_DOMAIN = 10  # a shorter one has at most three bins in the band, and a parabola fits those
 # Nineteen in twenty converged equalizers stay below each of these.
-_SOUND = Symptoms(unevenness=0.02, ripple=0.05, wander=0.02, leak=0.05, smear=0.6, drift=1)
+_SOUND = Symptoms(unevenness=0.02, ripple=0.05, wander=0.02, leak=0.05, smear=0.6, spread=0.9, drift=1)
 
 
 class Scale(NamedTuple):
@@ -46,13 +46,13 @@ class Scale(NamedTuple):
 # Candidates of different kinds take different values for the band. Some of those are flawless for no good
 # reason, like an untouched starting spike, so it earns little to be better than links commonly are.
 _BETWEEN_KINDS = Scale(
-    weights=Symptoms(unevenness=6, ripple=1, wander=2, leak=4, smear=5, drift=4),
-    floors=Symptoms(unevenness=0.02, ripple=0.03, wander=0.03, leak=2e-4, smear=0.1, drift=0.005),
+    weights=Symptoms(unevenness=6, ripple=1, wander=2, leak=4, smear=5, spread=0, drift=4),
+    floors=Symptoms(unevenness=0.02, ripple=0.03, wander=0.03, leak=2e-4, smear=0.1, spread=1, drift=0.005),
 )
 # Those of one kind only shuffle the same values, noise and all, so small symptoms tell too.
 _WITHIN_KIND = Scale(
-    weights=Symptoms(unevenness=0, ripple=3, wander=4, leak=2.5, smear=4, drift=2),
-    floors=Symptoms(unevenness=1, ripple=0.01, wander=0.01, leak=1e-3, smear=0.003, drift=0.005),
+    weights=Symptoms(unevenness=0, ripple=3, wander=4, leak=2.5, smear=4, spread=1, drift=2),
+    floors=Symptoms(unevenness=1, ripple=0.01, wander=0.01, leak=1e-3, smear=0.003, spread=1e-3, drift=0.005),
 )
 
 
@@ -91,6 +91,15 @@ class Candidate(NamedTuple):
         """Candidates of one kind differ only in which value goes where."""
         return self.equalizer.domain, self.equalizer.banks.shape, self.equalizer.is_complex
 
+    @property
+    def cost(self) -> float:
+        """Against other kinds. Any few values look smooth, so a short axis loses to a long, sound one."""
+        prior = self.prior + (_UNSOUND if self.prior and not self.is_sound else 0)
+        if not self.is_short:
+            return _BETWEEN_KINDS.total(self.symptoms) + prior
+        at_best = Symptoms(*map(max, self.symptoms, _SOUND._replace(drift=0)))
+        return _BETWEEN_KINDS.total(at_best) + DECISIVE + prior
+
     def charged(self, prior: float, doubt: str | None = None) -> "Candidate":
         """With more against it, and perhaps for the user to confirm."""
         return self._replace(equalizer=self.equalizer.doubted(doubt), prior=self.prior + prior)
@@ -106,7 +115,7 @@ class Candidate(NamedTuple):
             distrust = _DISTRUST_OF_DOMAIN
         cost = _BETWEEN_KINDS.total
         excess = cost(Symptoms(*map(max, own, _SOUND))) - cost(_SOUND)
-        return cost(rival) - cost(own) >= _DECISIVE + distrust * excess
+        return cost(rival) - cost(own) >= DECISIVE + distrust * excess
 
 
 def survivors(candidates: list[Candidate]) -> Iterator[list[Equalizer]]:
@@ -116,7 +125,7 @@ def survivors(candidates: list[Candidate]) -> Iterator[list[Equalizer]]:
     """
     while candidates:
         ranked = sorted(zip(_costs(candidates), candidates, strict=True), key=lambda pair: pair[0])
-        left = [each for cost, each in ranked if cost < ranked[0][0] + _DECISIVE]
+        left = [each for cost, each in ranked if cost < ranked[0][0] + DECISIVE]
         losers, modes = [each for _, each in ranked[len(left) :]], {each.equalizer.modes for each in left}
         yield _annotated(left, losers)
         candidates = [each for each in losers if each.equalizer.modes not in modes]
@@ -128,18 +137,9 @@ def _costs(candidates: list[Candidate]) -> list[float]:
     base: dict[Hashable, float] = {}
     least: dict[Hashable, float] = {}
     for each, cost in zip(candidates, within, strict=True):
-        base[each.kind] = min(base.get(each.kind, math.inf), _cost_between_kinds(each))
+        base[each.kind] = min(base.get(each.kind, math.inf), each.cost)
         least[each.kind] = min(least.get(each.kind, math.inf), cost)
     return [base[each.kind] + cost - least[each.kind] for each, cost in zip(candidates, within, strict=True)]
-
-
-def _cost_between_kinds(candidate: Candidate) -> float:
-    """Any few values make a smooth response, so a short axis loses to any long one that is sound."""
-    prior = candidate.prior * (1 if candidate.is_sound else _UNSOUND)
-    if not candidate.is_short:
-        return _BETWEEN_KINDS.total(candidate.symptoms) + prior
-    at_best = Symptoms(*map(max, candidate.symptoms, _SOUND._replace(drift=0)))
-    return _BETWEEN_KINDS.total(at_best) + _DECISIVE + prior
 
 
 def _annotated(left: list[Candidate], losers: list[Candidate]) -> list[Equalizer]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from sdmmon.dumps.dump import ASSUMED_SPS
 from sdmmon.dumps.layout.axis_statistics import ALIKE, drift
-from sdmmon.dumps.layout.costs import AGAINST_MANUAL, AGAINST_NAME, Candidate
+from sdmmon.dumps.layout.costs import AGAINST_MANUAL, AGAINST_NAME, DECISIVE, Candidate
 from sdmmon.dumps.layout.equalizer import CENTERED_BINS, FFT_BINS, TAPS, Domain, Equalizer
 from sdmmon.dumps.layout.hints import Hints
 from sdmmon.dumps.options import ReadOptions
@@ -45,7 +45,7 @@ def in_each_domain(equalizer: Equalizer, hints: Hints, options: ReadOptions, sps
                 candidates.append(other.charged(AGAINST_MANUAL, doubt))
         elif is_proven or other.is_sound or is_response or states_bins:
             candidates.append(other.charged(AGAINST_NAME))
-    return candidates
+    return [each for each in candidates if each.cost < named.cost + DECISIVE]
 
 
 def _allowed(options: ReadOptions, sps: float) -> list[Domain]:

@@ -32,6 +32,7 @@ class Symptoms(NamedTuple):
     wander: float  # the same of det W's phase
     leak: float  # the power outside the band, but for a starting spike in each output, over that inside
     smear: float  # 1 less the concentration of the taps around one delay
+    spread: float  # ln of the eigenvalues' arithmetic over their geometric mean
     drift: float = 0.0  # between its snapshots
 
 
@@ -41,6 +42,7 @@ DESCRIPTIONS = {
     "wander": "the phase of det W wanders across the band",
     "leak": "the taps mix the modes outside the band",
     "smear": "the taps do not crowd around one delay",
+    "spread": "the eigenvalues scatter like a random matrix's",
     "drift": "the snapshots are unlike each other",
 }
 _WORST = Symptoms(*[_RANDOM] * len(Symptoms._fields))
@@ -69,6 +71,7 @@ def measure_symptoms(values: Array, sps: float, *, in_frequency: bool) -> Sympto
         wander=min(_about_parabola(_unwrapped(phasors)) / (modes / 2), _RANDOM),
         leak=min(_mixing(np.vecdot(power(response), outside)) / float(modes * levels.mean()), _WHITE),
         smear=1 - abs(centre),
+        spread=max(float(np.mean(log_levels - 2 * log_sizes / modes)), 0.0),
     )
 
 

@@ -44,6 +44,10 @@ def test_a_sine_on_the_gain_or_phase_counts_by_its_mean_square():
     assert (gain.unevenness, gain.ripple, phase.wander) == pytest.approx((0.005, 0.02, 0.02), rel=0.1)
 
 
+def test_the_spread_of_two_eigenvalues():
+    assert of_response(np.diag([1, 3])[..., None] * IN_BAND).spread == pytest.approx(np.log(5 / 3), rel=1e-4)
+
+
 def test_a_starting_spike_is_no_leak_but_mixing_is():
     assert of_taps(with_spike(link(2).taps)).leak < 1e-3
     assert of_response(ROTATION * np.ones(256)).leak == pytest.approx(0.36, rel=1e-4)

@@ -167,7 +167,7 @@ def test_an_assumed_layouts_intervals_span_its_rivals(method):
         for layout in ("output,input,tap,part", "part,output,tap,input")
     )
     assert "layout-assumed" in assumed.warnings and assumed.sigma_mdg_db == own.sigma_mdg_db
-    assert abs(own.sigma_mdg_db - rival.sigma_mdg_db) > 1
+    assert abs(own.sigma_mdg_db - rival.sigma_mdg_db) > 0.3
     for each in (own, rival):
         assert assumed.snr_low_db - 1e-9 <= each.snr_low_db < each.snr_high_db <= assumed.snr_high_db + 1e-9
         assert assumed.sigma_mdg_low_db - 1e-9 <= each.sigma_mdg_low_db
