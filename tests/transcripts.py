@@ -1,4 +1,4 @@
-"""The manual's console blocks. `python -m tests.transcripts` writes today's output and picture into them.
+"""The manual's console blocks. `python -m tests.transcripts` writes today's output and pictures.
 
 A line that starts with `$ ` is a command, and what follows is its standard output. A line `…` leaves some
 out: the lines after it start at the next one with the same first word.
@@ -15,7 +15,6 @@ from pathlib import Path
 from tests.support import ROOT, SAMPLES, SDMMON
 
 PAGES = ("README.md", "docs/lesson.md")
-PICTURES = {"loop.png": "docs/loop.png"}
 
 
 def rerun(page: str, folder: Path) -> str:
@@ -57,5 +56,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for name in PAGES:
             (ROOT / name).write_text(rerun(name, Path(scratch)), "utf-8", newline="\n")
-        for made, kept in PICTURES.items():
-            shutil.copyfile(Path(scratch, made), ROOT / kept)
+        shutil.copyfile(Path(scratch, "loop.png"), ROOT / "docs/loop.png")
+    subprocess.run(
+        [*SDMMON, "plot", "sample_data/amplified.npz", "-o", "docs/dump.png"], cwd=ROOT, check=True
+    )
