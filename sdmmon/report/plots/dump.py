@@ -27,6 +27,7 @@ def dump_figure(profile: Profile, measurement: Measurement, finding: Finding, ta
     """The error's causes, the link's curves, the transmitter, then the evidence."""
     estimate = profile.estimate
     placement = finding.noise.placement if finding.noise else AT_RECEIVER
+    is_modelled = measurement.dump.inputs == measurement.dump.modes and not measurement.dump.zero_forcing
     heights = [1.6, 2.9, *([2.0] if estimate.launch_gains_db else []), 2.9, 3.4]
     figure = Figure(figsize=(11, sum(heights) + 0.7), layout="constrained")
     rows = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)
@@ -37,10 +38,13 @@ def dump_figure(profile: Profile, measurement: Measurement, finding: Finding, ta
     draw_curves(curves, profile)
     over_frequency, histogram = upper.subplots(1, 2)
     _eigenvalues(over_frequency, measurement)
-    _histogram(histogram, measurement.spectrum, estimate, placement)
+    _histogram(histogram, measurement.spectrum, estimate, placement if is_modelled else None)
     left, right = lower.subfigures(1, 2)
     _constellations(left, measurement.outputs.aligned.symbols if measurement.outputs else None, estimate)
-    _map(right.subplots(), table, finding, estimate)
+    if is_modelled:
+        _map(right.subplots(), table, finding, estimate)
+    else:
+        right.text(0.5, 0.5, "The table is for square MMSE equalizers only.", ha="center")
     return figure
 
 
@@ -67,12 +71,13 @@ def _eigenvalues(axes: Axes, measurement: Measurement) -> None:
     axes.legend(loc="lower center")
 
 
-def _histogram(axes: Axes, spectrum: Spectrum, estimate: Estimate, placement: Placement) -> None:
+def _histogram(axes: Axes, spectrum: Spectrum, estimate: Estimate, placement: Placement | None) -> None:
+    """Without a placement, the model is left out."""
     values_db = spectrum.eigenvalues.values_db.ravel()
     reach = np.abs(values_db).max() * 1.2 + 0.1
     edges = np.linspace(-reach, reach, min(41, 9 + len(values_db) // 6))
     axes.stairs(np.histogram(values_db, edges, density=True)[0], edges, fill=True, color="0.75", label="taps")
-    if estimate.snr_db is not None and estimate.sigma_mdg_db and estimate.modes:
+    if placement and estimate.snr_db is not None and estimate.sigma_mdg_db and estimate.modes:
         # Binning the model like the data tames the pole where its two branches meet.
         sigma, modes = estimate.sigma_mdg_db, estimate.modes
         gains_db = mean_gain_db(sigma, modes) + sigma * np.linspace(-4, 4, 8000)
