@@ -80,15 +80,15 @@ class _Search:
 
     def read(self, selection: Selection) -> list[Reading]:
         """The readings with these variables as the taps."""
-        view = self.catalogue.around(selection.names[0])
-        variable = selection.variable(view, "taps", self.options.coding)
-        numbers = read_numbers(view, self.options)
+        nearby = self.catalogue.around(selection.names[0])
+        variable = selection.variable(nearby, "taps", self.options.coding)
+        numbers = read_numbers(nearby, self.options)
 
         def with_the_rest(equalizer: Equalizer) -> list[Reading]:
             equalizer = self._doubting_a_channel(equalizer)
             try:
-                signals = self.signals.readings(view, equalizer)
-                return [assemble(view, self.options, numbers, equalizer, each) for each in signals]
+                signals = self.signals.readings(nearby, equalizer)
+                return [assemble(nearby, self.options, numbers, equalizer, each) for each in signals]
             except UnsuitableVariable as refusal:
                 stated = stating_options(selection.key, equalizer.arrangement.option)
                 remedy = f"If the taps are not as {stated} says, correct those options."

@@ -1,6 +1,7 @@
 """One cost for each candidate, and the candidates that survive it.
 
 A cost is the natural logarithm of the odds against a candidate: its prior, plus a weight for each symptom.
+`python -m benchmarks.constants layout` fits the weights again. A change of them changes how files are read.
 """
 
 import math

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 from sdmmon.dumps.reading import Choice, Reading
 from sdmmon.pipeline.choice import advice
 from sdmmon.pipeline.choice.pairing import likeliest_pairings
-from sdmmon.pipeline.choice.trials import Estimator, Trial, telling_snapshots
+from sdmmon.pipeline.choice.trials import Estimator, Trial, Trials
 
 Item = TypeVar("Item")
 
@@ -16,95 +16,59 @@ class _Verdict(NamedTuple):
 
     left: list[Trial]
     reason: str | None = None
-    rivals: tuple[Trial, ...] | None = None  # where custom decided: those that the data leaves open
+    rivals: list[Trial] | None = None  # where custom decided: those that the data leaves open
 
 
 def choose_reading(readings: list[Reading], estimate: Estimator) -> Choice:
     """The reading that the data bears out. If none stands out, DumpError names the options that work."""
     contenders = [each for each in readings if not each.equalizer.is_outvoted]
-    alike = _grouped(
-        contenders, lambda each: (each.equalizer, *each.signals.keys.values(), each.signals.last_resort)
-    )
-    pairings = [likeliest_pairings(group) for group in alike]
-    paired = [each for group in pairings for each in group]
-    rejected = [
-        f"{advice.options_text(each, readings)}: the symbols fit worse"
-        for each in contenders
-        if each not in paired
-    ]
-    if len(paired) == 1 and len(contenders) == len(readings) and not paired[0].equalizer.doubt:
+    pairings = [likeliest_pairings(group) for group in _grouped(contenders, _all_but_the_pairing)]
+    paired, trials = [each for group in pairings for each in group], Trials(estimate)
+    mispaired = [each for each in contenders if each not in paired]
+    rejected = [f"{advice.options_text(each, readings)}: the symbols fit worse" for each in mispaired]
+    if len(readings) - len(mispaired) == 1 and not paired[0].equalizer.doubt:
         return Choice(paired[0], "no other pairing of I and Q fits the symbols", tuple(rejected))
 
-    # Of pairings that the symbols leave open, the customary one contends.
+    # Where the symbols leave the customary pairing open, it stands for the others.
     firsts = [each for group in pairings for each in (group[:1] if group[0].signals.customary else group)]
-    tried = [
-        each for group in _grouped(firsts, lambda each: each.equalizer) for each in _try(group, estimate)
-    ]
+    tried = [trials.of_one_equalizer(group) for group in _grouped(firsts, lambda each: each.equalizer)]
     left, reason, rivals = _verdict(tried, readings)
-    chosen = left[0]
+    chosen, reading = left[0], left[0].reading
+    domains = trials.beside(chosen, filter(reading.differs_in_domain_at_most, readings))
+    if reason is None or not all(map(chosen.agrees_with, left[1:])):
+        offered = left + [each for each in domains if each.works and each not in left]
+        raise advice.refusal(offered, [each for group in tried for each in group], readings)
 
-    def try_beside(others: Iterable[Reading]) -> list[Trial]:
-        done = {each.reading: each for each in tried}
-        snapshot = chosen.estimate.snapshot
-        snapshot = chosen.reading.equalizer.latest_index if snapshot is None else snapshot
-        others = (each for each in others if each is not chosen.reading)
-        return [done.get(each) or Trial.of(each, snapshot, estimate) for each in others]
-
-    domains = try_beside(each for each in readings if each.differs_in_domain_at_most(chosen.reading))
-    if reason is None or (len(left) > 1 and not _agree(left)):
-        raise advice.refusal(
-            left + [each for each in domains if each.works and each not in left], tried, readings
-        )
-
-    reading = chosen.reading
-    other_pairings = try_beside(next(group for group in pairings if reading in group))
+    other_pairings = trials.beside(chosen, next(group for group in pairings if reading in group))
     uncovered = [each for each in other_pairings if each.works and not chosen.covers(each)]
     if rivals is not None or uncovered:
-        reading = reading.assumed("layout-assumed", [each.reading for each in (*(rivals or ()), *uncovered)])
+        reading = reading.assumed("layout-assumed", [each.reading for each in (rivals or []) + uncovered])
     if not all(map(chosen.agrees_with, domains)):
         reading = reading.assumed("domain-assumed", [])
         reason += "; the data leaves its domain or order of bins open, so the likeliest is assumed"
-    others = dict.fromkeys(each for each in (*tried, *other_pairings, *domains) if each is not chosen)
-    rejected += [f"{advice.options_text(each.reading, readings)}: {each.outcome}" for each in others]
+    others = {each.reading: each.outcome for each in trials.all() if each.reading is not chosen.reading}
+    rejected += [f"{advice.options_text(each, readings)}: {outcome}" for each, outcome in others.items()]
     return Choice(reading, reason, tuple(rejected))
 
 
-def _try(readings: list[Reading], estimate: Estimator) -> list[Trial]:
-    """The readings of one equalizer, on the first snapshot where any works. Its last resorts come last."""
-    failures: list[Trial] = []
-    for group in _grouped(
-        sorted(readings, key=lambda each: each.signals.last_resort), lambda each: each.signals.last_resort
-    ):
-        rounds = []
-        for snapshot in telling_snapshots(group[0]):
-            rounds.append([Trial.of(each, snapshot, estimate) for each in group])
-            if any(each.works for each in rounds[-1]):
-                return failures + rounds[-1]
-        failures += rounds[0]
-    return failures
-
-
-def _verdict(tried: list[Trial], readings: list[Reading]) -> _Verdict:
-    """A reading is not right merely because its rivals failed: the equalizer may truly be singular."""
-    groups = _grouped(tried, lambda each: each.reading.equalizer)
-    best = [_with_fewest_signs([each for each in group if each.works]) for group in groups]
+def _verdict(tried: list[list[Trial]], readings: list[Reading]) -> _Verdict:
+    """From each equalizer's trials. One is not right merely because its rivals failed: W may be singular."""
+    best = [_with_fewest_signs([each for each in group if each.works]) for group in tried]
     working = [each for group in best for each in group]
     undoubted = [each for each in working if not each.reading.equalizer.doubt]
-    first = tried[0].reading.equalizer
     if not working:
-        if first.doubt or not (first.customary or len(groups) == 1):
-            raise advice.no_estimate(tried[0], readings)
-        return _Verdict(tried[:1], "it is the customary reading, and no other gives an estimate")
-    if all(best) and undoubted and (len(groups) == 1 or _agree(working)):
+        first = tried[0][0]
+        if first.reading.equalizer.doubt or not (first.reading.equalizer.customary or len(tried) == 1):
+            raise advice.no_estimate(first, readings)
+        return _Verdict([first], "it is the customary reading, and no other gives an estimate")
+    if all(best) and undoubted and (len(tried) == 1 or _agree(working)):
         return _Verdict(undoubted, "no reading that fits as well gives another answer")
-    if (
-        len({frozenset(each.reading.signals.keys.get("symbols_key") for each in group) for group in groups})
-        > 1
-    ):
-        return _Verdict(working)  # several captures, each as good as the other
+    symbols = [{each.reading.signals.keys.get("symbols_key") for each in group} for group in tried]
+    if any(each != symbols[0] for each in symbols):  # several captures, each as good as the other
+        return _Verdict(working)
 
     fitting = _with_fewest_signs(working)
-    is_one_array = len({each.reading.equalizer.selection for each in tried}) == 1
+    is_one_array = len({each.equalizer.selection for each in readings}) == 1
     customary = [each for each in working if each.reading.equalizer.customary and is_one_array]
     if not set(customary) <= set(fitting) <= set(undoubted):
         return _Verdict(working)
@@ -114,7 +78,7 @@ def _verdict(tried: list[Trial], readings: list[Reading]) -> _Verdict:
     if not customary:
         return _Verdict(fitting)
     reason = "its axes are in a customary order, though the data does not rule out the others"
-    return _Verdict(customary, reason, tuple(each for each in fitting if each not in customary))
+    return _Verdict(customary, reason, [each for each in fitting if each not in customary])
 
 
 def _with_fewest_signs(trials: list[Trial]) -> list[Trial]:
@@ -124,6 +88,10 @@ def _with_fewest_signs(trials: list[Trial]) -> list[Trial]:
 
 def _agree(trials: list[Trial]) -> bool:
     return all(map(trials[0].agrees_with, trials))
+
+
+def _all_but_the_pairing(reading: Reading) -> Hashable:
+    return reading.equalizer, *reading.signals.keys.values(), reading.signals.last_resort
 
 
 def _grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:

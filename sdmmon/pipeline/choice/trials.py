@@ -1,7 +1,7 @@
 """A reading of a file tried out, and what can be said of it from its estimate."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from sdmmon.dumps.dump import Dump
@@ -20,14 +20,8 @@ class Trial:
     """A reading with the estimate of one of its snapshots, which is an error record if it gave none."""
 
     reading: Reading
+    snapshot: int
     estimate: Estimate
-
-    @classmethod
-    def of(cls, reading: Reading, snapshot: int, estimate: Estimator) -> "Trial":
-        try:
-            return cls(reading, estimate(reading.dumps[snapshot]))
-        except DumpError as error:
-            return cls(reading, Estimate(method="", status="error", error=str(error)))
 
     @property
     def works(self) -> bool:
@@ -70,6 +64,41 @@ class Trial:
         if self.reading.equalizer.count > 1:
             words.append(f"{self.reading.equalizer.count} snapshots")
         return ", ".join([*words, *self.signs])
+
+
+class Trials:
+    """Estimates each snapshot of a reading once."""
+
+    def __init__(self, estimate: Estimator) -> None:
+        self._estimate = estimate
+        self._done: dict[tuple[Reading, int], Trial] = {}
+
+    def all(self) -> list[Trial]:
+        return list(self._done.values())
+
+    def of_one_equalizer(self, readings: list[Reading]) -> list[Trial]:
+        """On the first snapshot where any works. The last resorts count only if no other does."""
+        snapshots = telling_snapshots(readings[0])
+        for last_resort in (False, True):
+            group = [each for each in readings if each.signals.last_resort == last_resort]
+            for snapshot in snapshots:
+                trials = [self._of(each, snapshot) for each in group]
+                if any(each.works for each in trials):
+                    return trials
+        return [self._of(each, snapshots[0]) for each in readings]
+
+    def beside(self, chosen: Trial, readings: Iterable[Reading]) -> list[Trial]:
+        """The other readings, on the same snapshot."""
+        return [self._of(each, chosen.snapshot) for each in readings if each is not chosen.reading]
+
+    def _of(self, reading: Reading, snapshot: int) -> Trial:
+        if (reading, snapshot) not in self._done:
+            try:
+                estimate = self._estimate(reading.dumps[snapshot])
+            except DumpError as error:
+                estimate = Estimate(method="", status="error", error=str(error))
+            self._done[reading, snapshot] = Trial(reading, snapshot, estimate)
+        return self._done[reading, snapshot]
 
 
 def telling_snapshots(reading: Reading) -> list[int]:
