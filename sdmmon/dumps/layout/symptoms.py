@@ -77,8 +77,8 @@ def measure_symptoms(values: Array, sps: float, *, in_frequency: bool) -> Sympto
 
 def _has_unused_carriers(response: Array, sps: float) -> bool:
     """Whether some of the band is zero. A band that is mostly zero is the wrong band."""
-    is_used = response.any(axis=(0, 1))[np.abs(np.fft.fftfreq(response.shape[-1], 1 / sps)) <= _INSIDE]
-    return bool(0.5 < is_used.mean() < 1)
+    band = response[..., np.abs(np.fft.fftfreq(response.shape[-1], 1 / sps)) <= _INSIDE]
+    return bool(0.5 < np.mean(band.any(axis=(0, 1))) < 1)
 
 
 def _determinants(matrices: Array) -> tuple[Array, Array]:

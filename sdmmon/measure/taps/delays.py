@@ -20,7 +20,7 @@ def delay_spread_symbols(unitary: Array, step: float) -> float | None:
     """
     bins, modes, _ = unitary.shape
     rows = unitary.reshape(bins, -1)
-    used = rows.any(axis=1)
+    used = np.asarray(rows.any(axis=1))
 
     def phase_variance(distance: int) -> float:
         coherence = np.abs(np.vecdot(rows[:-distance], rows[distance:])) / modes
