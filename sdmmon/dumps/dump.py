@@ -61,6 +61,11 @@ class Dump:
         return len(self.equalizer)
 
     @property
+    def is_square_mmse(self) -> bool:
+        """Whether the equalizer is of the kind that the model describes."""
+        return self.inputs == self.modes and not self.zero_forcing
+
+    @property
     def is_down(self) -> bool:
         """Whether the receiver reports that it has lost the signal."""
         return self.reported is not None and self.reported.is_down

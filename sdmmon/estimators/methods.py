@@ -48,8 +48,7 @@ def check_method(options: MethodOptions) -> None:
 
 def method_for(dump: Dump, options: MethodOptions) -> str:
     """The one asked for, unless that rests on the model of a square MMSE equalizer and the dump's is none."""
-    is_modelled = dump.inputs == dump.modes and not dump.zero_forcing
-    return "direct" if options.name in ("lut", "iterative") and not is_modelled else options.name
+    return "direct" if options.name in ("lut", "iterative") and not dump.is_square_mmse else options.name
 
 
 def find(measurement: Measurement, options: MethodOptions) -> Finding:

@@ -27,7 +27,7 @@ def dump_figure(profile: Profile, measurement: Measurement, finding: Finding, ta
     """The error's causes, the link's curves, the transmitter, then the evidence."""
     estimate = profile.estimate
     placement = finding.noise.placement if finding.noise else AT_RECEIVER
-    is_modelled = measurement.dump.inputs == measurement.dump.modes and not measurement.dump.zero_forcing
+    is_modelled = measurement.dump.is_square_mmse
     heights = [1.6, 2.9, *([2.0] if estimate.launch_gains_db else []), 2.9, 3.4]
     figure = Figure(figsize=(11, sum(heights) + 0.7), layout="constrained")
     rows = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)
