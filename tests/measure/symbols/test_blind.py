@@ -102,6 +102,15 @@ def test_what_the_symbols_cannot_tell_widens_the_interval(points, sinr_db, shapi
     assert found.snr_low_db < sinr_db < found.snr_high_db
 
 
+@pytest.mark.parametrize("points", [4, 16])
+def test_an_iq_image_counts_as_noise_and_not_as_more_points(points, rng):
+    dump = awgn_dump(points, 22, rng, count=COUNT)
+    dump["symbols"][:, 0] += 0.2 * np.exp(0.7j) * dump["reference"][:, 0].conj()
+    known, found = (sdmmon.estimate(dump | {"reference": each}) for each in (dump["reference"], None))
+    assert found.sinr_per_mode_db == pytest.approx(known.sinr_per_mode_db, abs=0.3)
+    assert (found.modulation, found.warnings) == (known.modulation, ())
+
+
 def test_the_right_format_may_be_stated(rng):
     found = blindly([draw(cross(6), rng) for _ in range(2)], 13, rng, modulation="cross 32-QAM")
     assert (found.sinr_db, found.modulation, found.warnings) == (pytest.approx(13, abs=0.2), "32qam", ())

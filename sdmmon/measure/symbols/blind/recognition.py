@@ -11,7 +11,7 @@ from sdmmon.measure.symbols.blind.formats import formats_of
 from sdmmon.measure.symbols.blind.mixture import Fit, fit_mixture, fit_pilots, rough_likelihood
 from sdmmon.measure.symbols.sinr import pool_db
 
-FOREIGN_NATS = 0.03  # per sample: a misfit that noise with an IQ image of twice its power stays below
+FOREIGN_NATS = 0.03  # per sample: beyond this misfit the format is another, and not merely distorted
 
 _MISFIT_NATS = 0.004  # and the most that a good link's interference and phase noise leave
 _TRAIT_COST = 4.0  # nats that each further parameter must earn; chance gives it that once in 400 times

@@ -17,7 +17,7 @@ _LOPSIDED = 0.55  # in |E y²|: rectangular 8-QAM has 2/3, and an IQ image of �
 
 def check_at_rest(unit: Array) -> None:
     """For unit-power symbols [symbol, mode]. Turning erases E y⁴, and leaves E|y|⁴ alone."""
-    if np.abs((unit**2).mean(axis=0)).min() > _LOPSIDED:
+    if np.abs((unit**2).mean(axis=0)).max() > _LOPSIDED:
         raise _unknown_error()
     ringlike, chance = -excess_kurtosis(unit), _CHANCE / len(unit) ** 0.5
     blocks = (
