@@ -50,8 +50,8 @@ class TapArray:
         first, wide = next(groups, []), next(survivors(self._judged(self._wide())), [])
         if not (first or wide):
             raise self._refusal(squeezed)
-        if shape != self.shape and all(each.doubt for each in first):
-            yield wide  # one bin of it, rather than a doubtful guess without that axis
+        if squeezed != self.shape and all(each.doubt for each in first):
+            yield wide  # one bin of it, rather than a doubtful guess at packed rows
         yield from chain([first], groups, [wide])
 
     def _as_stated(self, shape: Shape) -> list[Candidate]:
@@ -97,12 +97,14 @@ class TapArray:
         return [found for each in plain for found in in_each_domain(each, self.hints, self.options, self.sps)]
 
     def _judged(self, arrangements: list[Arrangement]) -> list[Candidate]:
-        """Real taps are rare, and count last if the array also makes complex ones."""
+        """Real taps are rare. Beside complex ones they count last, and only for another number of modes."""
         forms = self._forms(arrangements)
-        against_real = LAST_RESORT if any(is_plain for _, is_plain in forms) else AGAINST_NAME
+        plain_modes = {each.modes for each, is_plain in forms if is_plain}
+        against_real = LAST_RESORT if plain_modes else AGAINST_NAME
         return [
             found.charged(0 if is_plain else 2 * LAST_RESORT if each.is_complex else against_real)
             for each, is_plain in forms
+            if is_plain or each.modes not in plain_modes
             for found in in_each_domain(each, self.hints, self.options, self.sps)
         ]
 

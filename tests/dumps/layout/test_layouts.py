@@ -165,6 +165,7 @@ def test_named_taps_take_nothing_from_another_captures_group(dump):
         ({"taps": FIXED[:5]}, {"layout": "output,input,tap,part"}, (5, 6, 101)),
         ({"W": W[:, :4]}, {}, (4, 6, 256)),
         ({"W": W[:1, :3]}, {}, (3, 6, 1)),
+        ({"W": W[:1, :4]}, {}, (4, 6, 1)),
     ],
 )
 def test_fewer_outputs_than_inputs(arrays, options, shape):
