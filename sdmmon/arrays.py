@@ -1,5 +1,6 @@
 """Array types and decibel conversions that every layer shares."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -25,15 +26,22 @@ def from_db(decibels: ArrayLike) -> Array:
     return np.asarray(np.exp(np.asarray(decibels) / DB_PER_NEPER))
 
 
+def added_db(share: float) -> float:
+    """By how much a power grows if this share of it is added."""
+    return DB_PER_NEPER * math.log1p(share)
+
+
 def power(values: Array) -> Array:
     """|values|², element by element."""
     return np.asarray(values.real**2 + values.imag**2)
 
 
-def total_power(values: Array) -> Array:
-    """Σ|values|² over all axes but the last."""
-    parts = np.ascontiguousarray(values).reshape(-1, values.shape[-1]).view(values.real.dtype)
-    return np.asarray(np.einsum("ij,ij->j", parts, parts).reshape(values.shape[-1], -1).sum(axis=1), float)
+def total_power(values: Array, apart: int = 0) -> Array:
+    """Σ|values|² over all axes but the last, and but the first `apart`."""
+    kept = values.shape[:apart]
+    parts = np.ascontiguousarray(values).reshape(*kept, -1, values.shape[-1]).view(values.real.dtype)
+    sums = np.einsum("...ij,...ij->...j", parts, parts)
+    return np.asarray(sums[..., ::2] + sums[..., 1::2] if values.dtype.kind == "c" else sums, float)
 
 
 def adjoint(matrices: Array) -> Array:
@@ -62,9 +70,9 @@ def smooth_basis(count: int, steps_per_degree: int = 2) -> Array:
 
 
 def smooth(values: Array, steps_per_degree: int = 2) -> Array:
-    """The part of values [step] that `smooth_basis` spans."""
-    basis = smooth_basis(len(values), steps_per_degree)
-    return np.asarray(basis @ (values @ basis) / len(values))
+    """The part of values [..., step] that `smooth_basis` spans."""
+    basis = smooth_basis(values.shape[-1], steps_per_degree)
+    return np.asarray(values @ basis @ basis.T / len(basis))
 
 
 def bisect(function: Callable[[float], float], low: float, high: float) -> float:
@@ -85,6 +93,11 @@ def centre_of_power(powers: Array) -> complex:
 def centre_index(powers: Array) -> float:
     """Where that centre lies, in steps: within half the profile's length of 0, on either side."""
     return float(np.angle(centre_of_power(powers)) / (2 * np.pi) * len(powers))
+
+
+def known(values: Array) -> list[float | None]:
+    """With None for NaN."""
+    return [None if value != value else value for value in values.tolist()]
 
 
 def zero_padded(values: Array, size: int) -> Array:

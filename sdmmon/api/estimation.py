@@ -13,19 +13,13 @@ from sdmmon.api.options import Options, listed_labels, make_recipe, with_config
 from sdmmon.arguments import with_checked_arguments
 from sdmmon.dumps.source import Source, naming, source_name
 from sdmmon.errors import DumpError, SdmmonError, UsageError, require_range
+from sdmmon.monitor.batch.series import run_alone
 from sdmmon.monitor.batch.sources import expand, is_one_file
+from sdmmon.pipeline.analysis import STRAY_SNR, estimate_dump
 from sdmmon.pipeline.estimate import Estimate
-from sdmmon.pipeline.run import (
-    STRAY_SNR,
-    Outcome,
-    Recipe,
-    Task,
-    choose,
-    estimate_dump,
-    naming_variables,
-    read_source,
-    run_task,
-)
+from sdmmon.pipeline.outcomes import Outcome, naming_variables
+from sdmmon.pipeline.recipe import Recipe, Task
+from sdmmon.pipeline.run import choose, read_source, run_task
 
 if TYPE_CHECKING:
     from sdmmon.dumps.inspection import Inspection
@@ -49,7 +43,7 @@ def estimate(source: Source, **options: Unpack[Options]) -> Estimate:
             raise UsageError(
                 f"{name or 'The dump'} holds {count} snapshots. Use estimate_batch for a series."
             )
-        with naming_variables(reading):
+        with naming_variables(reading.sources_text):
             return estimate_dump(reading.dumps[0], recipe, name)
 
 
@@ -81,6 +75,8 @@ def estimate_batch(
         if scheduler is not None:
             raise UsageError("Give --jobs or --scheduler, not both: a cluster has its own workers.")
     tasks = expand(listed)
+    if scheduler is None and jobs != 1 and is_one_file(listed):
+        return _estimates(run_alone(next(tasks), recipe, jobs or 1), recipe, groups)
     if jobs is not None or scheduler is not None:
         return _estimates(_on_workers(tasks, recipe, jobs or 1, scheduler), recipe, groups)
     return _estimates((run_task(task, recipe) for task in tasks), recipe, groups)
@@ -98,7 +94,7 @@ def inspect(source: Source, **options: Unpack[Options]) -> "Inspection":
         inspection = replace(inspection, options=conventions(with_config(options), reading.options))
     if reading is not None:
         try:
-            with naming_variables(reading):
+            with naming_variables(reading.sources_text):
                 warnings = estimate_dump(reading.dumps[-1], recipe, None).warnings
         except SdmmonError as error:
             return replace(inspection, error=str(error))

@@ -14,7 +14,7 @@ from sdmmon.arrays import Array
 from sdmmon.dumps.source import naming
 from sdmmon.errors import TableError, UsageError
 from sdmmon.estimators.table.grid import Table
-from sdmmon.estimators.table.pairs import invert_pairs, iterate_pairs
+from sdmmon.estimators.table.inversion import invert_model, invert_table
 from sdmmon.estimators.table.storage import default_table, load_table
 from sdmmon.pipeline.inversion import Inversion, Row, invert_rows, require_pair
 from sdmmon.theory.gains import check_modes
@@ -48,7 +48,7 @@ def invert(
         raise UsageError(
             f"sinr_db and sigma_mmse_db must be numbers whose shapes broadcast ({error})."
         ) from error
-    snr_db, sigma_mdg_db = solve(sinrs_db.ravel(), sigmas_db.ravel()).reshape(2, *sinrs_db.shape)
+    snr_db, sigma_mdg_db = solve(np.array([sinrs_db.ravel(), sigmas_db.ravel()])).reshape(2, *sinrs_db.shape)
     return snr_db, sigma_mdg_db
 
 
@@ -81,7 +81,7 @@ def _real_numbers(values: ArrayLike) -> Array:
     return np.ma.filled(np.ma.asarray(values, float), np.nan)
 
 
-def _solver(modes: float, options: InversionOptions) -> Callable[[Array, Array], Array]:
+def _solver(modes: float, options: InversionOptions) -> Callable[[Array], Array]:
     refuse_unknown(options, InversionOptions.__annotations__)
     modes = as_number("modes", modes)
     check_modes(modes)
@@ -92,8 +92,8 @@ def _solver(modes: float, options: InversionOptions) -> Callable[[Array, Array],
         raise UsageError(f"method must be lut or iterative, not {method!r}.")
     if lut is None:
         if method == "lut" and placement == AT_RECEIVER:
-            return partial(invert_pairs, default_table(modes if modes == math.inf else int(modes)))
-        return partial(iterate_pairs, modes, placement)
+            return partial(invert_table, default_table(modes if modes == math.inf else int(modes)))
+        return partial(invert_model, modes, placement=placement)
     table = lut if isinstance(lut, Table) else load_table(lut)
     if method != "lut" or (stated != (None, None) and placement != table.placement):
         raise UsageError(
@@ -101,4 +101,4 @@ def _solver(modes: float, options: InversionOptions) -> Callable[[Array, Array],
         )
     if table.modes not in (modes, math.inf):
         raise TableError(f"The table is for {table.modes:g} modes, not {modes:g}. Leave out --lut.")
-    return partial(invert_pairs, table)
+    return partial(invert_table, table)

@@ -14,7 +14,7 @@ from sdmmon.errors import UsageError, require_range
 from sdmmon.monitor.batch.sources import is_dump, is_named_as_dump
 from sdmmon.monitor.check import Verdict, judge, parse_thresholds
 from sdmmon.pipeline.estimate import Estimate
-from sdmmon.pipeline.run import Recipe
+from sdmmon.pipeline.recipe import Recipe
 
 
 def check(estimate: Estimate, *, warning: Iterable[str] = (), critical: Iterable[str] = ()) -> Verdict:
@@ -55,7 +55,10 @@ def watch(
     settings = WatchSettings(
         folder=Path(folder), prometheus=metrics_path, settle_s=settle_s, poll=poll, once=once
     )
-    with History(Path(history), insist=not once) as stored, Runner(partial(process_pool, jobs), recipe) as runner:
+    with (
+        History(Path(history), insist=not once) as stored,
+        Runner(partial(process_pool, jobs), recipe) as runner,
+    ):
         yield from serve(settings, stored, runner)
 
 

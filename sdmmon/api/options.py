@@ -15,7 +15,7 @@ from sdmmon.estimators.finding import MethodOptions
 from sdmmon.estimators.methods import check_method
 from sdmmon.estimators.table.grid import Table
 from sdmmon.estimators.table.storage import load_table
-from sdmmon.pipeline.run import Recipe
+from sdmmon.pipeline.recipe import Recipe
 from sdmmon.pipeline.sweeps.labels import Labelling
 
 # Symbols per mode. Counting all 200,000 of a paper-size dump would add half to its time.

@@ -14,10 +14,11 @@ from sdmmon.dumps.source import Source, source_name
 from sdmmon.errors import UsageError, require_range
 from sdmmon.estimators.table.storage import default_table
 from sdmmon.extras import require_extra
+from sdmmon.pipeline.analysis import labelled
 from sdmmon.pipeline.channel import ChannelAnalysis
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.profile import make_profile
-from sdmmon.pipeline.run import Recipe, labelled
+from sdmmon.pipeline.recipe import Recipe
 from sdmmon.pipeline.sweeps.sweep import Sweep, make_sweep
 from sdmmon.report.schema import field_types
 

@@ -7,9 +7,12 @@ from sdmmon.arguments import with_checked_arguments
 from sdmmon.dumps.dump import Dump
 from sdmmon.dumps.source import Source, naming, source_name
 from sdmmon.errors import UsageError
+from sdmmon.pipeline.analysis import Analysis, analyse
 from sdmmon.pipeline.channel import ChannelAnalysis
+from sdmmon.pipeline.outcomes import naming_variables
 from sdmmon.pipeline.profile import Profile, make_profile
-from sdmmon.pipeline.run import Analysis, Recipe, analyse, naming_variables, read_source
+from sdmmon.pipeline.recipe import Recipe
+from sdmmon.pipeline.run import read_source
 
 
 @with_checked_arguments
@@ -31,5 +34,5 @@ def analyse_snapshot(
         count = len(reading.dumps)
         if not -count <= snapshot < count:
             raise UsageError(f"--snapshot must be from 0 to {count - 1}, not {snapshot}.")
-        with naming_variables(reading):
+        with naming_variables(reading.sources_text):
             return analyse(reading.dumps[snapshot], recipe, name), reading.dumps[snapshot]

@@ -44,8 +44,9 @@ def _judged(
 ) -> Finding:
     from sdmmon.estimators.direct.method import direct  # not on every start
 
-    judge = by_iteration if measurement.dump.is_square_mmse else direct
-    model, sigma_db = judge(measurement, options), float(gains_db.std())
+    is_modelled = measurement.dump.is_square_mmse
+    model = by_iteration([measurement], options)[0] if is_modelled else direct(measurement, options)
+    sigma_db = float(gains_db.std())
     link = None if snr_db is None else LinkValues(snr_db, sigma_db)
     biased = link and model.link and np.abs(np.subtract(link, model.link)).max() > WRONG_ANSWER_DB
     return Finding(

@@ -77,13 +77,20 @@ class Gains(NamedTuple):
     @classmethod
     def with_spread(cls, frequencies: Array, values_db: Array, sigma_db: float) -> "Gains":
         """These gains, drawn together or apart to the σ_mdg that was found."""
-        values_db = (values_db - values_db.mean()) * (sigma_db / max(float(values_db.std()), 1e-9))
-        return cls(frequencies, values_db - to_db(from_db(values_db).mean()))
+        return cls(frequencies, spread_to(values_db, sigma_db))
 
     @property
     def peak_to_peak_db(self) -> float:
         """The strongest mode over the weakest, averaged over frequency."""
-        return float((self.values_db[:, -1] - self.values_db[:, 0]).mean())
+        return float((self.values_db[:, -1] - self.values_db[:, 0]).sum()) / len(self.values_db)
+
+
+def spread_to(gains_db: Array, sigma_db: Array | float) -> Array:
+    """Gains [..., frequency, mode] with the spread `sigma_db` [...], and a mean linear gain of 1."""
+    rows = gains_db.reshape(np.size(sigma_db), -1)
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    rows *= (sigma_db / np.maximum(np.sqrt(np.vecdot(rows, rows) / rows.shape[1]), 1e-9))[:, None]
+    return np.asarray(rows - to_db(from_db(rows).mean(axis=1, keepdims=True))).reshape(gains_db.shape)
 
 
 class ModelInput(NamedTuple):
@@ -103,6 +110,7 @@ class Finding:
     noise: Noise | None = None
     model_input: ModelInput | None = None
     lone_sigma_mdg_db: float | None = None  # from a method that gives one without an SNR
+    capacity_ml_bits: float | None = None  # where the method has worked it out already
     warnings: tuple[str, ...] = ()
 
     def spanning(self, rival: "Finding") -> "Finding":

@@ -1,7 +1,8 @@
 """The table of methods."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import UsageError, require_range
@@ -13,6 +14,8 @@ from sdmmon.estimators.uncertainty.doubts import is_unbounded, noise_doubts
 from sdmmon.measure.measurement import Measurement
 from sdmmon.theory.mmse import SNR_RANGE_DB
 
+Method = Callable[[Sequence[Measurement], MethodOptions], list[Finding]]
+
 
 def _direct(measurement: Measurement, options: MethodOptions) -> Finding:
     from sdmmon.estimators.direct.method import direct  # not on every start
@@ -20,13 +23,17 @@ def _direct(measurement: Measurement, options: MethodOptions) -> Finding:
     return direct(measurement, options)
 
 
-METHODS: dict[str, Callable[[Measurement, MethodOptions], Finding]] = {
+def _one_by_one(method: Callable[[Measurement, MethodOptions], Finding]) -> Method:
+    return lambda measurements, options: [method(each, options) for each in measurements]
+
+
+METHODS: dict[str, Method] = {
     "lut": by_table,
     "iterative": by_iteration,
-    "direct": _direct,
-    "aided": aided,
-    "conventional": conventional,
-    "corrected": corrected,
+    "direct": _one_by_one(_direct),
+    "aided": _one_by_one(aided),
+    "conventional": _one_by_one(conventional),
+    "corrected": _one_by_one(corrected),
 }
 
 
@@ -51,8 +58,23 @@ def method_for(dump: Dump, options: MethodOptions) -> str:
     return "direct" if options.name in ("lut", "iterative") and not dump.is_square_mmse else options.name
 
 
-def find(measurement: Measurement, options: MethodOptions) -> Finding:
-    """Run the method, and add the doubts that hold for any."""
-    finding = METHODS[method_for(measurement.dump, options)](measurement, options)
-    finding = replace(finding, warnings=(*finding.warnings, *noise_doubts(measurement, finding)))
+def find(measurements: Sequence[Measurement], options: MethodOptions) -> list[Finding]:
+    """Run the method on snapshots of one series, and add the doubts that hold for any method."""
+    method, findings = METHODS[method_for(measurements[0].dump, options)], []
+    for _, alike in groupby(measurements, _form):
+        findings += method([*alike], options)
+    return [*map(_with_doubts, measurements, findings)]
+
+
+def _form(measurement: Measurement) -> object:
+    """Snapshots go through a method together if they have no fit of their own, and the same bins."""
+    band = measurement.spectrum.band
+    if measurement.outputs or band.has_unused_carriers:
+        return id(measurement)
+    return band.stride, measurement.sinr is None
+
+
+def _with_doubts(measurement: Measurement, finding: Finding) -> Finding:
+    if doubts := noise_doubts(measurement, finding):
+        finding = replace(finding, warnings=(*finding.warnings, *doubts))
     return replace(finding, margins=None) if is_unbounded(measurement, finding) else finding

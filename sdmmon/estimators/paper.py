@@ -5,12 +5,19 @@ SNR. The model says by how much: `theory.mmse.observe_link` maps a link's (SNR, 
 (SINR, σ_mmse) that its receiver sees. That map has one inverse, which is the estimate.
 """
 
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
 from sdmmon.estimators.finding import MethodOptions, ModelInput
 from sdmmon.estimators.table.inversion import invert_model, invert_table
 from sdmmon.estimators.table.storage import default_table
 from sdmmon.measure.taps.eigenvalues import Eigenvalues
 from sdmmon.theory.mmse import LinkValues
 from sdmmon.theory.placement import AT_RECEIVER, Placement
+
+_TRANSMITTER_MARGIN_DB = 0.01
 
 
 def observed_pair(sinr_db: float, eigenvalues: Eigenvalues) -> ModelInput:
@@ -21,14 +28,26 @@ def observed_pair(sinr_db: float, eigenvalues: Eigenvalues) -> ModelInput:
 def invert(
     options: MethodOptions,
     modes: int,
-    pair: ModelInput,
+    pairs: Sequence[ModelInput],
     placement: Placement = AT_RECEIVER,
-    near: LinkValues | None = None,
-) -> LinkValues | None:
-    """The link that gives this pair, from the precomputed table or by iteration (Eq. 24). None if none does.
+    near: Sequence[LinkValues] = (),
+) -> list[LinkValues | None]:
+    """For each pair the link that gives it, if any: from the precomputed table, or by iteration (Eq. 24).
 
-    The paper has all noise enter at the receiver. A link that is `near` saves steps.
+    The paper has all noise enter at the receiver. Links that are `near` save steps.
     """
+    if not pairs:
+        return []
+    # No link's SINR reaches its transmitter's SNR, so that is raised where a measurement says otherwise.
+    least_db = max(pair.sinr_db for pair in pairs) + _TRANSMITTER_MARGIN_DB
+    if least_db > placement.transmitter_snr_db:
+        if len(pairs) > 1:
+            return [invert(options, modes, [pair], placement)[0] for pair in pairs]
+        placement = Placement(placement.in_line_share, least_db)
+
+    measured, start = np.array(pairs, float).T, np.array(near, float).T if near else None
     if options.name == "lut":
-        return invert_table(options.table or default_table(modes), pair, placement, near)
-    return invert_model(modes, pair, placement)
+        links = invert_table(options.table or default_table(modes), measured, placement, start)
+    else:
+        links = invert_model(modes, measured, placement, start)
+    return [None if math.isnan(link[0]) else LinkValues(*link) for link in links.T.tolist()]

@@ -1,11 +1,13 @@
 """Everything measured on one dump, before any model is applied."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
-from sdmmon.arrays import from_db, to_db
+from sdmmon.arrays import added_db
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import LinkDownError
 from sdmmon.measure.link.joint import JointFit, fit_jointly, refined, respond
@@ -16,7 +18,7 @@ from sdmmon.measure.reported import reported_sinr
 from sdmmon.measure.symbols.outputs import Outputs, measure_outputs
 from sdmmon.measure.symbols.sinr import Sinr
 from sdmmon.measure.taps.delays import retimed_delay_spread_symbols
-from sdmmon.measure.taps.spectrum import Spectrum, measure_spectrum
+from sdmmon.measure.taps.spectrum import Spectrum, measure_spectra
 
 _EDGE_REACH = 8  # symbols over which a cut-off filter would have gone on; fitted to runs of OptiCommPy's CMA
 
@@ -59,16 +61,16 @@ class Measurement:
         if self.sinr is None:
             return 0.0
         if self.response is not None:
-            lost = float(from_db(max(self.response.headroom.gain_db, 0))) - 1
+            lost = 10 ** (max(self.response.headroom.gain_db, 0) / 10) - 1
         else:
-            lost = _EDGE_REACH * (self.spectrum.edge_power or 0) * float(from_db(self.sinr.pooled_db))
-        return float(to_db(1 + lost + self.noise_leak)) + self.sinr.shortfall_db
+            lost = _EDGE_REACH * (self.spectrum.edge_power or 0) * 10 ** (self.sinr.pooled_db / 10)
+        return added_db(lost + self.noise_leak) + self.sinr.shortfall_db
 
     @property
     def steady_sinr_db(self) -> float:
         """The SINR without the noise of the taps' adaptation. There must be one."""
         sinr_db = self.sinr.pooled_db if self.sinr else math.nan
-        return sinr_db + float(to_db(1 + self.spectrum.adaptation(sinr_db).share))
+        return sinr_db + added_db(self.spectrum.adaptation(sinr_db).share)
 
 
 def measure(dump: Dump, most_counted: int | None = None) -> Measurement:
@@ -76,13 +78,21 @@ def measure(dump: Dump, most_counted: int | None = None) -> Measurement:
 
     Bits are counted on `most_counted` symbols of each mode; None means all.
     """
-    if dump.reported and dump.is_down:
-        raise LinkDownError.reporting(dump.reported.values.tolist())
-    spectrum = measure_spectrum(dump)
+    return measure_each([dump], most_counted)[0]
+
+
+def measure_each(dumps: Sequence[Dump], most_counted: int | None = None) -> list[Measurement]:
+    """The same for snapshots of one series. Raises DumpError if any of them cannot be measured."""
+    for dump in dumps:
+        if dump.reported and dump.is_down:
+            raise LinkDownError.reporting(dump.reported.values.tolist())
+    return [*map(_with_signals, dumps, measure_spectra(dumps), repeat(most_counted))]
+
+
+def _with_signals(dump: Dump, spectrum: Spectrum, most_counted: int | None) -> Measurement:
     if dump.symbols is None:
-        return Measurement(
-            dump, spectrum, reported_sinr(dump.reported, dump.modulation, spectrum) if dump.reported else None
-        )
+        sinr = reported_sinr(dump.reported, dump.modulation, spectrum) if dump.reported else None
+        return Measurement(dump, spectrum, sinr)
     outputs = measure_outputs(dump.symbols, dump, spectrum.band.span_symbols, most_counted)
     if spectrum.band.has_unused_carriers:  # so the symbols are the carriers', and no time series through W
         return Measurement(dump, spectrum, outputs.sinr, outputs)

@@ -42,13 +42,13 @@ _REPLACED = {field.name for field in fields(Inversion)} - {"labels"}
 
 
 def invert_rows(
-    rows: Iterable[Row], solve: Callable[[Array, Array], Array], modes: float, source: str | None
+    rows: Iterable[Row], solve: Callable[[Array], Array], modes: float, source: str | None
 ) -> Iterator[Inversion]:
     """A record per row. `solve` maps SINRs and σ_mmses to SNRs and σ_mdgs, with NaN where there is none."""
     numbered = enumerate(rows, start=1)
     while chunk := list(islice(numbered, _ROWS_AT_ONCE)):
         pairs = np.array([[_number(row.cells.get(name)) for name in PAIR] for _, row in chunk])
-        links = np.transpose(solve(*pairs.T))
+        links = np.transpose(solve(pairs.T))
         for (number, row), pair, link in zip(chunk, pairs.tolist(), links.tolist(), strict=True):
             fault = row.fault or _fault(row.cells, pair, modes)
             error = fault and f"{f'{source}: ' if source else ''}row {number}: {fault}"

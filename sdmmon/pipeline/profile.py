@@ -7,9 +7,9 @@ import numpy as np
 from sdmmon.arrays import Array, from_db, to_db
 from sdmmon.dumps.dump import Dump
 from sdmmon.measure.taps.delays import impulse_response
+from sdmmon.pipeline.analysis import Analysis
 from sdmmon.pipeline.channel import ChannelAnalysis
 from sdmmon.pipeline.estimate import Estimate
-from sdmmon.pipeline.run import Analysis
 
 _FLOOR = 1e-12  # of the intensity, so that its dB values stay finite
 

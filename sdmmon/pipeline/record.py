@@ -1,8 +1,7 @@
 """From a measurement and a method's finding to the estimate that users get."""
 
-from dataclasses import replace
+import math
 
-from sdmmon.arrays import from_db
 from sdmmon.estimators.finding import Finding, Margins, MethodOptions
 from sdmmon.estimators.methods import method_for
 from sdmmon.measure.measurement import Measurement
@@ -24,13 +23,13 @@ def make_estimate(
     method, measured = method_for(dump, options), _measured(measurement)
     rates = _rates(measurement, finding, measured, options)
     warnings = (*finding.warnings, *_warnings(measurement), *gsnr_warnings(finding.link, options))
-    answer = replace(answer_for(finding.link, finding.margins), warnings=warnings)
+    answer = {**vars(answer_for(finding.link, finding.margins)), "warnings": warnings}
     if finding.link is None:
-        answer = replace(answer, sigma_mdg_db=finding.lone_sigma_mdg_db)
+        answer["sigma_mdg_db"] = finding.lone_sigma_mdg_db
     if finding.gains is not None:
-        answer = replace(answer, mdg_peak_to_peak_db=finding.gains.peak_to_peak_db)
+        answer["mdg_peak_to_peak_db"] = finding.gains.peak_to_peak_db
         if method in _OWN_GAINS:
-            answer = replace(answer, mode_gains_db=tuple(finding.gains.values_db.mean(axis=0)[::-1].tolist()))
+            answer["mode_gains_db"] = tuple(finding.gains.values_db.mean(axis=0)[::-1].tolist())
     return Estimate(
         source=source,
         snapshot=dump.snapshot,
@@ -39,7 +38,7 @@ def make_estimate(
         method=method,
         modes=dump.modes,
         status="warning" if warnings else "ok",
-        **vars(answer),
+        **answer,
         **vars(measured),
         **vars(rates),
         **vars(_noise_sources(measurement, finding)),
@@ -53,13 +52,14 @@ def answer_for(link: LinkValues | None, margins: Margins | None) -> Answer:
     """The link, and its intervals if it has any."""
     if link is None:
         return Answer()
-    answer = Answer(snr_db=float(link.snr_db), sigma_mdg_db=float(link.sigma_mdg_db))
+    snr_db, sigma_mdg_db = map(float, link)
     if margins is None:
-        return answer
+        return Answer(snr_db=snr_db, sigma_mdg_db=sigma_mdg_db)
     snr_low_db, snr_high_db = margins.snr.around(link.snr_db)
     sigma_low_db, sigma_high_db = margins.sigma_mdg.around(link.sigma_mdg_db)
-    return replace(
-        answer,
+    return Answer(
+        snr_db=snr_db,
+        sigma_mdg_db=sigma_mdg_db,
         snr_low_db=float(snr_low_db),
         snr_high_db=float(snr_high_db),
         sigma_mdg_low_db=max(float(sigma_low_db), 0.0),
@@ -102,12 +102,13 @@ def _measured(measurement: Measurement) -> Measured:
 
 def evm_percent(sinr_db: float) -> float:
     """100/√SINR."""
-    return 100 * float(from_db(-sinr_db / 2))
+    return 100 * math.pow(10, -sinr_db / 20)
 
 
 def _rates(measurement: Measurement, finding: Finding, measured: Measured, options: MethodOptions) -> Rates:
     dump, sinr, noise = measurement.dump, measurement.sinr, finding.noise
-    rates = derive_rates(
+    whitened = noise.fit.whitened if noise and noise.fit else None
+    return derive_rates(
         measured.sinr_db,
         finding.link,
         modes=dump.modes,
@@ -115,27 +116,26 @@ def _rates(measurement: Measurement, finding: Finding, measured: Measured, optio
         modulation=None if sinr and sinr.shaped else measured.modulation,
         symbol_rate_hz=dump.symbol_rate_hz,
         implementation_snr_db=options.implementation_snr_db,
+        known_capacity_bits=whitened.capacity_bits if whitened else finding.capacity_ml_bits,
     )
-    if finding.link and noise and noise.fit and noise.fit.whitened:
-        return replace(rates, capacity_ml_bits=noise.fit.whitened.capacity_bits)
-    return rates
 
 
 def _noise_sources(measurement: Measurement, finding: Finding) -> NoiseSources:
     noise = finding.noise
     fit = (noise and noise.fit) or measurement.fit
-    sources = NoiseSources(effective_sigma_mdg_db=fit.whitened.sigma_db if fit and fit.whitened else None)
-    if noise is None:
-        return sources
-    sources = replace(sources, noise_placement=noise.grounds)
-    if noise.fit is None:
-        share = float(noise.placement.shares(finding.link.snr_db).upstream) if finding.link else None
-        return replace(sources, upstream_noise_share=share)
-    known = noise.fit.noise.upstream_deviation < _UNKNOWN_SHARE
-    return replace(
-        sources,
-        upstream_noise_share=noise.fit.channel.sources.upstream_share if known else None,
-        input_gains_db=tuple(noise.fit.input_gains_db.tolist()),
+    share, gains_db = None, None
+    if noise and noise.fit:
+        if noise.fit.noise.upstream_deviation < _UNKNOWN_SHARE:
+            share = noise.fit.channel.sources.upstream_share
+        gains_db = tuple(noise.fit.input_gains_db.tolist())
+    elif noise and finding.link:
+        is_paper = noise.placement is AT_RECEIVER
+        share = 0.0 if is_paper else float(noise.placement.shares(finding.link.snr_db).upstream)
+    return NoiseSources(
+        noise_placement=noise.grounds if noise else None,
+        upstream_noise_share=share,
+        input_gains_db=gains_db,
+        effective_sigma_mdg_db=fit.whitened.sigma_db if fit and fit.whitened else None,
     )
 
 

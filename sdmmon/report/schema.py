@@ -30,6 +30,7 @@ def _declared_types(kind: type[Record]) -> dict[str, Any]:
 
 
 _FIELD_TYPES = {kind: _declared_types(kind) for kind in get_args(Record)}
+_TEXT_FIELDS = {kind: [name for name in types if types[name] is str] for kind, types in _FIELD_TYPES.items()}
 
 
 def labels_of(record: Record) -> Mapping[str, Any]:
@@ -46,7 +47,8 @@ def with_label_names(records: Iterable[Record]) -> tuple[list[str], Iterator[Rec
 
 def as_row(record: Record) -> dict[str, Any]:
     """The record's values, with any text that is no valid Unicode, as a file name may be, escaped."""
-    row = {name: _valid(getattr(record, name)) for name in field_types(type(record))}
+    row = {name: getattr(record, name) for name in field_types(type(record))}
+    row.update((name, _valid(row[name])) for name in _TEXT_FIELDS[type(record)])
     return row | {_valid(name): _valid(value) for name, value in labels_of(record).items()}
 
 

@@ -6,6 +6,7 @@ the variance k/(4·D²): the central limit theorem for linear eigenvalue statist
 and widen the distribution, so they are the link's own SNR and σ_mdg. The rest is the estimator's error.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +20,11 @@ _NODES = 32  # of the midpoint rule in θ, which is exact for the terms that are
 _ANGLES = np.pi * (np.arange(_NODES) + 0.5) / _NODES
 _POSITIONS = 2 * np.cos(_ANGLES)
 _WEIGHTS = np.sin(_ANGLES) ** 2 * 2 / _NODES  # the semicircle
-_ORDERS = np.arange(3, 13)
+_ORDERS = np.arange(2, 13)
 _TO_COEFFICIENTS = np.cos(np.outer(_ANGLES, _ORDERS)) * 2 / _NODES
 _LEAST_SIGMA_DB = 0.1  # the expansion needs some width
 _STEP_DB = 1e-3
+_STEPS_DB = _STEP_DB * np.eye(3)
 
 
 class Shape(NamedTuple):
@@ -53,49 +55,56 @@ class _Statistics(NamedTuple):
 
 def fluctuations(link: LinkValues, modes: int, placement: Placement) -> Fluctuations:
     """Linearize the estimator and the shape statistics around a link."""
-    sigma_db = max(link.sigma_mdg_db, _LEAST_SIGMA_DB)
+    return fluctuations_of_each([link], modes, placement)[0]
+
+
+def fluctuations_of_each(links: Sequence[LinkValues], modes: int, placement: Placement) -> list[Fluctuations]:
+    """The same for many links at once. All arrays here have the link on their first axis."""
+    snr_db, sigma_db = np.array(links, float).reshape(-1, 2).T[..., None]
+    sigma_db = np.maximum(sigma_db, _LEAST_SIGMA_DB)
     # The link itself, then a step in each of its two values.
-    snrs_db, sigmas_db = link.snr_db + _STEP_DB * np.eye(3)[1], sigma_db + _STEP_DB * np.eye(3)[2]
-    gains = from_db(np.outer(sigmas_db, _POSITIONS))
-    gains /= (gains @ _WEIGHTS)[:, None]
-    noise = placement.noise(gains, _WEIGHTS, snrs_db)
+    gains = from_db((sigma_db + _STEPS_DB[2])[..., None] * _POSITIONS)
+    gains /= (gains @ _WEIGHTS)[..., None]
+    noise = placement.noise(gains, _WEIGHTS, snr_db + _STEPS_DB[1])
     around = _statistics(gains, noise, _WEIGHTS)
-    by_link = (around.values[1:] - around.values[0]).T / _STEP_DB  # [statistic, (SNR, σ_mdg)]
-    sensitivity = np.linalg.inv(by_link[:2])
+    by_link = (around.values[:, 1:] - around.values[:, :1]).mT / _STEP_DB  # [link, statistic, (SNR, σ_mdg)]
+    sensitivity = np.linalg.inv(by_link[:, :2])
 
     # Each row says how a figure moves when probability is added at one gain.
-    errors, z = around.errors[0], around.scores[0]
-    mean_error = errors @ _WEIGHTS
-    _, sigma_mmse_db, skewness, kurtosis = around.values[0]
-    measured = np.stack([-DB_PER_NEPER * errors / (mean_error * (1 - mean_error)), sigma_mmse_db * z**2 / 2])
-    own = np.stack(
-        [DB_PER_NEPER * (gains[0] - noise[0] * from_db(link.snr_db)), sigma_db * _POSITIONS**2 / 2]
-    )
-    shape = np.stack([z**3 - 3 * z - 1.5 * skewness * z**2, z**4 - 4 * skewness * z - 2 * kurtosis * z**2])
-    estimated = sensitivity @ measured
+    errors, z = around.errors[:, 0], around.scores[:, 0]
+    mean_error, squares = (errors @ _WEIGHTS)[:, None], z * z
+    _, sigma_mmse_db, skewness, kurtosis = around.values[:, 0].T[..., None]
+    measured = [-DB_PER_NEPER * errors / (mean_error * (1 - mean_error)), sigma_mmse_db * squares / 2]
+    own = [DB_PER_NEPER * (gains[:, 0] - noise[:, 0] * from_db(snr_db)), sigma_db * _POSITIONS**2 / 2]
+    shape = [
+        (squares - 3) * z - 1.5 * skewness * squares,
+        (squares - 2 * kurtosis) * squares - 4 * skewness * z,
+    ]
+    estimated = sensitivity @ np.stack(measured, axis=1)
 
-    def deviation(influence: Array) -> list[float]:
-        return list(np.sqrt((influence @ _TO_COEFFICIENTS) ** 2 @ _variances(_ORDERS, modes)).tolist())
+    def deviation(influence: Array) -> Array:
+        return np.asarray(np.sqrt((influence @ _TO_COEFFICIENTS[:, 1:]) ** 2 @ _variances(modes)[1:]))
 
-    exact_gains_db, exact_weights = gain_nodes_db(sigma_db, modes)
+    exact_gains_db, weights = gain_nodes_db(sigma_db[:, 0], modes)
     exact_gains = from_db(exact_gains_db)
-    exact = _statistics(exact_gains, placement.noise(exact_gains, exact_weights, link.snr_db), exact_weights)
-    orders = np.arange(2, _ORDERS[-1] + 1)  # a bin's own σ_mdg does move its level
-    level = sigma_mmse_db * z @ np.cos(np.outer(_ANGLES, orders)) * 2 / _NODES
-    return Fluctuations(
-        by_sinr=LinkValues(*sensitivity[:, 0].tolist()),
-        by_sigma_mmse=LinkValues(*sensitivity[:, 1].tolist()),
-        deviation=LinkValues(*deviation(estimated - own)),
-        level_variance=float(level**2 @ _variances(orders, modes)),
-        shape=Shape(*exact.values[2:].tolist()),
-        shape_deviation=Shape(*deviation(shape - by_link[2:] @ estimated)),
+    exact = _statistics(exact_gains, placement.noise(exact_gains, weights, snr_db[:, 0]), weights)
+    levels = (sigma_mmse_db * z @ _TO_COEFFICIENTS) ** 2 @ _variances(modes)  # which a bin's own σ_mdg moves
+    by_sinr, by_sigma_mmse, deviations = (
+        map(LinkValues._make, each.tolist())
+        for each in (sensitivity[..., 0], sensitivity[..., 1], deviation(estimated - np.stack(own, axis=1)))
     )
+    shapes, shape_deviations = (
+        map(Shape._make, each.tolist())
+        for each in (exact.values[:, 2:], deviation(np.stack(shape, axis=1) - by_link[:, 2:] @ estimated))
+    )
+    rows = zip(by_sinr, by_sigma_mmse, deviations, levels.tolist(), shapes, shape_deviations, strict=True)
+    return [Fluctuations(*row) for row in rows]
 
 
-def _variances(orders: Array, modes: int) -> Array:
+def _variances(modes: int) -> Array:
     """k/(4·D²). Two gains are always ±g in dB, so their odd terms vanish."""
-    variances = orders / (4 * modes**2)
-    return np.where(orders % 2 == 0, variances, 0) if modes == 2 else variances
+    variances = _ORDERS / (4 * modes**2)
+    return np.where(_ORDERS % 2 == 0, variances, 0) if modes == 2 else variances
 
 
 def _statistics(gains: Array, noise: Array, weights: Array) -> _Statistics:

@@ -63,6 +63,7 @@ def axis_grid(modulation: str) -> tuple[Array, Array]:
     return levels, (np.add.outer(levels, 1j * levels)[..., None] == points).any(axis=-1)
 
 
+@cache
 def axis_levels(modulation: str) -> Array:
     """The amplitudes on one axis of the unit-power constellation, ascending."""
     return axis_grid(modulation)[0] / math.sqrt(power(constellation(modulation)).mean())
@@ -81,7 +82,7 @@ def pre_fec_ber(sinr_db: float, modulation: str) -> float:
     >>> f"{pre_fec_ber(10, 'qpsk'):.2e}"
     '7.83e-04'
     """
-    margin = float(np.abs(axis_levels(modulation)).min()) * math.pow(10, sinr_db / 20)
+    margin = min(map(abs, axis_levels(modulation).tolist())) * math.pow(10, sinr_db / 20)
     if modulation in CROSS_LEVELS:
         return _cross_ber(margin, modulation)
     weights = _boundary_weights(LEVELS_PER_AXIS[modulation])
@@ -113,7 +114,7 @@ def mi_bits(sinr_db: float, modulation: str) -> float:
     distance = np.subtract.outer(levels, levels)[..., None]
     odds = np.exp(-distance * (distance + 2 * nodes))  # [sent level, level, node], against the sent one
     if modulation in LEVELS_PER_AXIS:
-        return 2 * (math.log2(len(levels)) - float(np.log2(odds.sum(axis=1)).mean(axis=0) @ weights))
+        return 2 * (math.log2(len(levels)) - float((np.log2(odds.sum(axis=1)) @ weights).sum()) / len(levels))
     is_point = axis_grid(modulation)[1]
     sent_i, sent_q = np.nonzero(is_point)
     confusion = np.log2(odds[sent_i].mT @ is_point @ odds[sent_q]).mean(axis=0)

@@ -1,11 +1,8 @@
 """Figures of merit that follow from a link's SINR, SNR and σ_mdg. Rates are per symbol and mode."""
 
+import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from sdmmon.arrays import Array, from_db
 from sdmmon.theory.budget import gsnr_from_snr_db
 from sdmmon.theory.mmse import LinkValues, capacity_ml_bits
 from sdmmon.theory.placement import Placement
@@ -25,14 +22,14 @@ class Rates:
     gsnr_db: float | None = None
 
 
-def shannon_bits(snr_db: ArrayLike) -> Array:
+def shannon_bits(snr_db: float) -> float:
     """log2(1 + SNR)."""
-    return np.asarray(np.log2(1 + from_db(snr_db)))
+    return math.log2(1 + 10 ** (snr_db / 10))
 
 
 def capacity_loss(snr_db: float, sinr_db: float) -> float:
     """The share of an MDG-free link's capacity that is lost behind an MMSE equalizer: the paper's Eq. 14."""
-    return max(0.0, 1 - float(shannon_bits(sinr_db) / shannon_bits(snr_db)))
+    return max(0.0, 1 - shannon_bits(sinr_db) / shannon_bits(snr_db))
 
 
 def derive_rates(
@@ -44,12 +41,13 @@ def derive_rates(
     modulation: str | None,
     symbol_rate_hz: float | None,
     implementation_snr_db: float | None = None,
+    known_capacity_bits: float | None = None,
 ) -> Rates:
     """Everything that follows from the SINR and, where it is known, the link: the paper's Eq. 11 to 17."""
     if sinr_db is None:
         return Rates()
     rates = Rates(
-        capacity_mmse_bits=float(shannon_bits(sinr_db)),
+        capacity_mmse_bits=shannon_bits(sinr_db),
         pre_fec_ber=pre_fec_ber(sinr_db, modulation) if modulation and has_mapping(modulation) else None,
         mi_bits=mi_bits(sinr_db, modulation) if modulation else None,
     )
@@ -58,7 +56,7 @@ def derive_rates(
     return replace(
         rates,
         effective_snr_loss_db=max(0.0, float(link.snr_db - sinr_db)),
-        capacity_ml_bits=float(capacity_ml_bits(*link, modes, placement)),
+        capacity_ml_bits=known_capacity_bits or float(capacity_ml_bits(*link, modes, placement)),
         capacity_loss=capacity_loss(link.snr_db, sinr_db),
         gsnr_db=gsnr_from_snr_db(link.snr_db, symbol_rate_hz, implementation_snr_db)
         if symbol_rate_hz

@@ -8,10 +8,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import sdmmon
-from sdmmon.estimators.finding import ModelInput
-from sdmmon.estimators.table.inversion import invert_model, invert_table
+from sdmmon.estimators.finding import MethodOptions, ModelInput
+from sdmmon.estimators.paper import invert
 from sdmmon.estimators.table.storage import default_table
-from sdmmon.theory.placement import AT_RECEIVER, Placement
+from sdmmon.theory.placement import Placement
 from tests.support import ROOT, SAMPLES, answer, gue_gains, same_as, wiener_dump
 
 
@@ -46,10 +46,10 @@ def test_any_tool_can_read_a_table():
 @example(5, 0, 6)
 def test_a_model_point_comes_back(snr_db, sigma_db, modes):
     pair = ModelInput(*map(float, sdmmon.forward_model(snr_db, sigma_db, modes)))
-    assert invert_table(default_table(modes), pair, AT_RECEIVER) == pytest.approx(
-        (snr_db, sigma_db), abs=0.002
+    assert invert(MethodOptions(), modes, [pair])[0] == pytest.approx((snr_db, sigma_db), abs=0.002)
+    assert invert(MethodOptions(name="iterative"), modes, [pair])[0] == pytest.approx(
+        (snr_db, sigma_db), abs=1e-4
     )
-    assert invert_model(modes, pair, AT_RECEIVER) == pytest.approx((snr_db, sigma_db), abs=1e-4)
 
 
 @settings(max_examples=100)
@@ -57,7 +57,7 @@ def test_a_model_point_comes_back(snr_db, sigma_db, modes):
 def test_a_model_point_comes_back_wherever_its_noise_enters(snr_db, sigma_db, in_line_share, headroom_db):
     placed = {"in_line_share": in_line_share, "transmitter_snr_db": snr_db + headroom_db}
     pair = ModelInput(*map(float, sdmmon.forward_model(snr_db, sigma_db, 6, **placed)))
-    assert invert_table(default_table(6), pair, Placement(**placed)) == pytest.approx(
+    assert invert(MethodOptions(), 6, [pair], Placement(**placed))[0] == pytest.approx(
         (snr_db, sigma_db), abs=0.002
     )
 

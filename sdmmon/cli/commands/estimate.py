@@ -16,6 +16,7 @@ from sdmmon.cli.console import progress, quiet_on_closed_pipe, tell, telling_the
 from sdmmon.cli.options import Jobs, Output, PoolBy, with_dump_options
 from sdmmon.cli.paths import expand_wildcards, piped_bytes, refuse_overwriting
 from sdmmon.errors import UsageError
+from sdmmon.monitor.batch.cores import allow_forking, available_cores
 
 EXAMPLES = """\b
 Examples:
@@ -57,11 +58,10 @@ def command(
         raise UsageError("Standard input can be read only once. Give - once.")
     refuse_overwriting(output, [*names, files_from])
     several = len(names) > 1 or files_from is not None or os.path.isdir(names[0])  # noqa: PTH112
-    if several and scheduler is None:
-        from sdmmon.monitor.batch.executors import allow_forking, available_cores
-
+    if scheduler is None:
         allow_forking()
-        jobs = available_cores() if jobs is None else jobs
+        if jobs is None and (several or available_cores() > 1):
+            jobs = available_cores()
     batch = sdmmon.estimate_batch(
         _sources(names, files_from, output),
         jobs=jobs,
@@ -85,7 +85,7 @@ def command(
 
 def _sources(names: list[str], files_from: str | None, output: Path | None) -> Iterable[Any]:
     """The arguments, then the list's names as they arrive."""
-    from sdmmon.pipeline.run import Task
+    from sdmmon.pipeline.recipe import Task
 
     named = [name if (piped := piped_bytes(name)) is None else Task(name, piped) for name in names]
     if not files_from:

@@ -45,7 +45,7 @@ def command(
     """Draw a dump, a sweep, or the links of a history over time."""
     names = [name for argument in sources for name in expand_wildcards(argument)]
     if against is not None and (len(names) > 1 or os.path.isdir(names[0])):  # noqa: PTH112
-        from sdmmon.monitor.batch.executors import available_cores
+        from sdmmon.monitor.batch.cores import available_cores
 
         jobs = available_cores() if jobs is None else jobs
     sweep = sdmmon.plot(

@@ -1,6 +1,7 @@
 """The look-up table: the forward model on a grid, and smooth interpolation between its nodes."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,8 @@ MAX_POINTS = 2000
 DEFAULT_POINTS = 100
 DEFAULT_SNRS_DB = (0, 30)
 DEFAULT_SIGMAS_DB = (0, 20)
+# The Lagrange weights of the nodes 0 to 3 as polynomials, [power, node].
+_CUBIC = np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +41,8 @@ class Table:
 
     def interpolate(self, snr_db: float, sigma_mdg_db: float) -> tuple[float, float]:
         """(SINR, σ_mmse) from the cubic through the nearest 4×4 nodes."""
-        rows, row_weights = _cubic_weights(self.snr_db, snr_db)
-        columns, column_weights = _cubic_weights(self.sigma_mdg_db, sigma_mdg_db)
-        return (
-            float(row_weights @ self.sinr_db[rows, columns] @ column_weights),
-            float(row_weights @ self.sigma_mmse_db[rows, columns] @ column_weights),
-        )
+        sinr_db, sigma_mmse_db = interpolated(self, np.array([[snr_db], [sigma_mdg_db]]))[0, :, 0].tolist()
+        return sinr_db, sigma_mmse_db
 
     def nearest_node(self, sinr_db: float, sigma_mmse_db: float) -> tuple[float, float]:
         """The (SNR, σ_mdg) of the node whose pair is nearest to a measured one."""
@@ -90,9 +89,23 @@ def _axis(name: str, range_db: tuple[float, float], points: int) -> Array:
     return np.linspace(*range_db, points)
 
 
-def _cubic_weights(axis: Array, value: float) -> tuple[slice, Array]:
-    """Four neighbouring nodes and their Lagrange weights."""
-    position = float((value - axis[0]) / (axis[1] - axis[0]))
-    first = min(max(int(position) - 1, 0), len(axis) - 4)
-    a, b, c, d = (position - first - node for node in range(4))
-    return slice(first, first + 4), np.array([-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6])
+def interpolated(table: Table, links: Array) -> Array:
+    """For links [(SNR, σ_mdg), n]: [(the pair, its slope by the SNR, and by σ_mdg), (SINR, σ_mmse), n]."""
+    rows, row_weights, row_slopes = _cubic(table.snr_db, links[0])
+    columns, column_weights, column_slopes = _cubic(table.sigma_mdg_db, links[1])
+    width = len(table.sigma_mdg_db)
+    indices = (width * np.arange(4)[:, None] + np.arange(4))[..., None] + (width * rows + columns)
+    nodes = np.stack([table.sinr_db.take(indices), table.sigma_mmse_db.take(indices)])
+    along, sloped = (np.einsum("vrcn,cn->vrn", nodes, each) for each in (column_weights, column_slopes))
+    weigh = partial(np.einsum, "vrn,rn->vn")
+    return np.array([weigh(along, row_weights), weigh(along, row_slopes), weigh(sloped, row_weights)])
+
+
+def _cubic(axis: Array, values: Array) -> tuple[Array, Array, Array]:
+    """The first of four nodes [n], their weights [node, n], and the weights' derivatives."""
+    spacing = axis[1] - axis[0]
+    positions = (values - axis[0]) / spacing
+    first = np.clip(positions.astype(int) - 1, 0, len(axis) - 4)
+    x = positions - first
+    powers = np.stack([np.ones_like(x), x, x * x, x * x * x])
+    return first, _CUBIC.T @ powers, (_CUBIC[1:].T * [1, 2, 3] / spacing) @ powers[:3]

@@ -1,13 +1,15 @@
 """The paper's method, refined for real receivers, with intervals and doubts."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sdmmon.arrays import TREND_DEGREE
 from sdmmon.errors import TableError
-from sdmmon.estimators.finding import Finding, Gains, Margins, MethodOptions, ModelInput, Noise
+from sdmmon.estimators.finding import Finding, Gains, Margins, MethodOptions, ModelInput, Noise, spread_to
 from sdmmon.estimators.noise import place_noise
 from sdmmon.estimators.paper import invert, observed_pair
 from sdmmon.estimators.table.grid import Table
@@ -17,67 +19,136 @@ from sdmmon.estimators.uncertainty.fit_margins import held_by_fit
 from sdmmon.estimators.uncertainty.model_margins import model_margins
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.taps.eigenvalues import Eigenvalues
-from sdmmon.theory.fluctuations import Fluctuations, fluctuations
-from sdmmon.theory.mmse import SNR_RANGE_DB, LinkValues, observe_link
+from sdmmon.theory.fluctuations import Fluctuations, fluctuations_of_each
+from sdmmon.theory.mmse import SNR_RANGE_DB, LinkValues, capacity_ml_bits, observe_link
 from sdmmon.theory.placement import AT_RECEIVER, Placement
 
 _COARSE_DB = 0.05  # an interpolation error that would show beside the method's own
 _NEGLIGIBLE_DB = 0.003  # the intervals' floor: no second inversion for less
 
 
-def by_table(measurement: Measurement, options: MethodOptions) -> Finding:
-    """Look the pair up in the table, between its nodes."""
-    modes, table = measurement.dump.modes, options.table
+class _Solution(NamedTuple):
+    link: LinkValues
+    model: Fluctuations
+    gains: Gains | None = None
+    capacity_ml_bits: float | None = None
+
+
+def by_table(measurements: Sequence[Measurement], options: MethodOptions) -> list[Finding]:
+    """Look the pairs up in the table, between its nodes.
+
+    The measurements are one dump's, or those of snapshots without symbols whose bands have the same bins.
+    """
+    modes, table = measurements[0].dump.modes, options.table
     if table is None:
-        return _find(measurement, options, AT_RECEIVER)
+        return _find(measurements, options, AT_RECEIVER)
     if table.modes not in (modes, math.inf):
         raise TableError(
             f"the table is for {table.modes:g} modes, but the taps have {modes}. "
             f"Leave out --lut, or make one with sdmmon build-lut --modes {modes}."
         )
-    finding = _find(measurement, options, table.placement)
-    if finding.link is not None and _interpolation_error_db(table, finding.link) > _COARSE_DB:
-        return replace(finding, warnings=(*finding.warnings, "coarse-table"))
-    return finding
+    return [
+        replace(each, warnings=(*each.warnings, "coarse-table"))
+        if each.link and _interpolation_error_db(table, each.link) > _COARSE_DB
+        else each
+        for each in _find(measurements, options, table.placement)
+    ]
 
 
-def by_iteration(measurement: Measurement, options: MethodOptions) -> Finding:
+def by_iteration(measurements: Sequence[Measurement], options: MethodOptions) -> list[Finding]:
     """Solve the model itself, with no table."""
-    return _find(measurement, replace(options, name="iterative"), AT_RECEIVER)
+    return _find(measurements, replace(options, name="iterative"), AT_RECEIVER)
 
 
-def _find(measurement: Measurement, options: MethodOptions, fallback: Placement) -> Finding:
-    sinr, spectrum, modes = measurement.sinr, measurement.spectrum, measurement.dump.modes
-    if sinr is None:
-        return Finding(warnings=("no-sinr",))
-    noise, doubts = place_noise(measurement, fallback), equalizer_doubts(measurement)
-    fit, placement, bins = noise.fit, noise.placement, spectrum.independent_bins
+def _find(measurements: Sequence[Measurement], options: MethodOptions, fallback: Placement) -> list[Finding]:
+    """The paper's recipe, on the pair that an ideal equalizer behind equal inputs would have shown."""
+    if measurements[0].sinr is None:
+        return [Finding(warnings=("no-sinr",)) for _ in measurements]
+    noise, modes = place_noise(measurements[0], fallback), measurements[0].dump.modes
+    fit, placement = noise.fit, noise.placement
+    pairs = [
+        observed_pair(fit.channel.ideal_sinr_db if fit else each.steady_sinr_db, _eigenvalues(each, noise))
+        for each in measurements
+    ]
+    links = invert(options, modes, pairs, placement, near=[fit.channel.link] if fit else [])
+    solved = _modelled(dict(enumerate(links)), modes, placement)
 
-    # The paper's recipe, on the pair that an ideal equalizer behind equal inputs would have shown.
-    eigenvalues = fit.eigenvalues if fit else spectrum.eigenvalues
-    pair = observed_pair(fit.channel.ideal_sinr_db if fit else measurement.steady_sinr_db, eigenvalues)
-    link = invert(options, modes, pair, placement, near=fit.channel.link if fit else None)
-    if link is None:
+    # The model tells how much of the taps' trend is the channel's own, which belongs in σ_mmse.
+    again = {}
+    for index, (link, model, *_) in solved.items():
+        sigma_mmse_db = _with_own_trend_db(measurements[index], noise, model)
+        if sigma_mmse_db > pairs[index].sigma_mmse_db + _NEGLIGIBLE_DB:
+            pairs[index], again[index] = ModelInput(pairs[index].sinr_db, sigma_mmse_db), link
+    links = invert(options, modes, [pairs[index] for index in again], placement, near=[*again.values()])
+    solved |= _modelled(dict(zip(again, links, strict=True)), modes, placement)
+
+    if solved and not fit:
+        solved = _with_gains(solved, measurements, placement)
+    return [
+        _judged(each, options, noise, pair, solved.get(index))
+        for index, (each, pair) in enumerate(zip(measurements, pairs, strict=True))
+    ]
+
+
+def _eigenvalues(measurement: Measurement, noise: Noise) -> Eigenvalues:
+    return noise.fit.eigenvalues if noise.fit else measurement.spectrum.eigenvalues
+
+
+def _modelled(links: dict[int, LinkValues | None], modes: int, placement: Placement) -> dict[int, _Solution]:
+    """Of those that there are."""
+    found = {index: link for index, link in links.items() if link}
+    models = fluctuations_of_each([*found.values()], modes, placement) if found else []
+    return {index: _Solution(found[index], model) for index, model in zip(found, models, strict=True)}
+
+
+def _with_gains(
+    solved: dict[int, _Solution], measurements: Sequence[Measurement], placement: Placement
+) -> dict[int, _Solution]:
+    """The gains that the taps' eigenvalues give on each link, and the link's capacity."""
+    links = [each.link for each in solved.values()]
+    snrs_db, sigmas_db = np.array(links).T
+    eigenvalues_db = np.array([measurements[index].spectrum.eigenvalues.values_db for index in solved])
+    gains_db = spread_to(unfold_gains_db(eigenvalues_db, links, placement), sigmas_db)
+    capacities = capacity_ml_bits(snrs_db, sigmas_db, gains_db.shape[-1], placement).tolist()
+    frequencies = measurements[0].spectrum.band.sampled_frequencies
+    return {
+        index: _Solution(each.link, each.model, Gains(frequencies, values_db), capacity)
+        for (index, each), values_db, capacity in zip(solved.items(), gains_db, capacities, strict=True)
+    }
+
+
+def _judged(
+    measurement: Measurement,
+    options: MethodOptions,
+    noise: Noise,
+    pair: ModelInput,
+    solution: _Solution | None,
+) -> Finding:
+    """With its intervals and doubts."""
+    sinr, fit, doubts = measurement.sinr, noise.fit, equalizer_doubts(measurement)
+    if solution is None or sinr is None:
         return Finding(noise=noise, model_input=pair, warnings=(*doubts, "outside-table"))
-
-    model = fluctuations(link, modes, placement)
-    if (sigma_mmse_db := _with_own_trend_db(eigenvalues, bins, model)) > pair.sigma_mmse_db + _NEGLIGIBLE_DB:
-        pair = pair._replace(sigma_mmse_db=sigma_mmse_db)
-        link = invert(options, modes, pair, placement, near=link) or link
-        model = fluctuations(link, modes, placement)
-    if model_mismatch(eigenvalues, bins, model):
+    link, model, gains, capacity = solution
+    if model_mismatch(_eigenvalues(measurement, noise), measurement.spectrum.independent_bins, model):
         doubts += ("model-mismatch",)
-
     if fit:
-        tabled, (link, margins) = link, held_by_fit(link, fit, sinr)
-        if link != tabled:
-            pair = ModelInput(*map(float, observe_link(*link, modes, placement)))
+        link, margins = held_by_fit(link, fit, sinr)
+        if link != solution.link:
+            pair = ModelInput(*map(float, observe_link(*link, measurement.dump.modes, noise.placement)))
+        gains = Gains.with_spread(fit.channel.frequencies, fit.channel.gains_db, link.sigma_mdg_db)
     else:
         margins = model_margins(measurement, sinr, noise, link, model)
         if "model-mismatch" in doubts:
             margins = _with_own_gains(margins, link, measurement, options)
-    gains = _gains(measurement, noise, link)
-    return Finding(link=link, margins=margins, gains=gains, noise=noise, model_input=pair, warnings=doubts)
+    return Finding(
+        link=link,
+        margins=margins,
+        gains=gains,
+        noise=noise,
+        model_input=pair,
+        capacity_ml_bits=capacity,
+        warnings=doubts,
+    )
 
 
 def _with_own_gains(
@@ -95,21 +166,13 @@ def _with_own_gains(
     return margins.spanning(LinkValues(*np.subtract(end, link)) for end in ends)
 
 
-def _gains(measurement: Measurement, noise: Noise, link: LinkValues) -> Gains:
-    """The gains as the fit measured them, or else as the taps' eigenvalues give them on this link."""
-    if noise.fit:
-        return Gains.with_spread(noise.fit.channel.frequencies, noise.fit.channel.gains_db, link.sigma_mdg_db)
-    spectrum = measurement.spectrum
-    values_db = unfold_gains_db(spectrum.eigenvalues.values_db, link, noise.placement)
-    return Gains.with_spread(spectrum.band.sampled_frequencies, values_db, link.sigma_mdg_db)
-
-
-def _with_own_trend_db(eigenvalues: Eigenvalues, bins: float, model: Fluctuations) -> float:
+def _with_own_trend_db(measurement: Measurement, noise: Noise, model: Fluctuations) -> float:
     """σ_mmse with as much of the removed trend as the channel itself explains.
 
     With few modes and few independent bins, the channel's own slow swings look like a receiver's response.
     Each term of the trend takes one bin's share of them on average, and rarely three times that.
     """
+    eigenvalues, bins = _eigenvalues(measurement, noise), measurement.spectrum.independent_bins
     expected = model.level_variance * min(1 - 1 / bins, TREND_DEGREE / bins)
     return math.sqrt(eigenvalues.sigma_db**2 + min(eigenvalues.trend_variance, 3 * expected))
 

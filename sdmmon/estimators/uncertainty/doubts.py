@@ -2,7 +2,7 @@
 
 import math
 
-from sdmmon.arrays import DB_PER_NEPER, from_db, to_db
+from sdmmon.arrays import DB_PER_NEPER, added_db
 from sdmmon.estimators.finding import Finding
 from sdmmon.measure.link.joint import JointFit
 from sdmmon.measure.measurement import Measurement
@@ -71,7 +71,7 @@ def is_unbounded(measurement: Measurement, finding: Finding) -> bool:
 
 def noise_leaks(measurement: Measurement) -> bool:
     """Whether enough noise may get in from outside the band to matter."""
-    return bool(to_db(1 + measurement.noise_leak) > _LEAK_DB)
+    return added_db(measurement.noise_leak) > _LEAK_DB
 
 
 def _not_converged(measurement: Measurement) -> bool:
@@ -86,7 +86,7 @@ def _not_converged(measurement: Measurement) -> bool:
     sinr, edge_power = measurement.sinr, measurement.spectrum.edge_power
     if sinr is None or sinr.source == "reference" or edge_power is None:
         return False
-    return bool(edge_power * from_db(sinr.pooled_db) > _EDGE_SHARE)
+    return bool(edge_power * 10 ** (sinr.pooled_db / 10) > _EDGE_SHARE)
 
 
 def model_mismatch(eigenvalues: Eigenvalues, independent_bins: float, model: Fluctuations) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 
-from sdmmon.arrays import DB_PER_NEPER, from_db
+from sdmmon.arrays import DB_PER_NEPER
 from sdmmon.measure.symbols.sinr import Sinr
 from sdmmon.measure.taps.spectrum import Spectrum
 
@@ -18,7 +18,7 @@ def own_port_variance(spectrum: Spectrum) -> float:
 
 def tap_noise_variance(spectrum: Spectrum, sinr: Sinr) -> float:
     """In dB². A relative error ε in W spreads its dB eigenvalues by 2·|ε|², and |ε|² is the excess error."""
-    return 2 * DB_PER_NEPER**2 * sum(spectrum.adaptation(sinr.pooled_db)) / float(from_db(sinr.pooled_db))
+    return 2 * DB_PER_NEPER**2 * sum(spectrum.adaptation(sinr.pooled_db)) / 10 ** (sinr.pooled_db / 10)
 
 
 def root(variance: float) -> float:

@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from sdmmon.arrays import DB_PER_NEPER, from_db, to_db
+from sdmmon.arrays import added_db
 from sdmmon.estimators.finding import Margin, Margins, ModelInput, Noise
 from sdmmon.estimators.uncertainty.intervals import Z_95, own_port_variance, root, tap_noise_variance
 from sdmmon.measure.link.noise.fit import INPUT_GAIN_DB, USUAL_GAIN_DB
@@ -21,7 +19,6 @@ _HIDDEN_GAIN_DB = 0.8  # the most of the inputs' gains that may hide in the MDG,
 # The taps show those powers only roughly, so levelled ones do not reach 0.
 _NORMALIZED_SHARE = 0.5
 _MOST_UNFOLDING = 4.0  # which is reached at an SNR of 5 dB
-_WHOLE_BAND_POWERS = np.vander(np.linspace(-0.49, 0.49, 50), 3)
 
 
 def model_margins(
@@ -59,8 +56,9 @@ def model_margins(
             0 if calibrated else by_sigma * _crossed_gains_db(spectrum),
             getattr(_MODEL_FLOOR, field),
         )
-        moves = np.array([by_sinr * shift.sinr_db + by_sigma * shift.sigma_mmse_db for shift in shifts])
-        return Margin(Z_95 * deviation, float(-moves[moves < 0].sum()), float(moves[moves > 0].sum()))
+        moves = [by_sinr * sinr_db + by_sigma * sigma_mmse_db for sinr_db, sigma_mmse_db in shifts]
+        reach, lean = sum(map(abs, moves)), sum(moves)
+        return Margin(Z_95 * deviation, below=(reach - lean) / 2, above=(reach + lean) / 2)
 
     snr, sigma_mdg = margin("snr_db"), margin("sigma_mdg_db")
     if noise.grounds == "assumed":
@@ -80,8 +78,8 @@ def _equalizer_shifts(measurement: Measurement, sinr: Sinr, loss_db: float) -> l
     jitter, sigma_db = spectrum.adaptation(sinr.pooled_db), spectrum.eigenvalues.sigma_db
     folding_db = _ROLLOFF_DIVERSITY * spectrum.band.rolloff * loss_db * (1 - 1 / spectrum.independent_bins**2)
     return [
-        ModelInput(sinr_db=float(to_db(1 + jitter.doubt)) + measurement.shortfall_db, sigma_mmse_db=0),
-        ModelInput(sinr_db=-float(to_db(1 + min(jitter))), sigma_mmse_db=0),
+        ModelInput(sinr_db=added_db(jitter.doubt) + measurement.shortfall_db, sigma_mmse_db=0),
+        ModelInput(sinr_db=-added_db(min(jitter)), sigma_mmse_db=0),
         ModelInput(
             sinr_db=0, sigma_mmse_db=root(sigma_db**2 - tap_noise_variance(spectrum, sinr)) - sigma_db
         ),
@@ -94,7 +92,7 @@ def _transceiver_shifts(spectrum: Spectrum, model: Fluctuations, calibrated: boo
     sigma_db, modes = spectrum.eigenvalues.sigma_db, spectrum.directions.shape[1]
     # At low SNR the taps understate a droop too.
     unfolding = min(model.by_sigma_mmse.sigma_mdg_db**2, _MOST_UNFOLDING)
-    drooped = ModelInput(sinr_db=_droop_cost_db(spectrum) * unfolding, sigma_mmse_db=0)
+    drooped = ModelInput(sinr_db=spectrum.droop_cost_db * unfolding, sigma_mmse_db=0)
     if calibrated:
         return [drooped]
     # Gains on the ports add their own variance. Large ones stand out from the channel's own part there.
@@ -122,14 +120,3 @@ def _crossed_gains_db(spectrum: Spectrum) -> float:
     shown = spectrum.port_spread_db**2
     own_db = math.sqrt(max(min(shown, own_port_variance(spectrum)), shown - _HIDDEN_GAIN_DB**2))
     return math.sqrt(sigma_db**2 + 2 * own_db * USUAL_GAIN_DB / math.sqrt(modes)) - sigma_db
-
-
-def _droop_cost_db(spectrum: Spectrum) -> float:
-    """What the taps' trend costs if it is the transmitter's, as a parabola out to half the symbol rate."""
-    frequencies, trend_db = spectrum.band.sampled_frequencies, spectrum.eigenvalues.trend_db
-    if len(frequencies) < 3 or spectrum.band.may_be_centered:
-        return spectrum.eigenvalues.trend_variance / DB_PER_NEPER
-    powers = np.vander(frequencies, 3)
-    parabola = np.linalg.solve(powers.T @ powers, trend_db @ powers)  # np.polyfit would add 2% to an estimate
-    in_band, whole_band = from_db(powers @ parabola), from_db(_WHOLE_BAND_POWERS @ parabola)
-    return max(float(to_db(in_band.mean() * np.mean(1 / whole_band))), 0.0)

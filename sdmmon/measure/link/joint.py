@@ -56,7 +56,7 @@ class JointFit(NamedTuple):
     def untraced_share(self) -> float:
         """What the noise at the fibre's end would lose, had all that the taps leave passed through them."""
         share = self.noise.travelling_share + 2 * self.noise.upstream_deviation
-        return share * (self.capture.spectrum.magnification - 1)
+        return share * (self.capture.spectrum.eigenvalues.magnification - 1)
 
     @property
     def unexplained(self) -> float:

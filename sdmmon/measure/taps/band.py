@@ -1,6 +1,7 @@
 """The equalizer's frequency response over the signal's flat band."""
 
-import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,10 @@ _TAIL_SHARE = 0.002  # of the taps' power at either end, which does not count to
 
 
 class Band(NamedTuple):
-    """W over |f| <= (1 − rolloff)/2 symbol rates, at an arbitrary scale."""
+    """W over |f| <= (1 − rolloff)/2 symbol rates, at an arbitrary scale.
+
+    In a stack of snapshots, all that differs between them has a further, leading axis.
+    """
 
     response: Array  # [bin, output, input]
     frequencies: Array  # [bin], ascending, in symbol rates
@@ -31,43 +35,40 @@ class Band(NamedTuple):
     sps: float
     rolloff: float  # 0 at one sample per symbol, where every bin counts
     outside: Array  # [bin, output, input]: W where there is no signal, in order of frequency
-    inside_power: float  # the mean of Σ|W|² over the bins of `response`
-    outside_power: float
+    inside_power: Array  # the mean of Σ|W|² over the bins of `response`
+    outside_power: Array
     offset: float  # the frequency of the saved taps that the signal is centred on, and that counts as 0 here
     has_unused_carriers: bool = False  # they are left out of `response`
 
     @property
     def sampled_response(self) -> Array:
         """W [bin, output, input] on every `stride`-th bin."""
-        return np.ascontiguousarray(self.response[self.stride // 2 :: self.stride], complex)
+        return self.response[..., self.stride // 2 :: self.stride, :, :].astype(complex)
 
     @property
     def sampled_frequencies(self) -> Array:
         return self.frequencies[self.stride // 2 :: self.stride]
 
+    def pick(self, index: int | None) -> "Band":
+        """One snapshot of a stack; or for None, a stack of this one alone."""
+        impulse = self.impulse[index]
+        return self._replace(
+            response=self.response[index],
+            taps=None if self.taps is None else impulse,
+            impulse=impulse,
+            outside=self.outside[index],
+            inside_power=self.inside_power[index],
+            outside_power=self.outside_power[index],
+        )
+
     def with_gaps(self, values: Array) -> Array:
-        """Values [bin, …] for the bins of `response` on even steps, with zeros on unused carriers."""
+        """Matrices for the bins of `response`, on even steps, with zeros on unused carriers."""
         if not self.has_unused_carriers:
             return values
         positions = np.rint((self.frequencies - self.frequencies[0]) * self.fft_size / self.sps).astype(int)
-        spaced = np.zeros((positions[-1] + 1, *values.shape[1:]), values.dtype)
-        spaced[positions] = values
+        spaced = np.zeros((*values.shape[:-3], positions[-1] + 1, *values.shape[-2:]), values.dtype)
+        spaced[..., positions, :, :] = values
         return spaced
-
-    def without_unused_carriers(self) -> "Band":
-        """A multicarrier receiver leaves W at zero on those. A band that is mostly zero is the wrong band."""
-        level = total_power(self.response.transpose(1, 2, 0))
-        used = level > _PADDING_LEVEL * level.max()
-        if used.all() or (self.sps > 1 and used.mean() < 0.5):
-            return self
-        response, frequencies = self.response[used], self.frequencies[used]
-        return self._replace(
-            response=response,
-            frequencies=frequencies,
-            stride=1,
-            inside_power=float(level[used].mean()),
-            has_unused_carriers=True,
-        )
 
     def holds(self, frequencies: Array) -> Array:
         """Which of these frequencies, in symbol rates, lie in the flat band."""
@@ -92,7 +93,7 @@ class Band(NamedTuple):
 
     @property
     def is_square(self) -> bool:
-        return bool(self.impulse.shape[0] == self.impulse.shape[1])
+        return bool(self.impulse.shape[-3] == self.impulse.shape[-2])
 
     @property
     def span_symbols(self) -> float:
@@ -100,52 +101,76 @@ class Band(NamedTuple):
         return (self.fft_size if self.taps is None else self.taps.shape[-1]) / self.sps
 
 
-def flat_band(dump: Dump, offset: float = 0) -> Band:
-    """Transform the taps, or pick from the bins, and keep the flat band around `offset`."""
-    equalizer = _normalized(dump.equalizer)
-    length = equalizer.shape[-1]
+def flat_band(dump: Dump) -> Band:
+    """Of one snapshot, with any unused carriers."""
+    [(_, stack)] = flat_bands([dump], skip_unused=False)
+    return stack.pick(0)
+
+
+def flat_bands(
+    dumps: Sequence[Dump], offset: float = 0, *, skip_unused: bool = True
+) -> Iterator[tuple[list[int], Band]]:
+    """Transform the taps, or pick from the bins, and keep the flat band around `offset`.
+
+    The dumps are snapshots of one series. Those with the same taps and bins in use make one stack, which
+    comes with their indices.
+    """
+    dump, equalizers = dumps[0], _normalized(np.array([each.equalizer for each in dumps]))
+    length = equalizers.shape[-1]
     sps, rolloff = band_settings(dump, single_tap=length == 1)
     size = length if dump.in_frequency or length == 1 else fft_size(max(length, _MIN_FFT_SIZE))
     bins = np.arange(size) - size // 2
-    inside = np.abs(bins) * sps / size <= (1 - rolloff) / 2 + 1e-9
-    kept = bins[inside]
+    kept = bins[np.abs(bins) * sps / size <= (1 - rolloff) / 2 + 1e-9]
     if size > 1 and len(kept) < min(size // 8, _FEWEST_BINS):
         raise DumpError(
             f"a roll-off of {rolloff:g} at {sps:g} samples per symbol leaves no flat band to measure. "
             "Check --sps and --rolloff."
         )
+    empty = np.flatnonzero(np.abs(np.fft.fftfreq(size, 1 / sps)) > (1 + rolloff) / 2 + _GUARD)
 
     if dump.in_frequency:
-        response = np.fft.ifftshift(equalizer, axes=-1) if dump.bin_order == "centered" else equalizer
-        taps = np.fft.ifft(response, norm="ortho")
+        responses = np.fft.ifftshift(equalizers, axes=-1) if dump.bin_order == "centered" else equalizers
+        impulses = np.fft.ifft(responses, norm="ortho")
     else:
-        response, taps = np.fft.fft(zero_padded(equalizer, size), norm="ortho"), equalizer
-    profile = total_power(taps)
-    first, count = _support(profile, circular=dump.in_frequency)
-    if first or count < length:
-        taps = taps.take(np.arange(first, first + count), axis=-1, mode="wrap")
+        responses, impulses = np.fft.fft(zero_padded(equalizers, size), norm="ortho"), equalizers
     if offset:
-        response = np.roll(response, -round(offset * size / sps), axis=-1)
-        taps = taps * np.exp(-2j * np.pi * offset / sps * np.arange(count)).astype(taps.dtype)
-    level = total_power(response)
-    empty = np.flatnonzero(np.abs(np.fft.fftfreq(size, 1 / sps)) > (1 + rolloff) / 2 + _GUARD)
-    return Band(
-        response=response.take(kept, axis=-1).transpose(2, 0, 1),
-        frequencies=kept * sps / size,
-        fft_size=size,
-        # A response that fills its whole transform is no shorter filter's, and has no ends to judge.
-        taps=None if dump.in_frequency and count == size else taps,
-        first_tap=first,
-        impulse=taps,
-        stride=_stride(np.roll(profile, -first), size, len(kept)),
-        may_be_centered=dump.in_frequency and dump.bin_order is None and sps == 1 and size > 1,
-        sps=sps,
-        rolloff=rolloff,
-        outside=response[..., empty[0] : empty[-1] + 1].transpose(2, 0, 1) if empty.size else np.empty(0),
-        inside_power=float(level[kept].mean()),
-        outside_power=float(level[empty].mean()) if empty.size else 0.0,
-        offset=offset,
-    )
+        responses = np.roll(responses, -round(offset * size / sps), axis=-1)
+    levels, profiles = (total_power(each, apart=1) for each in (responses, impulses))
+    used = _used_carriers(levels[:, kept], sps) if dump.in_frequency and skip_unused else [None] * len(dumps)
+    firsts, counts = _supports(profiles, circular=dump.in_frequency)
+    strides = _strides(profiles, firsts, size, len(kept))
+
+    stacks = defaultdict(list)
+    for index, form in enumerate(zip(firsts.tolist(), counts.tolist(), strides.tolist(), used, strict=True)):
+        stacks[form].append(index)
+    for (first, count, stride, carriers), indices in stacks.items():
+        some = slice(None) if len(stacks) == 1 else indices
+        response, taps, level = responses[some], impulses[some], levels[some]
+        if first or count < length:
+            taps = taps.take(np.arange(first, first + count), axis=-1, mode="wrap")
+        if offset:
+            taps = taps * np.exp(-2j * np.pi * offset / sps * np.arange(count)).astype(taps.dtype)
+        inside = kept if carriers is None else kept[list(carriers)]
+        outside = slice(empty[0], empty[-1] + 1) if empty.size else slice(0)
+        band = Band(
+            response=response.take(inside, axis=-1).transpose(0, 3, 1, 2),
+            frequencies=inside * sps / size,
+            fft_size=size,
+            # A response that fills its whole transform is no shorter filter's, and has no ends to judge.
+            taps=None if dump.in_frequency and count == size else taps,
+            first_tap=first,
+            impulse=taps,
+            stride=stride if carriers is None else 1,
+            may_be_centered=dump.in_frequency and dump.bin_order is None and sps == 1 and size > 1,
+            sps=sps,
+            rolloff=rolloff,
+            outside=response[..., outside].transpose(0, 3, 1, 2),
+            inside_power=level[:, inside].mean(axis=1),
+            outside_power=level[:, outside].sum(axis=1) / max(len(empty), 1),
+            offset=offset,
+            has_unused_carriers=carriers is not None,
+        )
+        yield indices, band
 
 
 def band_settings(dump: Dump, *, single_tap: bool) -> tuple[float, float]:
@@ -156,31 +181,53 @@ def band_settings(dump: Dump, *, single_tap: bool) -> tuple[float, float]:
     return sps, ASSUMED_ROLLOFF if dump.rolloff is None else dump.rolloff
 
 
-def _normalized(equalizer: Array) -> Array:
-    """Complex, with the largest tap at 1, so that no square overflows."""
-    largest = float(np.abs(equalizer).max())
-    if not math.isfinite(largest):
+def _normalized(equalizers: Array) -> Array:
+    """Complex, with each snapshot's largest tap at 1, so that no square overflows."""
+    equalizers = np.asarray(equalizers, np.result_type(equalizers, np.complex64))
+    largest = np.abs(equalizers).max(axis=(1, 2, 3), keepdims=True)
+    if not np.isfinite(largest).all():
         raise DumpError("the taps hold NaN or infinite values, so the equalizer diverged. Retrain it.")
-    if largest == 0:
+    if not largest.all():
         raise DumpError("the taps are all zero, so the equalizer is singular. Dump it after training.")
-    return np.asarray(equalizer * (1 / largest), np.result_type(equalizer, np.complex64))
+    return np.asarray(equalizers * (1 / largest))
 
 
-def _support(profile: Array, *, circular: bool) -> tuple[int, int]:
-    """The first tap and the tap count once zero padding is set aside."""
-    used = np.flatnonzero(profile > _PADDING_LEVEL * profile.max())
-    if not circular:
-        return int(used[0]), int(used[-1] - used[0] + 1)
+def _used_carriers(levels: Array, sps: float) -> list[tuple[bool, ...] | None]:
+    """None where all are. A multicarrier receiver leaves W at zero on the others.
+
+    A band that is mostly zero is the wrong band.
+    """
+    used = levels > _PADDING_LEVEL * levels.max(axis=1, keepdims=True)
+    shares = used.mean(axis=1).tolist()
+    return [
+        None if share == 1 or (sps > 1 and share < 0.5) else tuple(row.tolist())
+        for share, row in zip(shares, used, strict=True)
+    ]
+
+
+def _supports(profiles: Array, *, circular: bool) -> tuple[Array, Array]:
+    """Each snapshot's first tap and tap count, once zero padding is set aside."""
+    used = profiles > _PADDING_LEVEL * profiles.max(axis=1, keepdims=True)
+    if circular:
+        firsts, counts = np.transpose([*map(_circular_support, profiles, map(np.flatnonzero, used))])
+        return firsts, counts
+    firsts = used.argmax(axis=1)
+    return firsts, used.shape[1] - used[:, ::-1].argmax(axis=1) - firsts
+
+
+def _circular_support(profile: Array, used: Array) -> tuple[int, int]:
     if len(used) == len(profile):  # no padding: cut the circle opposite its centre of power
         return round(centre_index(profile) - len(used) // 2) % len(used), len(used)
     gaps = np.diff(used, prepend=used[-1] - len(profile))
     return int(used[gaps.argmax()]), int(len(profile) - gaps.max() + 1)
 
 
-def _stride(profile: Array, size: int, bins: int) -> int:
+def _strides(profiles: Array, firsts: Array, size: int, bins: int) -> Array:
     """A filter far longer than its channel has far more bins than it takes to sample WWᴴ.
 
     WWᴴ is twice as long as the filter, so two bins per tap sample it.
     """
-    first, last = np.searchsorted(np.cumsum(profile) / profile.sum(), [_TAIL_SHARE, 1 - _TAIL_SHARE])
-    return max(1, min(size // (2 * int(last - first + 1)), bins // _ENOUGH_BINS))
+    delays = (firsts[:, None] + np.arange(profiles.shape[1])) % profiles.shape[1]
+    sums = np.take_along_axis(profiles, delays, 1).cumsum(axis=1)
+    first, last = ((sums < share * sums[:, -1:]).sum(axis=1) for share in (_TAIL_SHARE, 1 - _TAIL_SHARE))
+    return np.asarray(np.maximum(np.minimum(size // (2 * (last - first + 1)), bins // _ENOUGH_BINS), 1))

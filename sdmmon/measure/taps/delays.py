@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdmmon.arrays import Array, centre_index, fft_size, total_power
+from sdmmon.arrays import Array, centre_index, fft_size, known, total_power
 from sdmmon.measure.taps.band import Band
 
 # The phases' variance at which the spread is read. Less would magnify tap noise, and more would bend the
@@ -18,22 +18,26 @@ def delay_spread_symbols(unitary: Array, step: float) -> float | None:
     −ln|trace/D|², so no eigenvalue is needed, and a delay common to all modes drops out.
     None for a single bin, and for bins too far apart to follow the phases. Bins of zeros are left out.
     """
-    bins, modes, _ = unitary.shape
-    rows = unitary.reshape(bins, -1)
-    used = np.asarray(rows.any(axis=1))
+    return delay_spreads_symbols(unitary[None], step)[0]
 
-    def phase_variance(distance: int) -> float:
-        coherence = np.abs(np.vecdot(rows[:-distance], rows[distance:])) / modes
-        variances = -2 * np.log(np.maximum(coherence[used[:-distance] & used[distance:]], 1e-3))
-        return max(float(variances.mean()), 0.0) if variances.size else np.inf
 
-    if bins < 4 or (variance := phase_variance(1)) > _INCOHERENT:
-        return None
-    distance, farthest = 1, max(bins // 6, 1)
-    while variance < _PHASE_VARIANCE / 2 and distance < farthest:
+def delay_spreads_symbols(unitary: Array, step: float) -> list[float | None]:
+    """The same for each snapshot of a stack."""
+    snapshots, bins, modes, _ = unitary.shape
+    rows = np.ascontiguousarray(unitary.reshape(snapshots, bins, -1))
+    used, spreads = np.asarray(rows[0].any(axis=1)), np.full(snapshots, np.nan)
+    remaining, distance, farthest = np.arange(snapshots if bins >= 4 else 0), 1, max(bins // 6, 1)
+    while len(remaining) and (pairs := used[:-distance] & used[distance:]).any():
+        coherence = np.abs(np.vecdot(rows[:, :-distance], rows[:, distance:]))[:, pairs] / modes
+        variances = np.maximum(-2 * np.log(np.maximum(coherence, 1e-3)).mean(axis=1), 0)
+        if distance == 1:
+            variances[variances > _INCOHERENT] = np.nan
+        spreads[remaining] = variances**0.5 / (2 * np.pi * distance * step)
+        goes_on = (variances < _PHASE_VARIANCE / 2) & (distance < farthest)
+        if not goes_on.all():
+            remaining, rows = remaining[goes_on], rows[goes_on]
         distance = min(max(distance + 1, distance * 3 // 2), farthest)
-        variance = phase_variance(distance)
-    return float(variance**0.5 / (2 * np.pi * distance * step)) if variance < np.inf else None
+    return known(spreads)
 
 
 def retimed_delay_spread_symbols(response: Array, frequencies: Array, advances: Array) -> float | None:

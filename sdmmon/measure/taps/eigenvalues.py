@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import Array, smooth, to_db
+from sdmmon.arrays import Array, from_db, smooth, to_db
 from sdmmon.errors import DumpError
 
 _SINGULAR_RATIO = 1e-11  # an eigenvalue solver still has five digits here
@@ -20,33 +20,34 @@ class Eigenvalues(NamedTuple):
     sigma_db: float  # σ_mmse: the paper's Eq. 22, over dB values
     skewness: float
     kurtosis: float
-
-    @property
-    def trend_variance(self) -> float:
-        """In dB²."""
-        return float(self.trend_db.var())
+    magnification: float  # E[λ]·E[1/λ]: how much the taps raise white noise at their inputs
+    trend_variance: float  # in dB²
 
 
-def describe_eigenvalues(powers: Array, *, may_be_centered: bool = False) -> Eigenvalues:
-    """From the ascending eigenvalues [bin, mode] of W·Wᴴ, which are the reciprocals of those of W⁻¹W⁻ᴴ."""
-    if (powers[:, 0] <= _SINGULAR_RATIO * powers[:, -1]).any():
+def describe_eigenvalues(powers: Array, *, may_be_centered: bool = False) -> list[Eigenvalues]:
+    """From the ascending eigenvalues [snapshot, bin, mode] of W·Wᴴ, the reciprocals of those of W⁻¹W⁻ᴴ."""
+    if (powers[..., 0] <= _SINGULAR_RATIO * powers[..., -1]).any():
         raise DumpError(
             "the taps are singular in the signal's band, so a mode is lost. "
             "Retrain the equalizer, or check --sps and --layout."
         )
-    values_db = -to_db(powers[:, ::-1])
-    level_db = values_db.mean(axis=1)
+    values_db = -to_db(powers[..., ::-1])
+    level_db = values_db.mean(axis=2)
     trend_db = smooth(level_db, BINS_PER_DEGREE)
     if may_be_centered:  # the bins' order shows only in which one leaves the smoother trend
-        shifted_db = np.fft.fftshift(smooth(np.fft.ifftshift(level_db), BINS_PER_DEGREE))
-        trend_db = max(trend_db, shifted_db, key=lambda trend: float(trend.var()))
-    values_db -= trend_db[:, None]
-    squares = values_db**2
-    variance = max(float(squares.mean()), 1e-24)
-    return Eigenvalues(
-        values_db=values_db,
-        trend_db=trend_db,
-        sigma_db=float(squares.mean()) ** 0.5,
-        skewness=float((squares * values_db).mean() / variance**1.5),
-        kurtosis=float((squares**2).mean() / variance**2),
+        shifted_db = np.fft.fftshift(smooth(np.fft.ifftshift(level_db, 1), BINS_PER_DEGREE), 1)
+        trend_db = np.where((shifted_db.var(axis=1) > trend_db.var(axis=1))[:, None], shifted_db, trend_db)
+    values_db -= trend_db[..., None]
+    squares, gains = values_db**2, from_db(values_db)
+    moments = (squares, squares * values_db, squares**2, gains, 1 / gains)
+    variance, third, fourth, mean_gain, mean_loss = (each.mean(axis=(1, 2)) for each in moments)
+    least = np.maximum(variance, 1e-24)
+    figures = (
+        variance**0.5,
+        third / least**1.5,
+        fourth / least**2,
+        mean_gain * mean_loss,
+        trend_db.var(axis=1),
     )
+    rows = zip(values_db, trend_db, np.transpose(figures).tolist(), strict=True)
+    return [Eigenvalues(values, trend, *row) for values, trend, row in rows]

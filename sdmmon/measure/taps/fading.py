@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import Array, fft_size, power, total_power, zero_padded
+from sdmmon.arrays import Array, adjoint, fft_size, known, power, total_power, zero_padded
 from sdmmon.measure.taps.band import Band
 
 _END_SHARE = 8  # an eighth of the filter at either end gives the floor
@@ -37,48 +37,52 @@ class Leak(NamedTuple):
     possible: float = 0  # the most that is likely, where they do not show that
 
 
-def tap_noise(band: Band, notches: int = 1) -> Floor | None:
+def tap_noise(stack: Band, notches: int = 1) -> list[Floor | None]:
     """It lies evenly on all taps, while the channel's inverse fades toward their ends.
 
     So it is read off the outermost taps, through a window that passes only the band. None where the filter
     is too short for that, or has not faded. The ends may also hold so many `notches` against spectral lines.
     """
-    if band.taps is None or band.span_symbols < _SHORTEST_SPAN:
-        return None
-    count = band.taps.shape[-1]
-    length = max(count // _END_SHARE, round(_SHORTEST_SPAN * band.sps / 2))
+    snapshots, outputs, inputs, count = stack.impulse.shape
+    length = max(count // _END_SHARE, round(_SHORTEST_SPAN * stack.sps / 2))
+    reach = max(int((1 - stack.rolloff) / 2 * length / stack.sps) - 2, 0)  # a Hann window spreads by two bins
+    if (
+        stack.taps is None
+        or stack.span_symbols < _SHORTEST_SPAN
+        or notches >= min(outputs * inputs, 2 * reach + 2)
+    ):
+        return [None] * snapshots
     window = np.hanning(length + 2)[1:-1]
-    reach = max(int((1 - band.rolloff) / 2 * length / band.sps) - 2, 0)  # a Hann window spreads by two bins
     waves = np.exp(2j * np.pi * np.outer(np.arange(length), np.arange(-reach, reach + 1, 2) / length))
-    scale = band.taps.size / (band.inside_power * band.fft_size)
-    probes = waves * (window / np.linalg.norm(window) * scale**0.5)[:, None]
-    filters = band.taps.reshape(-1, count)
-    if notches >= min(len(filters), 2 * probes.shape[1]):
-        return None
-    chance = 2 / math.sqrt(len(filters) * probes.shape[1])
+    probes = waves * (window / np.linalg.norm(window))[:, None]
+    filters, chance = stack.taps.reshape(-1, count), 2 / math.sqrt(outputs * inputs * (reach + 1))
 
-    def level(start: int) -> float:
+    def levels(start: int) -> Array:
         ends = [filters[:, first : first + length] @ probes for first in (start, count - start - length)]
-        powers = [float(power(end).mean()) for end in ends]
+        powers = [power(end).reshape(snapshots, -1).mean(axis=1) for end in ends]
+        samples = np.hstack(ends).reshape(snapshots, outputs * inputs, -1)
         # One end may hold the response of a filter that is not centred.
-        clear = min(*powers, _without_patterns(np.hstack(ends), notches))
-        return min(sum(powers) / 2, clear * (1 + chance))
+        clear = np.min([*powers, _without_patterns(samples, notches)], axis=0)
+        scale = outputs * inputs * count / (stack.inside_power * stack.fft_size)
+        return np.asarray(np.minimum(sum(powers) / 2, clear * (1 + chance)) * scale)
 
-    share = level(0)
-    if share > _MOST_FLOOR_SHARE:
-        return None
-    if not band.is_square:  # most of it may lie where no mode was sent, and there it costs next to nothing
-        return Floor(0, share * band.taps.shape[0] / band.taps.shape[1])
-    if level(length // 2) > share * (1 + chance) ** 2 * _STILL_FADING:
-        return Floor(share / 2, share / 2)  # any part of it may be the response's own tail
-    return Floor(share, share * min(chance / 2**0.5, 1))
+    def floor(share: float, further_in: float) -> Floor | None:
+        if share > _MOST_FLOOR_SHARE:
+            return None
+        if inputs > outputs:  # most of it may lie where no mode was sent, and there it costs next to nothing
+            return Floor(0, share * outputs / inputs)
+        if further_in > share * (1 + chance) ** 2 * _STILL_FADING:
+            return Floor(share / 2, share / 2)  # any part of it may be the response's own tail
+        return Floor(share, share * min(chance / 2**0.5, 1))
+
+    return [*map(floor, levels(0).tolist(), levels(length // 2).tolist())]
 
 
-def _without_patterns(samples: Array, patterns: int) -> float:
-    """The noise power in samples [filter, probe], without the strongest patterns that all filters share."""
-    rows, columns = samples.shape
-    energies = np.linalg.eigvalsh(samples.conj().T @ samples)[: columns - patterns]
-    return max(float(energies.sum() / ((rows - patterns) * (columns - patterns))), 0.0)
+def _without_patterns(samples: Array, patterns: int) -> Array:
+    """The noise power in samples [snapshot, filter, probe], less the patterns that filters share most."""
+    _, rows, columns = samples.shape
+    energies = np.linalg.eigvalsh(adjoint(samples) @ samples)[:, : columns - patterns]
+    return np.asarray(np.maximum(energies.sum(axis=1), 0) / ((rows - patterns) * (columns - patterns)))
 
 
 def noise_leak(band: Band) -> Leak:
@@ -87,7 +91,7 @@ def noise_leak(band: Band) -> Leak:
     That is harmless behind a matched filter, but without one the noise aliases into the outputs. What
     tells the two apart is that only noise stirs the taps there, and leaves a floor around the spike.
     """
-    inside, outside = band.inside_power, band.outside_power
+    inside, outside = float(band.inside_power), float(band.outside_power)
     if band.taps is None or band.span_symbols < _SHORTEST_SPAN or outside < _FADED_OUTSIDE * inside:
         return Leak()
     if band.taps.shape[-1] * len(band.outside) / band.fft_size < _FEWEST_DELAYS:
@@ -119,18 +123,19 @@ def _outside_profile(band: Band) -> Array:
     return np.roll(profile, -first)[:count]
 
 
-def edge_power(band: Band) -> float | None:
+def edge_power(stack: Band) -> list[float | None]:
     """The in-band power per symbol of delay at the filter's stronger end, as a share of the whole.
 
     Taps that have not faded by there have been cut off. None for a filter too short to judge, and for a
     long one that does not fade at all: that is a response which wraps around, not an adapted filter.
     """
-    if band.taps is None or band.taps.shape[-1] < _SHORTEST_SPAN * band.sps:
-        return None
+    if stack.taps is None or stack.span_symbols < _SHORTEST_SPAN:
+        return [None] * len(stack.impulse)
     # A binomial low-pass over the outermost two symbols leaves out most of what is not signal.
-    length = max(round(2 * band.sps), 1) if band.sps > 1 else 1
+    length = max(round(2 * stack.sps), 1) if stack.sps > 1 else 1
     low_pass = np.array([math.comb(length - 1, n) for n in range(length)]) / 2 ** (length - 1)
-    level = max(power(end @ low_pass).sum() for end in (band.taps[..., :length], band.taps[..., -length:]))
-    share = float(level * band.sps**2 / (band.inside_power * band.fft_size))
-    unfaded = band.span_symbols >= _LONG_SPAN and share * band.span_symbols > _UNFADED_SHARE
-    return None if unfaded else share
+    ends = np.array([stack.taps[..., :length], stack.taps[..., -length:]])
+    levels = power(ends @ low_pass).sum(axis=(2, 3)).max(axis=0)
+    shares = levels * stack.sps**2 / (stack.inside_power * stack.fft_size)
+    unfaded = (stack.span_symbols >= _LONG_SPAN) & (shares * stack.span_symbols > _UNFADED_SHARE)
+    return known(np.where(unfaded, np.nan, shares))

@@ -15,6 +15,7 @@ from typing import Any
 
 from sdmmon.errors import UsageError
 from sdmmon.extras import require_extra
+from sdmmon.monitor.batch.cores import may_fork
 from sdmmon.monitor.messages import log
 from sdmmon.version import __version__
 
@@ -22,8 +23,6 @@ _MOST_WINDOWS_WORKERS = 61  # Python waits on 63 handles at most there, and the 
 _CONNECT_TIMEOUT_S = 10
 _M_TOP_PAD = -2  # from malloc.h
 _HEAP_PADDING_BYTES = 1 << 26  # more than the arrays of a usual dump take
-
-_forking = threading.Event()
 
 
 @dataclass(frozen=True)
@@ -36,25 +35,12 @@ class Workers:
     check: Callable[[], None] = lambda: None
 
 
-def available_cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def allow_forking() -> None:
-    """Save each worker a start of Python and NumPy, where that is safe.
-
-    Forked workers share the parent's open files and their locks, so only the program itself may decide this.
-    """
-    _forking.set()
-
-
 @contextmanager
 def process_pool(jobs: int) -> Iterator[Workers]:
     """Local processes. They end when the block does, or the parent, however it dies."""
     if sys.platform == "win32":
         jobs = min(jobs, _MOST_WINDOWS_WORKERS)
-    forked = _forking.is_set() and jobs <= available_cores() and _is_safe_to_fork()
+    forked = may_fork(jobs)
     context = multiprocessing.get_context("fork" if forked else "spawn")
     lifeline, parent_end = context.Pipe(duplex=False)
     pool = _QuietPool(jobs, context, _start_worker, (lifeline, parent_end if forked else None))
@@ -67,13 +53,6 @@ def process_pool(jobs: int) -> Iterator[Workers]:
         parent_end.close()
         pool.shutdown()
         lifeline.close()
-
-
-def _is_safe_to_fork() -> bool:
-    """Only without other threads, Python's or a library's: a lock that one holds would never be released."""
-    with suppress(OSError):
-        return sys.platform == "linux" and len(list(Path("/proc/self/task").iterdir())) == 1
-    return False
 
 
 @contextmanager

@@ -13,7 +13,9 @@ from typing import NamedTuple, Self
 from sdmmon.dumps.source import Source, source_name
 from sdmmon.errors import SdmmonError, UsageError
 from sdmmon.monitor.batch.executors import Workers
-from sdmmon.pipeline.run import Outcome, Recipe, Task, error_record, run_task
+from sdmmon.pipeline.outcomes import Outcome, error_record
+from sdmmon.pipeline.recipe import Recipe, Task
+from sdmmon.pipeline.run import run_task
 
 OpenExecutor = Callable[[], AbstractContextManager[Workers]]
 

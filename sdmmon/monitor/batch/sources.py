@@ -9,7 +9,7 @@ from pathlib import Path
 from sdmmon.dumps.containers.registry import holds_named_arrays
 from sdmmon.dumps.source import Source, source_name
 from sdmmon.files import DUMP_SUFFIXES
-from sdmmon.pipeline.run import Task
+from sdmmon.pipeline.recipe import Task
 
 _UNFINISHED_SUFFIXES = (".tmp", ".temp", ".part", ".partial", ".filepart", ".crdownload", "~")
 

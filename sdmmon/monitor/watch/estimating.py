@@ -10,7 +10,8 @@ from sdmmon.monitor.batch.run import Runner
 from sdmmon.monitor.watch.arrivals import PATIENCE, Arrival, Miss, Stamp, dump_name
 from sdmmon.monitor.watch.ledger import Ledger
 from sdmmon.monitor.watch.parts import DumpId, Entry
-from sdmmon.pipeline.run import Outcome, Task
+from sdmmon.pipeline.outcomes import Outcome
+from sdmmon.pipeline.recipe import Task
 
 _FIRST_RETRY_S = 1.0
 _MOST_DOUBLINGS = 12  # of that wait, to a little over an hour

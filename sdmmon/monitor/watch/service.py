@@ -14,7 +14,7 @@ from sdmmon.monitor.watch.intake import Intake
 from sdmmon.monitor.watch.metrics_file import MetricsFile
 from sdmmon.monitor.watch.waiting import Waiting, read_waiting, write_waiting
 from sdmmon.pipeline.estimate import Estimate
-from sdmmon.pipeline.run import error_record
+from sdmmon.pipeline.outcomes import error_record
 
 _FILES_PER_ROUND = 64  # the history is rewritten once a round, and a kill costs at most a round's work
 _ROUND_WAIT_S = 0.05

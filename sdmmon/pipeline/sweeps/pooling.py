@@ -19,10 +19,10 @@ from sdmmon.estimators.finding import (
 )
 from sdmmon.estimators.paper import invert
 from sdmmon.measure.symbols.sinr import pool_db
+from sdmmon.pipeline.analysis import Analysis
 from sdmmon.pipeline.channel import ChannelAnalysis
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.record import answer_for, evm_percent, gsnr_warnings
-from sdmmon.pipeline.run import Analysis
 from sdmmon.pipeline.sweeps.independence import fingerprint, independent_captures
 from sdmmon.theory.mmse import LinkValues
 from sdmmon.theory.placement import AT_RECEIVER, Placement
@@ -173,7 +173,8 @@ def _pooled_link(
     """The table describes a mean, so it inverts the mean pair. Other methods' answers are averaged."""
     if noise and (pairs := [finding.model_input for finding in findings if finding.model_input]):
         sinrs_db, sigmas_db = np.transpose(pairs)
-        return invert(options, modes, ModelInput(_pooled_sinr_db(sinrs_db), _rms(sigmas_db)), noise.placement)
+        pair = ModelInput(_pooled_sinr_db(sinrs_db), _rms(sigmas_db))
+        return invert(options, modes, [pair], noise.placement)[0]
     if links := [finding.link for finding in findings if finding.link]:
         snrs_db, sigmas_db = np.transpose(links)
         return LinkValues(float(snrs_db.mean()), _rms(sigmas_db))

@@ -9,12 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
-from sdmmon.arrays import Array
+from sdmmon.arrays import Array, from_db
 from sdmmon.errors import OutputError, UsageError
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.report.plots.common import MDG_COLOUR, NOISE_COLOUR
 from sdmmon.report.schema import printable
-from sdmmon.theory.rates import shannon_bits
 
 _MAX_LINKS = 12
 
@@ -79,7 +78,8 @@ def _link(column: Any, records: list[Estimate]) -> None:
     levels.plot(x, sinr, ".-", color="black", label="SINR")
     _trace(mdg, x, field("sigma_mdg_db"), (field("sigma_mdg_low_db"), field("sigma_mdg_high_db")), MDG_COLOUR)
     low, high = (
-        100 * np.maximum(1 - field("capacity_mmse_bits") / shannon_bits(bound), 0) for bound in snr_bounds
+        100 * np.maximum(1 - field("capacity_mmse_bits") / np.log2(1 + from_db(bound)), 0)
+        for bound in snr_bounds
     )
     _trace(loss, x, 100 * field("capacity_loss"), (low, high), MDG_COLOUR)
     status = np.array([record.status for record in records])

@@ -58,17 +58,17 @@ def test_the_impulse_response_peaks_at_the_modes_delays():
 
 
 def band_of(taps):
-    return flat_band(Dump(equalizer=taps, sps=2, rolloff=0.1))
+    return flat_band(Dump(equalizer=taps, sps=2, rolloff=0.1)).pick(None)
 
 
 def test_the_taps_floor_is_the_noise_that_was_added():
     taps = 0.002 * noise((6, 6, 200), np.random.default_rng(0))
     taps[..., 100] += np.eye(6)
-    assert tap_noise(band_of(taps)).share == pytest.approx(6 * 200 * 0.002**2, rel=0.15)
+    assert tap_noise(band_of(taps))[0].share == pytest.approx(6 * 200 * 0.002**2, rel=0.15)
 
 
 def test_the_power_at_the_edge_is_that_of_a_fading_response():
     fade = np.exp(-abs(np.arange(41) - 20) / 8)
     taps = np.eye(2)[..., None] * fade + 0j
     per_symbol = 2 * fade[:4].mean() ** 2 / np.sum(fade**2)
-    assert edge_power(band_of(taps)) == pytest.approx(per_symbol * 0.9, rel=0.1)
+    assert edge_power(band_of(taps))[0] == pytest.approx(per_symbol * 0.9, rel=0.1)

@@ -14,7 +14,8 @@ from sdmmon.monitor.batch import run as batch
 from sdmmon.monitor.watch import estimating
 from sdmmon.monitor.watch import history as history_module
 from sdmmon.monitor.watch.parts import DumpId
-from sdmmon.pipeline.run import Task, run_task
+from sdmmon.pipeline.recipe import Task
+from sdmmon.pipeline.run import run_task
 from tests.monitor.watch.watching import catch_up, metrics_in, rename_into, stored, tiny, watching
 
 

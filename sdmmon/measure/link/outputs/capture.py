@@ -39,7 +39,8 @@ def prepare(aligned: Alignment, spectrum: Spectrum, sinr_db: float, calibrated_i
     """Take out the lines, and measure what shows only while each output is at rest against its reference."""
     spectra, with_lines = Spectra.of(late_stretch(aligned, STRETCH)), None
     if lines := find_lines(spectra):
-        with_lines, spectrum = spectra, spectrum._replace(tap_noise=tap_noise(spectrum.band, len(lines)))
+        [floor] = tap_noise(spectrum.band.pick(None), len(lines))
+        with_lines, spectrum = spectra, spectrum._replace(tap_noise=floor)
         aligned = late_stretch(aligned, MOST_MENDED)
         before, aligned = _error(aligned), without_lines(aligned, lines)
         error = max(_error(aligned) / before, 1e-3) / (1 + from_db(sinr_db))

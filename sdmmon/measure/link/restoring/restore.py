@@ -7,7 +7,7 @@ from sdmmon.measure.link.outputs.response import Response
 from sdmmon.measure.link.outputs.spectra import late_stretch
 from sdmmon.measure.link.restoring.offset import Placing, place_taps
 from sdmmon.measure.link.restoring.synchrony import Coupling, are_in_step, bring_into_step
-from sdmmon.measure.taps.spectrum import measure_spectrum
+from sdmmon.measure.taps.spectrum import measure_spectra
 
 _NEGLIGIBLE_SHARE = 0.01  # of the noise: 0.04 dB
 
@@ -27,7 +27,7 @@ def restored(fit: JointFit, dump: Dump) -> JointFit:
                 capture, response = stepped, measured
                 placings = _placings(capture, response)
     if offset := placings[0].offset:
-        spectrum = measure_spectrum(dump, offset)._replace(tap_noise=capture.spectrum.tap_noise)
+        spectrum = measure_spectra([dump], offset)[0]._replace(tap_noise=capture.spectrum.tap_noise)
         capture = capture._replace(spectrum=spectrum)
     rival = None if capture is fit.capture else fit_jointly(capture, response)
     return rival if rival and rival.noise.gain_nats > fit.noise.gain_nats else fit
