@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from scipy.stats import unitary_group
 
 import sdmmon
@@ -108,6 +109,17 @@ def test_the_flat_mean_gain_settles_the_branches(modes, transmitter_droop_db, re
     assert (found.snr_db, found.sigma_mdg_db) == pytest.approx(truth, abs=0.07 + 5 * tap_noise)
     assert holds(found, *truth)
     assert modes != 6 or found.sigma_mdg_high_db - found.sigma_mdg_low_db < 2.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_at_0_db_the_interval_holds_the_link_whose_every_mode_is_mirrored_in_the_fold(seed):
+    h = fibre(4, 8, np.random.default_rng(seed))
+    snr_db = brentq(lambda snr_db: equalized(h, snr_db)["sinr_db"] - 0.01, 0, 30)
+    gains = np.linalg.svdvals(h) ** 2
+    mirrored_db = 10 * np.log10(np.mean(gains.mean() / gains)) - snr_db
+    found = sdmmon.estimate(equalized(h, snr_db), method="direct")
+    assert holds(found, snr_db, spread_db(h))
+    assert holds(found, mirrored_db, spread_db(h))
 
 
 @pytest.mark.parametrize(("modes", "lost"), [(2, 1), (6, 1), (20, 3), (55, 7)])

@@ -14,7 +14,7 @@ from sdmmon.theory.placement import Placement
 
 # How well the true choice meets each test behind an adapted equalizer, as standard deviations.
 _MODE_ERROR_SHARE = 0.02  # of an output's error; the roll-off adds half its width to that
-_ROUGHNESS_DB = 0.1
+_ROUGHNESS_DB = 0.12
 
 
 class Misfit(NamedTuple):

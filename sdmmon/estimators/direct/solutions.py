@@ -28,7 +28,7 @@ _RIVAL_COST = 3.0  # in χ²: what a bare choice must gain before it is preferre
 _SCATTER = 2.5  # in standard deviations: where the largest of a hundred eigenvalues lies
 _MOST_LIFT_DB = 1.0  # of the largest eigenvalue, by inputs that differ as much as receivers' usually do
 _LEAST_DEVIATION = 0.002  # of the error: an SINR that is given to 0.01 dB
-_VARYING_DB = 0.5  # rms over the band: more than the noise of adapted taps moves an eigenvalue
+_VARYING_DB = 0.4  # rms over the band: more than the noise of adapted taps moves an eigenvalue
 _WEIGHED_CHOICES = 3  # of the best ones, as starts; a bound on the time
 
 
@@ -104,8 +104,9 @@ def find_solutions(spectrum: Spectrum, sinr: Sinr, sinr_db: float, placement: Pl
 
 def _weighed(powers: Array, starts: list[Branches], target: Target, misfit: Misfit) -> list[_Scored]:
     results = [weigh(powers, start, target) for start in (*starts_at_fold(powers, target.error), *starts)]
+    results += [result.mirrored(target.error) for result in results]
     least = min(result.cost for result in results)
-    found = [(cost - least, OwnGains(branches, np.ones_like(powers))) for cost, branches in results]
+    found = [(cost - least, OwnGains(branches, np.ones_like(powers))) for cost, branches, _ in results]
     return [_Scored(cost + float(misfit.of_outputs(gains)), gains) for cost, gains in found]
 
 

@@ -25,7 +25,7 @@ TREND_NEPERS = np.array([np.inf, 0.2, 0.5, 0.05, 0.1]) / DB_PER_NEPER
 
 _OPEN_RANKS = 12  # nearest to the fold, which have 4,096 choices in each bin
 _MOST_MODES = 32  # a bound on the memory
-_BLURS = np.geomspace(0.08, 0.002, 10)  # the eigenvalues' relative error in each round
+_BLURS = np.geomspace(0.04, 0.002, 10)  # the eigenvalues' relative error in each round
 _CELL = _BLURS[0] / 4  # in nepers: what the first of them does to a bin's level
 _REACH = 0.2  # in nepers, rms: how far the level lies from the start's, and a stray bin's from the level
 _STRAY = 0.01  # the likelihood of a bin that no choice explains, so that one such bin cannot rule the fit
@@ -42,6 +42,15 @@ class Target(NamedTuple):
 class Weighed(NamedTuple):
     cost: float  # −2·ln of the likelihood, up to a constant
     branches: Branches
+    error_variance: float  # within which they should give the target's error
+
+    def mirrored(self, error: float) -> "Weighed":
+        """With every mode on its other branch. Only the SINR tells the two apart, and at 0 dB it does not."""
+        found = float(self.branches.errors.mean())
+        change = ((1 - found - error) ** 2 - (found - error) ** 2) / self.error_variance
+        return self._replace(
+            cost=self.cost + change, branches=self.branches._replace(lower=1 - self.branches.lower)
+        )
 
 
 class _Choices(NamedTuple):
@@ -90,8 +99,9 @@ def weigh(powers: Array, start: Branches, target: Target) -> Weighed:
         if not rounds:
             terms[1] = _search_level(choices, basis, float(start.log_snrs.mean()), target.bin_share)
         overshoot = np.log(np.maximum(heights.max(axis=1), 1))
-        cost, branches, terms = _round(choices, overshoot, terms, blur, target)
-        rounds.append(Weighed(cost, branches))
+        weighed, terms = _round(choices, overshoot, terms, blur, target)
+        rounds.append(weighed)
+        branches = weighed.branches
     return min(rounds, key=lambda each: each.cost)
 
 
@@ -135,7 +145,7 @@ def _search_level(choices: _Choices, basis: Array, near: float, bin_share: float
 
 def _round(
     choices: _Choices, overshoot: Array, terms: Array, blur: float, target: Target
-) -> tuple[float, Branches, Array]:
+) -> tuple[Weighed, Array]:
     """The cost and the branches at these terms [(ln scale, level), term], and a Gauss-Newton step from them.
 
     Three things should vanish: each bin's gap from the level, its `overshoot` of the fold, and the miss of
@@ -181,7 +191,7 @@ def _round(
         weighted @ slopes + np.diag(prior + damping),
         weighted @ np.r_[-np.vecdot(weights, gaps), overshoot, miss] - prior * terms.ravel(),
     )
-    return float(cost), branches, terms + step.reshape(2, -1)
+    return Weighed(float(cost), branches, float(miss_variance)), terms + step.reshape(2, -1)
 
 
 def _bell(values: Array, variance: Array | float) -> Array:

@@ -13,7 +13,7 @@ from sdmmon.measure.symbols.sinr import pool_db
 
 FOREIGN_NATS = 0.03  # per sample: beyond this misfit the format is another, and not merely distorted
 
-_MISFIT_NATS = 0.004  # and the most that a good link's interference and phase noise leave
+_APART_NATS = 0.001  # and what a format for each mode must gain, as much as 0.3 dB of noise does
 _TRAIT_COST = 4.0  # nats that each further parameter must earn; chance gives it that once in 400 times
 _ORDER_COST = 0.1  # nats per √order, which only breaks ties toward the plainer format
 _RIVAL_MARGIN = 3.0  # nats within which another hypothesis is not ruled out: odds of 20 to 1
@@ -43,11 +43,11 @@ def recognize(counts: Array, bins: Array, stated: str | None) -> list[Recognized
     if stated:
         return _unless_contradicted(together, counts, bins)
     missed = np.max([fit.log_likelihoods for fit in fits], axis=0) - together.fit.log_likelihoods
-    if modes == 1 or (missed.max() < 2 * _TRAIT_COST and together.fit.misfits.max() < _MISFIT_NATS / 4):
+    if modes == 1 or (missed.max() < 2 * _TRAIT_COST and together.fit.misfits.max() < _APART_NATS):
         return [together]
     apart = [recognize(counts[[mode]], bins[..., [mode]], None)[0] for mode in range(modes)]
     gain = sum(_merit(each.fit) - _TRAIT_COST for each in apart) - _merit(together.fit)
-    return apart if gain > _MISFIT_NATS / 4 * counts[0].sum() else [together]
+    return apart if gain > _APART_NATS * counts[0].sum() else [together]
 
 
 def _unless_contradicted(stated: Recognized, counts: Array, bins: Array) -> list[Recognized]:
@@ -111,10 +111,9 @@ def _judged(fits: list[Fit]) -> Recognized:
         rivals += fits
     gap_db = max(abs(pool_db(fit.errors) - pooled_db) + fit.uncertainty_db for fit in rivals)
     uncertainty_db = max(best.uncertainty_db, gap_db / 2)
-    # A variance that is off by the share δ costs δ²/4, so a misfit could hide that much.
-    misfit = float(best.misfits.mean())
-    if misfit > _MISFIT_NATS:
-        uncertainty_db = math.hypot(uncertainty_db, DB_PER_NEPER * math.sqrt(misfit))
+    # A variance that is off by the share δ costs δ²/4. A misfit could hide that much, but seldom does.
+    hidden_share = 2 * math.sqrt(max(best.misfits.mean(), 0))
+    uncertainty_db = math.hypot(uncertainty_db, DB_PER_NEPER * hidden_share / 3)
     is_reliable = uncertainty_db < _RELIABLE_DB and not is_murky
     is_named = is_reliable and all(fit.sent.order >= best.sent.order for fit in rivals)
     return Recognized(best, uncertainty_db, is_reliable, is_named)
