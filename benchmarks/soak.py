@@ -1,4 +1,4 @@
-"""Kill `sdmmon watch` 1,000 times among other faults, then account for every dump. Needs Linux.
+"""Kill and stop `sdmmon watch` among other faults, then account for every dump. Needs Linux.
 
 The seed fixes which faults come in which order; how they interleave is up to the machine.
 The exit code is 1 unless each dump is stored once or reported as missed. `--poll` is left out:
@@ -11,6 +11,7 @@ import random
 import sys
 import tempfile
 import time
+from itertools import chain
 from pathlib import Path
 
 from benchmarks import print_table
@@ -23,7 +24,8 @@ PRELOADED = [
     "sdmmon.api.monitoring",
     "sdmmon.monitor.watch.service",
 ]
-RUNS_WITH_METRICS = 0.25  # not all, since those read the whole history as they start
+RUNS_WITH_METRICS = 0.5
+KILLS_PER_STOP = 25
 STALL_S = 120
 
 
@@ -55,8 +57,33 @@ def run_and_kill(context, places, rng):
         wait_until(lambda: newest_change(places) != before, process)
     time.sleep(delay_s)
     if not process.is_alive():
-        sys.exit(f"watch ended by itself:\n{places.log.read_text()[-2000:]}")
+        sys.exit(f"watch ended by itself:\n{places.log.read_text('utf-8')[-2000:]}")
     process.kill()
+    process.join()
+
+
+def run_and_stop(context, places, rng, receiver):
+    """One watch, through what only a running one can follow, and stopped with removed dumps in its memory."""
+    from sdmmon.monitor.watch.history import part_paths
+    from sdmmon.monitor.watch.parts import read_listing
+
+    def wait_until_stored(dump):
+        def is_stored():
+            time.sleep(0.05)
+            listed = [each for path in part_paths(places.history)[-2:] for each in read_listing(path).dumps]
+            return (dump.sha256, dump.modified_ns) in {(each.sha256, each.modified_ns) for each in listed}
+
+        wait_until(is_stored, process)
+
+    process = context.Process(target=run_watch, args=(places, [], rng.getrandbits(32)))
+    process.start()
+    wait_until_stored(receiver.rotate())
+    for dump in chain(receiver.alternate(), receiver.alternate()):
+        wait_until_stored(dump)
+    receiver.burst_under_new_names()
+    wait_until_stored(receiver.rotate())
+    receiver.add_and_remove(rng.uniform(0, 0.1))
+    process.terminate()
     process.join()
 
 
@@ -81,7 +108,9 @@ def soak(places, kills, seed):
     catch_up(context, places)  # nothing can tell of a name's dumps before the first that is stored
     with receiver.growing_log():
         with receiver.writing():
-            for _ in range(kills):
+            for number in range(kills):
+                if number % KILLS_PER_STOP == 0:
+                    run_and_stop(context, places, rng, receiver)
                 run_and_kill(context, places, rng)
         catch_up(context, places)
     return receiver.written

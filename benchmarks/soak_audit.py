@@ -1,5 +1,6 @@
 """The soak's accounts: what the receiver wrote, against the history, the log and the metrics."""
 
+import hashlib
 import math
 import re
 from collections import Counter, defaultdict
@@ -13,9 +14,10 @@ from sdmmon.monitor.watch.parts import read_part
 
 # Not any traceback: Python prints one of its own if the parent is killed just as it starts a worker.
 CRASH = re.compile(r'^ +File ".*/sdmmon/.*|^Exception in thread.*|.*nternal error.*', re.MULTILINE)
+PASSING = re.compile("does not fit in memory|worker process died|Input/output error")
 
 STORED = "Stored once"
-STORED_AS_FAULT = "Stored once as an error, and replaced before another try"
+STORED_AS_FAULT = "Stored once as an error, and gone before another try"
 COUNTED = "Missed, and counted"
 IN_A_GAP = "Missed, in a reported gap"
 UNACCOUNTED = "Unaccounted for"
@@ -28,10 +30,11 @@ def audit(written, places):
     misses = [miss for part in parts for miss in part.misses]
     records = defaultdict(list)
     for estimate, dump in rows:
-        records[dump.name, dump.sha256].append(estimate)
-    fates, problems = _fates(written, records, misses)
+        records[_identity(dump)].append(estimate)
+    present = {hashlib.sha256(path.read_bytes()).hexdigest() for path in places.dumps.rglob("*.npz")}
+    fates, problems = _fates(written, records, misses, present)
     problems += _strangers(written, records)
-    log = places.log.read_text()
+    log = places.log.read_text("utf-8")
     problems += [f"Not logged: {miss}" for miss in misses if miss.message(places.dumps) not in log]
     problems += CRASH.findall(log)
     problems += _disagreements(places, len(rows), misses)
@@ -41,7 +44,12 @@ def audit(written, places):
     return {**dict(sorted(faults.items())), "Dumps written": len(written), **fates}, problems
 
 
-def _fates(written, records, misses):
+def _identity(dump):
+    """It is kept when a file moves, and not when the same bytes come again."""
+    return dump.sha256, dump.modified_ns
+
+
+def _fates(written, records, misses, present):
     by_name = defaultdict(list)
     for dump in written:
         by_name[dump.name].append(dump)
@@ -51,20 +59,27 @@ def _fates(written, records, misses):
         its_misses = [miss for miss in misses if miss.name == name]
         lost, since_ns = [], -math.inf
         for dump in dumps:
-            if (name, dump.sha256) not in records:
+            if _identity(dump) not in records:
                 lost.append(dump)
                 continue
             reports = [miss for miss in its_misses if since_ns < miss.until_ns <= dump.modified_ns]
             fates[_fate_of_lost(len(lost), reports)] += len(lost)
             if lost and _fate_of_lost(len(lost), reports) == UNACCOUNTED:
                 problems.append(f"Lost without a report: {lost}")
-            fate = _fate_of_stored(dump, records[name, dump.sha256], is_last=dump is dumps[-1])
+            fate = _fate_of_stored(
+                dump, records[_identity(dump)], is_there=dump.sha256 in present and dump is dumps[-1]
+            )
             fates[fate] += 1
             if fate == UNACCOUNTED:
-                problems.append(f"Stored wrongly: {dump} as {records[name, dump.sha256]}")
+                problems.append(f"Stored wrongly: {dump} as {records[_identity(dump)]}")
             lost, since_ns = [], dump.modified_ns
-        fates[UNACCOUNTED] += len(lost)
-        problems += [f"Never stored, though no stored dump replaced it: {dump}" for dump in lost]
+        fate = _fate_of_lost(len(lost), [miss for miss in its_misses if miss.until_ns > since_ns])
+        fates[fate] += len(lost)
+        problems += [f"Never stored nor reported: {lost}"] if fate == UNACCOUNTED else []
+        if sum(miss.dumps or 0 for miss in its_misses) > sum(
+            _identity(dump) not in records for dump in dumps
+        ):
+            problems.append(f"More were counted than were missed: {its_misses}")
     return fates, problems
 
 
@@ -74,26 +89,26 @@ def _fate_of_lost(count, reports):
     return IN_A_GAP if any(miss.dumps is None for miss in reports) else UNACCOUNTED
 
 
-def _fate_of_stored(dump, estimates, *, is_last):
+def _fate_of_stored(dump, estimates, *, is_there):
     if len(estimates) > 1:
         return UNACCOUNTED
     [estimate] = estimates
-    if dump.sinr_db is None:
-        return STORED if "damaged" in (estimate.error or "") else UNACCOUNTED
-    if estimate.error:  # a passing fault may stay only if the file was gone before the next try
-        return UNACCOUNTED if is_last else STORED_AS_FAULT
+    if estimate.error and PASSING.search(estimate.error):  # it may stay only if no other try was possible
+        return UNACCOUNTED if is_there else STORED_AS_FAULT
+    if dump.sinr_db is None or estimate.error:
+        return STORED if dump.sinr_db is None and estimate.error else UNACCOUNTED
     return STORED if math.isclose(estimate.sinr_db, dump.sinr_db, abs_tol=1e-6) else UNACCOUNTED
 
 
 def _strangers(written, records):
-    known = {(dump.name, dump.sha256) for dump in written}
+    known = set(map(_identity, written))
     return [f"Stored but never written: {key} as {records[key]}" for key in records.keys() - known]
 
 
 def _disagreements(places, row_count, misses):
     """Between the history as sdmmon reads it, as DuckDB does, and as the metrics count it."""
     found = Counter()
-    for family in text_string_to_metric_families(places.metrics.read_text()):
+    for family in text_string_to_metric_families(places.metrics.read_text("utf-8")):
         for sample in family.samples:
             found[sample.name] += sample.value
     [[found["rows in DuckDB"]]] = duckdb.sql(f"select count(*) from '{places.history}/*.parquet'").fetchall()

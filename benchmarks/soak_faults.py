@@ -26,14 +26,15 @@ class Places:
 
 def run_watch(places, options, seed):
     """In a process of its own. Without a seed there are no faults."""
-    from sdmmon.cli.main import run
+    from sdmmon.cli.main import main
 
     os.dup2(os.open(places.log, os.O_WRONLY | os.O_APPEND | os.O_CREAT), sys.stderr.fileno())
     resource_tracker._resource_tracker.__init__()  # one of its own, as the command has, to tidy up after it
     if seed is not None:
         _add_faults(random.Random(seed))
     arguments = [places.dumps, "--output", places.history, "--jobs", 1, "--settle-s", SETTLE_S, *options]
-    sys.exit(run(["watch", *map(str, arguments)]))
+    sys.argv[1:] = ["watch", *map(str, arguments)]
+    main()
 
 
 def _note(fault):

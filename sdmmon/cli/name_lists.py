@@ -26,10 +26,19 @@ def _open(list_file: str) -> int:
         raise UsageError(f"{list_file} is a folder, not a list. Name it without --files-from.")
     try:
         if list_file == "-":
-            return sys.stdin.fileno()
+            return _standard_input()
         return os.open(list_file, os.O_RDONLY | getattr(os, "O_BINARY", 0))  # Windows would translate it
     except OSError as error:
         raise UsageError(f"{list_file}: {error.strerror}. Check --files-from.") from error
+
+
+def _standard_input() -> int:
+    """On Windows a worker would inherit it, and could not start while a read of that pipe is pending."""
+    if sys.platform != "win32":
+        return sys.stdin.fileno()
+    descriptor = os.dup(sys.stdin.fileno())
+    os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
+    return descriptor
 
 
 def _chunks(descriptor: int) -> Iterator[bytes]:

@@ -119,7 +119,11 @@ class _QuietPool(ProcessPoolExecutor):
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         with _interrupts_blocked(), _piped_script_hidden():
-            return super().submit(fn, *args, **kwargs)
+            future = super().submit(fn, *args, **kwargs)
+        # The pool wakes its manager before it starts a worker, and would then wait for ever if that one died.
+        with self._shutdown_lock, suppress(AttributeError, OSError):
+            self._executor_manager_thread_wakeup.wakeup()
+        return future
 
 
 @contextmanager

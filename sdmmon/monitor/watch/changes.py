@@ -114,7 +114,9 @@ class _Scanner:
 
 
 def _newest(stamps: dict[str, Stamp]) -> list[str]:
-    return heapq.nlargest(_NEWEST, stamps, key=lambda path: stamps[path].modified_ns)
+    """By distance from now, so that absurd times in the future take no place."""
+    now_ns = time.time_ns()
+    return heapq.nsmallest(_NEWEST, stamps, key=lambda path: abs(stamps[path].modified_ns - now_ns))
 
 
 def _no_events() -> Ticks:

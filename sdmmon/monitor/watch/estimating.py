@@ -119,18 +119,19 @@ class Estimator:
         is_repeat = self._is_repeat(dump)
         if not (job.outcome or is_repeat) and arrival.is_readable():
             self._run([job])
-        if not arrival.is_readable() or not (job.outcome or is_repeat):  # the worker may have read anything
-            self._hold(replace(job, outcome=None), time.monotonic() + self._settle_s)
-        elif is_repeat or not job.outcome:
+        if not (is_repeat or earlier) and self._may_hide_dumps(job):
+            self._report(Miss(dump.name, None, dump.modified_ns))
+        outcome = job.outcome if arrival.is_readable() else None  # or the worker may have read anything
+        if is_repeat:
             if earlier or dump != self._ledger.last.get(dump.name):
                 self._enter(Entry(dump, [], replaces=earlier))
+        elif outcome is None:
+            if not earlier:  # it may yet turn up under another name
+                self._held[arrival.path] = replace(job, outcome=None, due=time.monotonic() + self._settle_s)
+        elif outcome.damaged and not (outcome.passing or arrival.renamed or job.retries):
+            self._held[arrival.path] = replace(job, due=arrival.seen_at + PATIENCE * self._settle_s)
         else:
-            if not earlier and self._may_hide_dumps(job):
-                self._report(Miss(dump.name, None, dump.modified_ns))
-            if job.outcome.damaged and not (job.outcome.passing or arrival.renamed or job.retries):
-                self._hold(job, arrival.seen_at + PATIENCE * self._settle_s)
-            else:
-                self._add(job, job.outcome)
+            self._add(job, outcome)
 
     def _may_hide_dumps(self, job: _Job) -> bool:
         """Whether a receiver with a steady pace could have written more since the name's last dump.
@@ -167,11 +168,6 @@ class Estimator:
     def _enter(self, entry: Entry) -> None:
         self._ledger.add(entry)
         self._round.entries.append(entry)
-
-    def _hold(self, job: _Job, due: float) -> None:
-        """Give a file the time to be completed, or to turn up under another name, unless it has a record."""
-        if job.outcome or not self._ledger.earlier_try(job.dump):
-            self._held[job.arrival.path] = replace(job, due=due)
 
     def _release(self, path: Path, successor: Arrival | None) -> None:
         """Report any dump that is held under this name, unless its file lives on."""

@@ -61,8 +61,8 @@ class FollowedFile:
         if stamp and self._uncopied and (before := self._uncopied.stamp).size:
             if stamp.may_continue(before) and stamp.size > before.size and not self._renames:
                 self._deliveries -= min(self._pieces, 1)  # a writer may close its file between two pieces
-            elif not stamp.may_continue(before) and self._last_action is None:
-                self._deliveries = 2
+            elif not stamp.may_continue(before):
+                self._deliveries = max(self._deliveries, 2)
         self.stamp, self._changed_at, self._pieces, self._disturbed = stamp, now, self._deliveries, False
         self.waiting_since = min(self.waiting_since, now)
         if stamp:

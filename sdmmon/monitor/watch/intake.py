@@ -103,11 +103,11 @@ class Intake:
     def _run(self) -> None:
         try:
             with closing(folder_events(self._folder, poll=self._poll)) as ticks:
-                for events in ticks:
-                    self._tick(events)
+                is_last = False
+                while not is_last:
+                    is_last = self._stop.is_set()
+                    self._tick(next(ticks))
                     self._started.set()
-                    if self._stop.is_set():
-                        return
         except Exception as error:
             with self._shared:
                 self._failure = error

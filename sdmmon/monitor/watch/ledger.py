@@ -12,7 +12,7 @@ class Ledger:
     def __init__(self) -> None:
         self.last: dict[str, DumpId] = {}  # by name
         self.misses: set[Miss] = set()
-        self._provisional: dict[tuple[str, int, int], DumpId] = {}  # by name, size and time
+        self._provisional: dict[tuple[int, int], set[DumpId]] = {}  # by size and time
         self._by_file: dict[tuple[str, int, int], DumpId] = {}  # by content, time and inode
         self._by_content: dict[tuple[str, int], DumpId] = {}  # the newest, by content and time
 
@@ -20,16 +20,17 @@ class Ledger:
         """Take in a stored part. The oldest comes first."""
         for dump in part.dumps:
             self._list(dump)
-        self._provisional |= {dump[:3]: dump for dump in part.provisional}
+        for dump in part.provisional:
+            self._provisional.setdefault(dump.stamp[:2], set()).add(dump)
         self.misses.update(part.misses)
 
     def add(self, entry: Entry) -> None:
         """Take in an entry that is about to be stored."""
         dump, old = entry.dump, entry.replaces
         if old:
-            self._provisional.pop(old[:3], None)
+            self._provisional.get(old.stamp[:2], set()).discard(old)
         if entry.provisional:
-            self._provisional[dump[:3]] = dump
+            self._provisional.setdefault(dump.stamp[:2], set()).add(dump)
         if not (old and old.sha256 and old.name == dump.name and old != self.last[dump.name]):
             self._list(dump)  # unless it is a late try at a dump that others have followed
 
@@ -45,12 +46,15 @@ class Ledger:
 
     def is_provisional(self, dump: DumpId) -> bool:
         """Whether another try should replace its records."""
-        return self._provisional.get(dump[:3]) == dump
+        return dump in self._provisional.get(dump.stamp[:2], ())
 
     def earlier_try(self, dump: DumpId) -> DumpId | None:
         """The provisional dump that is this one. Where a file could not be read, size and time must tell."""
-        earlier = self._provisional.get(dump[:3])
-        return earlier if earlier and len({earlier.sha256, dump.sha256} - {""}) < 2 else None
+        for earlier in self._provisional.get(dump.stamp[:2], ()):
+            is_same_file = earlier.name == dump.name or earlier.inode == dump.inode != 0
+            if is_same_file and len({earlier.sha256, dump.sha256} - {""}) < 2:
+                return earlier
+        return None
 
     def original(self, dump: DumpId, folder: Path) -> DumpId | None:
         """The stored dump that this one is, but for having been touched, or moved inside the folder."""

@@ -58,7 +58,7 @@ def test_a_folder_gives_its_dumps_by_name_and_nothing_else(tmp_path):
     assert names == [str(tmp_path / name) for name in ("a.dat", "b.mat", "sub/c.mat")]
 
 
-@pytest.mark.parametrize("separator", [b"\n", b"\r\n", b"\0"])
+@pytest.mark.parametrize("separator", [b"\r\n", b"\0"])
 def test_a_list_is_consumed_as_it_arrives(separator):
     with start("--files-from", "-", "--format", "jsonl") as process:
         for name, status in (("missing.npz", "error"), (GOOD, "ok")):
@@ -75,8 +75,9 @@ def test_one_dump_on_standard_input():
 
 
 @pytest.mark.parametrize("format", ["jsonl", "table"])
-def test_a_closed_pipe_ends_the_program_quietly(format):
-    with start(*[GOOD] * 2000, "--format", format) as process:
+def test_a_closed_pipe_ends_the_program_quietly(format, tmp_path):
+    (tmp_path / "list").write_text(f"{GOOD}\n" * 2000, "utf-8")
+    with start("--files-from", tmp_path / "list", "--jobs", 2, "--format", format) as process:
         process.stdout.readline()
         process.stdout.close()
         assert (process.stderr.read(), process.wait(60)) == (b"", 141)

@@ -109,10 +109,11 @@ def test_a_dump_whose_worker_was_killed_is_tried_again(dumps, history, monkeypat
     assert [record.sinr_db for record in stored(history)] == [10]
 
 
-def test_a_dump_that_is_moved_after_a_fault_has_one_record(dumps, history, monkeypatch):
+@pytest.mark.parametrize("fault", [lack_memory, fail_to_read])
+def test_a_dump_that_is_moved_after_a_fault_has_one_record(dumps, history, monkeypatch, fault):
     (dumps / "a.npz").write_bytes(tiny(10))
     with monkeypatch.context() as patch:
-        lack_memory(patch)
+        fault(patch)
         catch_up(dumps, history)
     (dumps / "a.npz").rename(dumps / "b.npz")
     assert (len(catch_up(dumps, history)), catch_up(dumps, history)) == (1, [])
