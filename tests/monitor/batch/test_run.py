@@ -35,7 +35,7 @@ def start(*arguments):
 
 
 def test_records_keep_their_order_past_dumps_that_kill_their_worker():
-    sources = [Deadly() if index in (1, 150) else flat(index / 10) for index in range(200)]
+    sources = [Deadly() if index in (1, 150) else flat(1 + index / 10) for index in range(200)]
     records = list(sdmmon.estimate_batch(sources, jobs=2))
     assert [record.sinr_db for record in records] == [source.get("sinr_db") for source in sources]
     assert "worker process died" in records[150].error

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sdmmon
-from sdmmon.pipeline import run as pipeline
+from sdmmon.pipeline import analysis
 from tests.dumps.links import SETTINGS, advice, last_record, link, link_answer, parts, real_valued, with_sinr
 from tests.support import noise
 
@@ -15,8 +15,8 @@ HISTORY = FOUR.taps + 1e-3 * noise((20, 4, 4, 48), RNG)
 
 
 def test_a_documented_dump_costs_one_estimate(monkeypatch):
-    calls, measure = [], pipeline.measure
-    monkeypatch.setattr(pipeline, "measure", lambda *given: calls.append(given) or measure(*given))
+    calls, measure = [], analysis.measure_each
+    monkeypatch.setattr(analysis, "measure_each", lambda *given: calls.append(given) or measure(*given))
     arrays = {"taps": TWO.taps, "symbols": TWO.symbols, "reference": TWO.reference, "w": SPIKE}
     assert link_answer(SETTINGS | arrays) == TWO.truth
     assert len(calls) == 1

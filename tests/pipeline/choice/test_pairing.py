@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sdmmon
-from sdmmon.pipeline import run as pipeline
+from sdmmon.pipeline import analysis
 from tests.dumps.links import SETTINGS, last_record, link, link_answer, parts
 from tests.support import exact_link
 
@@ -80,6 +80,6 @@ def test_a_long_capture_in_columns_costs_one_estimate(axes, monkeypatch):
         name: parts(plain[name], axis).reshape(-1, 8)
         for name, axis in zip(("symbols", "reference"), axes, strict=True)
     }
-    calls, measure = [], pipeline.measure
-    monkeypatch.setattr(pipeline, "measure", lambda *given: calls.append(given) or measure(*given))
+    calls, measure = [], analysis.measure_each
+    monkeypatch.setattr(analysis, "measure_each", lambda *given: calls.append(given) or measure(*given))
     assert (link_answer(plain | columns), len(calls)) == (pytest.approx(expected), 1)
