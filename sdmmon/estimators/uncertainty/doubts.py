@@ -20,6 +20,9 @@ _ADAPTATION_NOISE_DB = 0.17  # the headroom that a converged equalizer leaves
 _SHAPE_TOLERANCE = Shape(skewness=0.25, kurtosis=0.6)
 _SHAPELESS_DB = 0.7  # below this σ_mmse, tap noise sets the shape, and the shape hardly matters
 _TELLING_BLINDNESS = 1.0  # decisions that are noisier than the outputs leave a misfit of their own
+# Behind a transmitter's noise alone, any taps fit. A link that is limited by it seldom has this much MDG,
+# while taps with two filters swapped mostly claim more.
+_UNSEEN_DB = 5.5
 _STATED_SLACK_DB = 0.3  # what a transmitter's SNR is usually known to
 _STATED_SLACK_SHARE = 0.15  # and the upstream share: the fit's own error, and a span's worth of a short link
 _UNEQUAL_INPUTS_DB = 2.0  # rms: more than receivers' gains differ
@@ -36,7 +39,7 @@ def equalizer_doubts(measurement: Measurement) -> tuple[str, ...]:
 def fit_doubts(fit: JointFit | None, sinr: Sinr | None) -> tuple[str, ...]:
     """Symbols with a flaw of their own leave a misfit that is not the taps'."""
     is_telling = fit and sinr and not sinr.warnings and fit.response.blindness < _TELLING_BLINDNESS
-    return ("taps-mismatch",) if fit and is_telling and not fit.explained else ()
+    return ("taps-mismatch",) if fit and is_telling and (not fit.explained or fit.ignores(_UNSEEN_DB)) else ()
 
 
 def noise_doubts(measurement: Measurement, finding: Finding) -> tuple[str, ...]:

@@ -78,10 +78,12 @@ class JointFit(NamedTuple):
     @property
     def is_foreign(self) -> bool:
         """Whether the taps are another link's: the noise has a pattern, and theirs is not in it."""
-        is_ignored = (
-            self.channel.sources.upstream_share > _ALL_UPSTREAM and self.channel.variance > _TELLING_DB**2
-        )
-        return self.unexplained > (_PLAIN_MISFIT / 2 if is_ignored else _GROSS_MISFIT)
+        return self.unexplained > (_PLAIN_MISFIT / 2 if self.ignores(_TELLING_DB) else _GROSS_MISFIT)
+
+    def ignores(self, sigma_mdg_db: float) -> bool:
+        """Whether the taps claim more MDG than this, and yet shape next to none of the noise."""
+        channel = self.channel
+        return channel.sources.upstream_share > _ALL_UPSTREAM and channel.variance > sigma_mdg_db**2
 
 
 def symbols_needed(spectrum: Spectrum) -> int:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sdmmon
-from tests.support import SAMPLES, noise, wiener_dump
+from tests.support import SAMPLES, awgn_dump, noise, wiener_dump
 
 
 @pytest.mark.parametrize("blind", [False, True])
@@ -47,6 +47,12 @@ def test_taps_that_did_not_make_these_symbols_are_doubted(dump, method):
     for taps in (np.eye(6)[..., None], np.load(SAMPLES / "amplified.npz")["taps"]):
         found = sdmmon.estimate(dump | {"taps": taps}, method=method)
         assert (found.warnings, found.snr_low_db) == (("taps-mismatch",), None)
+
+
+def test_taps_that_claim_much_mdg_and_shape_none_of_the_noise_are_doubted():
+    dump = awgn_dump(4, 20, np.random.default_rng(0))
+    found = sdmmon.estimate(dump | {"W": np.array([[[1, 0.6], [0.6, 1]]], complex)})
+    assert found.warnings == ("taps-mismatch",)
 
 
 def test_a_good_short_equalizer_is_not_doubted_without_a_reference():
