@@ -14,6 +14,7 @@ from sdmmon.measure.taps.band import Band
 _MOST_OFFSET = 0.125  # symbol rates: as far as a receiver's fourth-power estimate of it reaches
 _STEP = 0.0125  # at most, which resolves the match's peak up to a delay spread of about 8 symbols
 _SIGNIFICANCE = 9.0  # in χ²: three standard deviations
+_CONVENTIONS = ((1, False), (1, True), (-1, False), (-1, True))  # W(f) or W(−f), and whether conjugated
 
 
 class Placing(NamedTuple):
@@ -34,6 +35,10 @@ def place_taps(band: Band, response: Response, independent_bins: float) -> list[
     places = np.arange(2 * reach + 1)[:, None] + per_group * np.arange(groups)  # [offset, group]
     noise = shape_of(response.own_noise)
     price = 1 + _SIGNIFICANCE / ((modes**2 - 1) * min(groups, 2 * independent_bins))
+    prices = np.where(np.arange(len(places)) == reach, 1, price)
+    # [pair of outputs, group, convention]: the noise, turned as the taps would have to be
+    turned = [(noise if conjugated else noise.conj())[::direction] for direction, conjugated in _CONVENTIONS]
+    targets = np.stack(turned, axis=-1).reshape(groups, modes**2, -1).swapaxes(0, 1)
 
     placings = []
     frequencies = step * (np.arange(count) - (count - 1) / 2)
@@ -41,25 +46,16 @@ def place_taps(band: Band, response: Response, independent_bins: float) -> list[
         taps = band.at(frequencies, shifted=shifted)
         for each in (taps, taps.mT) if band.is_square else (taps,):
             coupling = each @ adjoint(each)
-            for direction in (1, -1):  # reversed in time, W(−f)
-                shapes = shape_of(coupling)[::direction]
-                sizes = power(shapes).sum(axis=(1, 2))[places].sum(axis=1) * power(noise).sum()
-                for conjugated in (False, True):
-                    overlaps = np.einsum(
-                        "dgop,gop->dop", shapes[places], noise if conjugated else noise.conj()
-                    )
-                    unexplained = 1 - np.abs(overlaps).sum(axis=(1, 2)) ** 2 / np.maximum(sizes, 1e-30)
-                    unexplained *= np.where(np.arange(len(places)) == reach, 1, price)
-                    best = int(unexplained.argmin())
-                    steps = 0 if best == reach else best - reach + _vertex(unexplained, best)
-                    values = coupling[::direction][places[best]]
-                    placings.append(
-                        Placing(
-                            band.offset + direction * step * steps,
-                            float(unexplained[best]),
-                            Coupling(values.conj() if conjugated else values, response.width),
-                        )
-                    )
+            shapes = shape_of(coupling)
+            sizes = power(shapes).sum(axis=(1, 2))[places].sum(axis=1) * power(noise).sum()
+            overlaps = np.abs(shapes.reshape(count, -1).T[:, places] @ targets).sum(axis=0)
+            shares = prices * (1 - overlaps.T**2 / np.maximum(sizes, 1e-30))
+            for (direction, conjugated), unexplained in zip(_CONVENTIONS, shares, strict=True):
+                best = int(unexplained.argmin())
+                steps = 0 if best == reach else best - reach + _vertex(unexplained, best)
+                values = coupling[places[best]][::direction]
+                acting = Coupling(values.conj() if conjugated else values, response.width)
+                placings.append(Placing(band.offset + step * steps, float(unexplained[best]), acting))
     return sorted(placings, key=lambda placing: placing.unexplained)
 
 
