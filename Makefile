@@ -51,5 +51,6 @@ $(BIN)/python:
 	sed -nE '/^dev = /q; /^(requires|requires-python) = /d; s/.*"([a-z0-9-]+)>=([0-9.]+).*/\1==\2/p' \
 		pyproject.toml > .venv/lowest/pins.txt
 	.venv/lowest/bin/python -m pip install --quiet --disable-pip-version-check \
-		--constraint .venv/lowest/pins.txt --editable ".[plot,dask]" duckdb hypothesis pytest pytest-xdist
+		--constraint .venv/lowest/pins.txt --editable ".[plot,dask]" \
+		cftime duckdb hypothesis netCDF4 pytest pytest-xdist
 	touch $@

@@ -2,8 +2,6 @@
 
 from datetime import UTC, datetime
 
-import cftime
-import netCDF4
 import numpy as np
 import pytest
 
@@ -11,6 +9,8 @@ import sdmmon
 from sdmmon.dumps.containers.netcdf.time_units import as_times
 from sdmmon.dumps.containers.registry import open_source
 from tests.dumps.links import SETTINGS, last_record, link, parts
+
+cftime, netCDF4 = pytest.importorskip("cftime"), pytest.importorskip("netCDF4")
 
 TWO = link(2)
 FORMATS = ["NETCDF4", "NETCDF4_CLASSIC", "NETCDF3_64BIT_OFFSET"]
