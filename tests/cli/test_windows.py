@@ -88,7 +88,7 @@ def test_a_list_in_utf_16_without_a_mark(named, encoding, text):
 
 @pytest.mark.parametrize("names", [["a", "b"], ["."], [".", "./a.npz"], ["line\nbreak", "b"]])
 def test_a_list_split_by_nuls_is_not_taken_for_utf_16(named, names):
-    Path("list").write_text("".join(f"{name}\0" for name in names))
+    Path("list").write_bytes("".join(f"{name}\0" for name in names).encode())
     assert named("--files-from", "list") == names
 
 

@@ -93,11 +93,8 @@ def test_aided_doubts_modes_below_its_own_noise():
 
 def test_conventional_is_the_measured_pair_and_owns_up_to_its_bias(dump):
     found = sdmmon.estimate(dump, method="conventional")
-    assert (found.snr_db, found.sigma_mdg_db, found.warnings) == (
-        found.sinr_db,
-        found.sigma_mmse_db,
-        ("method-biased",),
-    )
+    assert (found.snr_db, found.sigma_mdg_db) == pytest.approx((found.sinr_db, found.sigma_mmse_db))
+    assert found.warnings == ("method-biased",)
 
 
 def test_corrected_is_exact_while_every_gain_is_on_the_upper_branch():

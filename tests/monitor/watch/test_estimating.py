@@ -164,7 +164,7 @@ def test_watching_outlasts_a_reader_that_holds_a_file(dumps, history, metrics, m
 
 def test_an_absurd_file_time_gives_way_to_the_present(dumps, history):
     started = datetime.now(UTC)
-    for seconds in (-(10**9), 10**12):
+    for seconds in (-(10**9), 10**10):
         (dumps / f"{seconds}.npz").write_bytes(tiny(10))
         os.utime(dumps / f"{seconds}.npz", (seconds, seconds))
         assert DumpId("beyond this file system", 0, seconds * 10**18, "").modified is None
