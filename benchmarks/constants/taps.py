@@ -11,7 +11,7 @@ from benchmarks.scoring import simulated, with_truth
 from benchmarks.simulators.lab import Lab, capture, equalize
 from sdmmon.arrays import bisect
 from sdmmon.dumps.dump import Dump
-from sdmmon.measure.taps.spectrum import measure_spectrum
+from sdmmon.measure.taps.spectrum import measure_spectra
 
 FADING, SEEDS = "measure.taps.fading", range(6)
 
@@ -54,7 +54,7 @@ def turning_point(name, dump, **others):
 
     def shows(log_value):
         with patch.multiple(module, **others, **{name: np.exp(log_value)}):
-            return measure_spectrum(Dump(equalizer=dump["taps"], sps=2, rolloff=0.1)).leak.shown > 0
+            return measure_spectra([Dump(equalizer=dump["taps"], sps=2, rolloff=0.1)])[0].leak.shown > 0
 
     return np.exp(bisect(shows, -20, 1)) if shows(-20) else 0.0
 

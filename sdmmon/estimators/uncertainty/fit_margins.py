@@ -11,11 +11,11 @@ from sdmmon.measure.link.joint import JointFit
 from sdmmon.measure.symbols.sinr import Sinr
 from sdmmon.theory.mmse import LinkValues
 
-# What the fit does not hold, as standard deviations.
+# What the fit does not hold, as standard deviations. benchmarks.constants fits these again.
 _FIT_FLOOR = LinkValues(snr_db=0.02, sigma_mdg_db=0.01)
 _UPSTREAM_FLOOR_DB = 0.08  # of the SNR, per share of upstream noise: skew and phase noise are not quite white
 _ABSORBED_SHARE = 0.7  # of the most of σ² that the inputs' gains can take up
-_BEND_FACTOR = 3  # second differences miss the fastest part of a curve; fitted to benchmarks.calibration
+_BEND_FACTOR = 3  # second differences miss the fastest part of a curve
 _MISFIT_REACH = 2.0  # the SNR's relative error, and that of σ² in nepers, for each unit of misfit
 _SUNK_DB = 3.0  # how much weaker a mode may be than the error of its measurement
 _HOLD_DB = LinkValues(snr_db=0.04, sigma_mdg_db=0.02)

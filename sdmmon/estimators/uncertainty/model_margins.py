@@ -13,6 +13,7 @@ from sdmmon.theory.fluctuations import Fluctuations
 from sdmmon.theory.mmse import LinkValues
 
 _MODEL_FLOOR = LinkValues(snr_db=0.008, sigma_mdg_db=0.003)  # standard deviations that nothing else holds
+_HEAVY_TAILS = 16  # over D³: few modes give heavier tails than the normal law's
 _ROLLOFF_DIVERSITY = 0.25  # two folded channels average the MDG's variance down by this share
 _HIDDEN_GAIN_DB = 0.8  # the most of the inputs' gains that may hide in the MDG, where nothing shows them
 # The inputs were levelled if their powers spread by less than this share of what chance gives them.
@@ -38,8 +39,7 @@ def model_margins(
     loss_db = max(link.snr_db - sinr.pooled_db, 0)
     # The SINR takes in the roll-off, whose gains the taps do not show: about 2·rolloff·bins more draws.
     unseen_db = loss_db / modes * rolloff * (1 - 1 / bins) / (1 + 2 * rolloff * bins) ** 0.5
-    # Few modes give heavier tails than the normal law's; fitted to benchmarks.calibration.
-    shape_share = ((1 + 16 / modes**3) / bins) ** 0.5
+    shape_share = ((1 + _HEAVY_TAILS / modes**3) / bins) ** 0.5
     if shape_known:  # the gains then leave nothing to chance, but in-line noise has a shape of its own
         shape_share *= noise.placement.in_line_share
     calibrated = measurement.dump.calibrated_inputs

@@ -21,7 +21,7 @@ from sdmmon.theory.mmse import LinkValues, observe_gains
 
 # Second-order theory for the gains' bias fails for a mode that lies under the error of its own measurement.
 _LEAST_GAIN = 0.25  # over that error
-_CONTRAST_ERROR = 0.06  # at a blindness of 1; fitted to the blind links of benchmarks.calibration
+_CONTRAST_ERROR = 0.06  # at a blindness of 1; fitted by benchmarks.constants
 
 
 class Channel(NamedTuple):
