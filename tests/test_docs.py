@@ -57,7 +57,7 @@ def test_the_python_examples_run(shell, page):
 
 
 def test_the_walk_from_a_failing_link_to_an_alarm(shell, tmp_path):
-    done = shell(blocks("docs/monitoring.md", "sh")[0])
+    done = shell(blocks("docs/service.md", "sh")[0])
     assert (done.returncode, done.stdout.startswith("SDM CRITICAL: east: sigma_mdg_db")) == (2, True)
     history = list(sdmmon.read_history(tmp_path / "history"))
     assert [record.sigma_mdg_db for record in history] == pytest.approx([3] * 4 + [6] * 4, abs=0.25)
