@@ -1,7 +1,8 @@
 """The intervals' terms, and the limits of the doubts, on hard links and on working receivers.
 
 A term is fitted by the interval score: the interval's width, plus 40 times the distance by which it misses.
-That is least for true 95% limits. A term that matters only on rare links may come out as 0.
+That is least for true 95% limits. A term that guards against rare links, or against faults that these links
+lack, comes out at or near 0. The code keeps those, since a confident wrong number is the worst fault.
 """
 
 from functools import cache

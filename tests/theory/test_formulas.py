@@ -152,6 +152,13 @@ def test_the_fluctuations_are_those_of_random_matrices(placement):
     )
 
 
+def test_at_a_low_snr_the_chance_error_is_still_that_of_random_matrices():
+    model = fluctuations(LinkValues(3, 3), 24, Placement())
+    own, measured, *_ = statistics(gue_gains(24, 3, 1000, np.random.default_rng(0)), Placement(), 3)
+    estimated = np.transpose([model.by_sinr, model.by_sigma_mmse]) @ measured
+    assert np.std(estimated - own, axis=1) == pytest.approx(tuple(model.deviation), rel=0.1)
+
+
 def test_two_modes_have_no_odd_fluctuations():
     """Their dB gains are ±g, so at a high SNR no draw is skewed."""
     two, three = (fluctuations(LinkValues(60, 3), modes, Placement()).shape_deviation for modes in (2, 3))

@@ -92,6 +92,13 @@ def test_each_modes_densities_follow_its_own_eigenvalues():
         assert trapezoid(densities * axis, axis) == pytest.approx(samples_db.mean(0), abs=0.05)
 
 
+def test_a_weak_modes_eigenvalue_density_counts_its_gains_beyond_the_fold():
+    gains = gue_gains(6, 6, 20_000, np.random.default_rng(0))[:, 0]
+    axis, samples_db = np.linspace(-2, 4, 600), 10 * np.log10((gains + 0.1) ** 2 / gains)
+    density = sdmmon.mode_eigenvalue_density(axis, 10, 6, 6)[0]
+    assert trapezoid(density, axis) == pytest.approx(np.mean((samples_db > -2) & (samples_db < 4)), abs=0.02)
+
+
 def test_the_tables_chance_error_is_that_of_single_draws():
     errors, shapes = [], []
     for gains in gue_gains(12, 5, 300, np.random.default_rng(0)):

@@ -15,7 +15,7 @@ _CHANCE_DEVIATIONS = 3  # chance alone goes further on 1 good link in 370
 _LEAK_DB = 0.35  # the most that leaking noise may cost an equalizer that counts as converged
 # Of the error, per symbol of delay. In runs of OptiCommPy's CMA and our LMS, more cost 0.5 dB or more.
 _EDGE_SHARE = 0.04
-# These two are just above the most that the good links of benchmarks.constants show.
+# These two lie above the most that the good links of benchmarks.constants show.
 _ADAPTATION_NOISE_DB = 0.17  # the headroom that a converged equalizer leaves
 _SHAPE_TOLERANCE = Shape(skewness=0.25, kurtosis=0.6)
 _SHAPELESS_DB = 0.7  # below this σ_mmse, tap noise sets the shape, and the shape hardly matters

@@ -1,13 +1,16 @@
 """The intervals' coverage, and each allowance in them against what it allows for."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import chi2, unitary_group
 
 import sdmmon
-from sdmmon.estimators.finding import Margin, Margins
+from sdmmon.estimators.finding import Margin, Margins, MethodOptions
+from sdmmon.estimators.methods import find
 from sdmmon.estimators.uncertainty import model_margins
-from sdmmon.estimators.uncertainty.fit_margins import fit_margins
+from sdmmon.estimators.uncertainty.fit_margins import fit_margins, held_by_fit
 from sdmmon.estimators.uncertainty.intervals import own_port_variance, tap_noise_variance
 from sdmmon.measure.taps.fading import Floor
 from sdmmon.simulate.channel import Fibre
@@ -65,6 +68,72 @@ def test_flawed_symbols_a_misfit_and_sunken_modes_each_widen_their_sides(amplifi
     assert grown(amplified, noise={"misfit": 0.4}).min() > 0.2
     sunken = grown(amplified, channel={"weak_share": 0.1})
     assert (sunken[1, 1] > 0.3, sunken[0].any(), sunken[1, 0]) == (True, False, 0)
+
+
+def test_a_methods_answer_is_kept_near_the_fits_and_held_back_further_off(amplified):
+    own = np.array(amplified.fit.channel.link)
+    ends = [
+        margin.around(value)
+        for margin, value in zip(fit_margins(amplified.fit, amplified.sinr), own, strict=True)
+    ]
+    for gap_db, least_db, most_db in (
+        (0.03, 0.029, 0.031),
+        (-0.03, 0.029, 0.031),
+        (3, 0.03, 0.3),
+        (-3, 0.03, 0.3),
+    ):
+        held, margins = held_by_fit(LinkValues(*own + gap_db), amplified.fit, amplified.sinr)
+        assert all(least_db < moved_db < most_db for moved_db in (held - own) * np.sign(gap_db))
+        assert np.array([*map(Margin.around, margins, held)]) == pytest.approx(np.array(ends))
+
+
+def test_the_fits_chance_is_its_variances_deviation_and_hidden_gains_open_the_low_side(amplified):
+    fit, channel = amplified.fit, amplified.fit.channel
+    chance_db = fit_margins(fit, amplified.sinr).sigma_mdg.chance
+    assert chance_db == pytest.approx(
+        1.96 * channel.variance_deviation / (2 * channel.variance**0.5), rel=0.05
+    )
+    parameters = fit.noise.parameters
+    uneven = parameters._replace(upstream=parameters.upstream + np.array([0.1, -0.1, 0.1, -0.1]))
+    lower, upper = grown(amplified, noise={"parameters": uneven})[1]
+    assert (lower > 0.05, upper) == (True, 0)
+
+
+def test_the_models_intervals_hold_the_truth_and_are_not_much_wider_than_that_takes():
+    rng, positions = np.random.default_rng(0), []
+    for seed in range(60):
+        settings = {"snr_db": rng.uniform(10, 20), "sigma_mdg_db": rng.uniform(4, 7), "rolloff": 0.1}
+        dump = exact_link(seed=seed, modes=4, delay_spread_symbols=3, symbols=256, **settings)
+        found = sdmmon.estimate(dump, sinr_db=dump["true_sinr_db"], in_line_share=0, calibrated_inputs=True)
+        ends = found.snr_low_db, found.snr_high_db
+        positions.append((dump["true_snr_db"] - np.mean(ends)) / (np.ptp(ends) / 2))
+    assert np.mean(np.abs(positions) <= 1) >= 0.9
+    assert np.std(positions) > 0.25
+
+
+def model_ends(measurement):
+    """[(SNR, σ_mdg), (low, high)]."""
+    [found] = find([measurement], MethodOptions())
+    return np.array([*map(Margin.around, found.margins, found.link)])
+
+
+def test_from_an_sinr_alone_the_interval_reaches_the_link_whose_noise_is_all_the_transmitters():
+    rng = np.random.default_rng(0)
+    found = measured(wiener_dump(gue_gains(6, 6, 64, rng), 10, rng))
+    lows = model_ends(found)[:, 0]
+    assert lows[0] == pytest.approx(found.sinr.pooled_db, abs=0.2)
+    assert lows[1] <= found.spectrum.eigenvalues.sigma_db
+
+
+def test_from_an_sinr_flawed_symbols_open_the_high_side_and_noisy_taps_the_low_one():
+    rng = np.random.default_rng(0)
+    found = measured(wiener_dump(gue_gains(6, 1, 64, rng), 10, rng), in_line_share=0, calibrated_inputs=True)
+    flawed = model_ends(replace(found, sinr=found.sinr._replace(shortfall_db=0.4))) - model_ends(found)
+    assert flawed[0] == pytest.approx([0, 0.4], abs=0.03)
+    noisy = replace(found, spectrum=found.spectrum._replace(tap_noise=Floor(0, 0.005)))
+    spread_db = found.spectrum.eigenvalues.sigma_db
+    expected_db = (spread_db**2 - tap_noise_variance(noisy.spectrum, found.sinr)) ** 0.5 - spread_db
+    assert (model_ends(noisy) - model_ends(found))[1, 0] == pytest.approx(expected_db, rel=0.4)
 
 
 def test_a_moved_or_spanned_interval_keeps_its_ends():

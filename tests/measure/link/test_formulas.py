@@ -3,14 +3,18 @@
 import numpy as np
 import pytest
 
+from sdmmon.measure.link.channel import undo_receiver
+from sdmmon.measure.link.noise.adaptation import standing_share
 from sdmmon.measure.link.noise.convention import acting_taps
-from sdmmon.measure.link.noise.model import NoiseModel
+from sdmmon.measure.link.noise.model import NoiseModel, Parameters
 from sdmmon.measure.link.noise.sources import locate_noise
 from sdmmon.measure.link.outputs.images import measure_images
+from sdmmon.measure.link.outputs.lines import without_lines
 from sdmmon.measure.link.outputs.response import measure_response
 from sdmmon.measure.link.outputs.spectra import Spectra
 from sdmmon.measure.link.sampling import NoisyEigenvalues
 from sdmmon.measure.symbols.alignment import Alignment
+from sdmmon.measure.taps.fading import Floor
 from tests.measure.link.built import built_link
 from tests.support import exact_link, measured, noise, qam
 
@@ -71,6 +75,58 @@ def test_the_noises_shares_follow_from_its_level_and_the_misfit(in_line, transmi
     sources = locate_noise(1 / (1 - upstream), in_line**2 / 12, gains, snr_db=20)
     assert (sources.in_line_share, sources.transmitter_share) == pytest.approx((in_line, transmitter))
     assert float(sources.placement.shares(20).upstream) == pytest.approx(upstream)
+
+
+def test_a_misfit_cannot_put_more_noise_in_line_than_the_receiver_leaves_room_for():
+    sources = locate_noise(1 / (1 - 0.8), 10, np.exp([-1.0, 1.0]), snr_db=20)
+    assert (sources.in_line_share, sources.transmitter_share) == pytest.approx((0.4, 0.6))
+
+
+def test_the_stated_variance_of_the_response_is_its_scatter():
+    rng, errors, stated = np.random.default_rng(0), [], []
+    for _ in range(30):
+        sent = qam(4, (4096, 4), rng)
+        response = measure_response(Alignment.direct(sent + 0.05 * noise(sent.shape, rng), sent), 1.0, 8)
+        errors.append(np.mean(abs(response.gain[:, ~np.eye(4, dtype=bool)]) ** 2))
+        stated.append(response.gain_variance * response.noise_level)
+    assert np.mean(errors) == pytest.approx(np.mean(stated), rel=0.03)
+
+
+def test_a_line_gives_way_to_the_noise_next_to_it():
+    rng, frequencies = np.random.default_rng(0), np.fft.fftfreq(8192)
+    sent = qam(4, (8192, 2), rng)
+    uneven = np.fft.ifft(noise(sent.shape, rng) * np.where(frequencies > 0, 0.1, 0.01)[:, None], axis=0)
+    line = 0.05 * np.exp(2j * np.pi * 0.25 * np.arange(8192))[:, None]
+    mended = without_lines(Alignment.direct(sent + uneven * 8192**0.5 + line, sent), [0.25])
+    near = Spectra.of(mended).error[:, abs(frequencies - 0.25) < 0.002]
+    assert np.mean(abs(near) ** 2) == pytest.approx(0.01, rel=0.35)
+
+
+def test_frozen_noise_in_the_taps_is_found_as_a_standing_echo():
+    rng = np.random.default_rng(0)
+    spectrum = measured(exact_link(modes=2, symbols=1024)).spectrum._replace(tap_noise=Floor(1e-3, 0))
+    span, sent = int(spectrum.band.span_symbols), qam(4, (8192, 2), rng)
+    echoes = np.zeros((8192, 2, 2), complex)
+    echoes[np.arange(span) - span // 2] = noise((span, 2, 2), rng) * (0.002 / (2 * span)) ** 0.5
+    echoed = np.fft.ifft(
+        np.einsum("koi,ki->ko", *(np.fft.fft(each, axis=0) for each in (echoes, sent))), axis=0
+    )
+    spectra = Spectra.of(Alignment.direct(sent + echoed + 0.008**0.5 * noise(sent.shape, rng), sent))
+    assert standing_share(spectra, spectrum, 20) == pytest.approx(0.2, abs=0.05)
+
+
+def test_the_gains_errors_move_the_spread_as_a_finite_difference_says():
+    fit = measured(exact_link(modes=4, in_line_share=0.8, snr_db=25, symbols=8192)).fit
+    step = np.array([1.0, -1, 0.5, -0.5]) * 1e-3
+
+    def channel(**changes):
+        return undo_receiver(fit.response, fit.noise._replace(**changes), fit.capture.sinr_db, 0, False)
+
+    for name, factors in (("log_outputs", np.exp(step / 2)[:, None]), ("log_inputs", np.exp(step / 2))):
+        error = np.concatenate(Parameters(*map(np.zeros_like, fit.noise.parameters))._replace(**{name: step}))
+        moved = channel(mixing=fit.noise.mixing * factors).variance - channel().variance
+        stated = channel(covariance=1e10 * np.outer(error, error)).variance_deviation / 1e5
+        assert stated == pytest.approx(abs(moved), rel=0.1)
 
 
 def test_whitening_with_a_measured_covariance_biases_the_eigenvalues_as_a_monte_carlo_does():

@@ -1,11 +1,13 @@
 """The habits and faults of working receivers: on our own simulator, and on an independent one."""
 
+import re
+
 import numpy as np
 import pytest
 
 import sdmmon
 from benchmarks.simulators.field import Field, capture
-from tests.support import exact_link, noise
+from tests.support import exact_link, measured, noise
 
 LINK = {"modes": 4, "snr_db": 18, "sigma_mdg_db": 4, "symbols": 8192}
 
@@ -44,6 +46,27 @@ def test_outputs_that_were_cut_at_different_times_are_put_back():
     rows = np.arange(7000)[:, None] + [0, 700, 31, 260]
     cut = {key: np.take_along_axis(dump[key], rows, 0) for key in ("symbols", "reference")}
     assert_right(sdmmon.estimate(dump | cut), truth_of(dump))
+
+
+@pytest.mark.parametrize("wander", [0, 0.7, 6])
+def test_outputs_whose_phases_wander_apart_are_brought_into_step_and_no_others(wander):
+    dump = exact_link(**LINK)
+    turns = np.exp(1j * wander * np.sin(np.linspace(0, 1, 8192)[:, None] * [0, 5, -7, 11]))
+    fit = measured(dump | {key: dump[key] * turns for key in ("symbols", "reference")}).fit
+    assert fit.capture.is_retimed == bool(wander)
+    assert fit.noise.travelling_share < 0.1
+
+
+def test_aided_says_how_many_symbols_it_needs_and_so_many_are_enough():
+    dump = exact_link(modes=6, delay_spread_symbols=4)
+
+    def first(count):
+        return dump | {key: dump[key][:count] for key in ("symbols", "reference")}
+
+    with pytest.raises(sdmmon.DumpError, match="needs about") as refusal:
+        sdmmon.estimate(first(256), method="aided")
+    needed = int(re.search(r"about (\d+)", str(refusal.value))[1])
+    assert sdmmon.estimate(first(needed + 64), method="aided").snr_db == pytest.approx(15, abs=0.4)
 
 
 def test_lines_anywhere_in_the_band_are_not_noise():
