@@ -94,9 +94,11 @@ def test_each_modes_densities_follow_its_own_eigenvalues():
 
 def test_a_weak_modes_eigenvalue_density_counts_its_gains_beyond_the_fold():
     gains = gue_gains(6, 6, 20_000, np.random.default_rng(0))[:, 0]
-    axis, samples_db = np.linspace(-2, 4, 600), 10 * np.log10((gains + 0.1) ** 2 / gains)
+    axis, samples_db = np.linspace(-3.7, 4, 900), 10 * np.log10((gains + 0.1) ** 2 / gains)
     density = sdmmon.mode_eigenvalue_density(axis, 10, 6, 6)[0]
-    assert trapezoid(density, axis) == pytest.approx(np.mean((samples_db > -2) & (samples_db < 4)), abs=0.02)
+    assert trapezoid(density, axis) == pytest.approx(
+        np.mean((samples_db > -3.7) & (samples_db < 4)), abs=0.02
+    )
 
 
 def test_the_tables_chance_error_is_that_of_single_draws():

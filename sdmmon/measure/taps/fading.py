@@ -9,7 +9,7 @@ from sdmmon.arrays import Array, adjoint, fft_size, known, power, total_power, z
 from sdmmon.measure.taps.band import Band
 
 _END_SHARE = 8  # an eighth of the filter at either end gives the floor
-_STILL_FADING = 1.5  # from half a window further in, beyond chance
+_STILL_FADING = 1.5  # from up to a window further in, beyond chance
 _FEWEST_DELAYS = 24  # in a profile, of which a third must lie away from the starting spike
 _MOST_FLOOR_SHARE = 0.25  # more than this is the channel's response, not a floor
 _FADED_OUTSIDE = 0.005  # of the taps' power in the band: too little outside it to let noise in (0.02 dB)
@@ -71,11 +71,14 @@ def tap_noise(stack: Band, notches: int = 1) -> list[Floor | None]:
             return None
         if inputs > outputs:  # most of it may lie where no mode was sent, and there it costs next to nothing
             return Floor(0, share * outputs / inputs)
-        if further_in > share * (1 + chance) ** 2 * _STILL_FADING:
-            return Floor(share / 2, share / 2)  # any part of it may be the response's own tail
+        if further_in > (flat := share * (1 + chance) ** 2 * _STILL_FADING):
+            # Any part of it may be the response's own tail: the more, the more steeply that still falls.
+            part = min(flat / further_in, 0.5)
+            return Floor(share * part, share * (1 - part))
         return Floor(share, share * min(chance / 2**0.5, 1))
 
-    return [*map(floor, levels(0).tolist(), levels(length // 2).tolist())]
+    inner = np.sqrt(levels(length // 2) * levels(min(length, count - length)))
+    return [*map(floor, levels(0).tolist(), inner.tolist())]
 
 
 def _without_patterns(samples: Array, patterns: int) -> Array:

@@ -56,7 +56,7 @@ class Spectrum(NamedTuple):
             return Floor(0, 0 if self.edge_power is None else _USUAL_ADAPTATION)
         factor = self.eigenvalues.magnification * 10 ** (sinr_db / 10)
         share, doubt = factor * self.tap_noise.share, factor * self.tap_noise.doubt
-        if share > _MOST_ADAPTATION:  # so the ends hold the response itself, and may hide any floor
+        if max(share, doubt) > _MOST_ADAPTATION:  # so the ends hold the response, which may hide any floor
             return Floor(0, _USUAL_ADAPTATION)
         return Floor(share, doubt)
 

@@ -94,6 +94,12 @@ def test_what_an_adapting_equalizer_makes_of_a_fault_is_not_the_links_noise(trai
     assert_right(sdmmon.estimate(dump), (truth["snr_db"], truth["sigma_mdg_db"]), tolerance_db)
 
 
+def test_the_tail_of_a_filter_that_is_a_little_short_is_not_taken_for_its_noise():
+    link = Field(modes=2, sigma_mdg_db=6, delay_spread=2, taps=32, training=16_384, symbols=4096)
+    captures = [capture(link, seed) for seed in range(4)]
+    assert abs(np.mean([sdmmon.estimate(dump).snr_db - truth["snr_db"] for dump, truth in captures])) < 0.35
+
+
 @pytest.mark.parametrize("skew", [-0.15, 0.1])
 def test_a_transmitters_skew_is_reported_with_what_it_costs(skew):
     dump = exact_link(**LINK, transmitter_skew_symbols=skew)
