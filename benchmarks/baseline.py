@@ -25,7 +25,14 @@ def paper_recipe(dump, table):
     return table["snr_db"][row], table["sigma_mdg_db"][column]
 
 
+def snapshots(dump):
+    if dump["taps"].ndim == 3:
+        return [dump]
+    return (dump | {"taps": w, "sinr_db": s} for w, s in zip(dump["taps"], dump["sinr_db"], strict=True))
+
+
 if __name__ == "__main__":
     nodes = dict(np.load(sys.argv[1]))
     for path in sorted(Path(sys.argv[2]).iterdir()):
-        print(path, *paper_recipe(np.load(path), nodes))
+        for snapshot in snapshots(dict(np.load(path))):
+            print(path, *paper_recipe(snapshot, nodes))

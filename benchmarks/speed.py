@@ -7,8 +7,10 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +20,7 @@ from benchmarks import print_table, table_arrays
 from tests.paper_integrals import paper_model
 
 ROOT = Path(__file__).parents[1]
-FIRST_RELEASE = "43af83e"
+SIGNALS = ("symbols", "reference")
 SDMMON = Path(sys.executable).with_name("sdmmon")
 USER_ENVIRONMENT = {
     name: value
@@ -59,33 +61,39 @@ def batch(name, dump, count, scratch):
     folder.mkdir()
     for index in range(count):
         np.savez(folder / f"{index:05d}.npz", **dump)
-    np.savez(scratch / "table.npz", **table_arrays(6))
+    np.savez(scratch / "table.npz", **table_arrays(dump["taps"].shape[-2]))
     os.sync()
     baseline = [sys.executable, ROOT / "benchmarks/baseline.py", scratch / "table.npz", folder]
-    ours, theirs = seconds([[SDMMON, "estimate", folder, "--format", "jsonl"], baseline], 5)
+    source = folder if count > 1 else folder / "00000.npz"
+    ours, theirs = seconds([[SDMMON, "estimate", source, "--format", "jsonl"], baseline], 5)
     shutil.rmtree(folder)
     return name, f"{ours:.2f} s", f"the script, {theirs:.2f} s", f"{theirs / ours:.1f}× as fast"
 
 
-def aided(dump, scratch):
-    """Whole processes, beside the first release, which git takes from the repository's history."""
-    np.savez(scratch / "million.npz", **dump)
-    shutil.unpack_archive(_archive(scratch), scratch / "first", filter="data")
-    arguments = ["estimate", scratch / "million.npz", "--method", "aided"]
-    launcher = f"import sys; sys.path.insert(0, {str(scratch / 'first')!r})"
-    launcher += "; from sdmmon.cli.main import main; main()"
-    ours, theirs = seconds([[SDMMON, *arguments], [sys.executable, "-c", launcher, *arguments]], 5)
+def series(scratch):
+    """A receiver's log, in which the fibre and the SNR move from one snapshot to the next."""
+    link = sdmmon.Link(modes=2, taps=32, sigma_mdg_db=2, delay_spread_symbols=1, symbols=1024)
+    dumps = [sdmmon.simulate_link(replace(link, snr_db=12 + seed / 5), seed=seed) for seed in range(50)]
+    taps, sinrs_db = (np.array([dump[key] for dump in dumps] * 100) for key in ("taps", "true_sinr_db"))
+    log = {"taps": taps, "sinr_db": sinrs_db, "sps": 2, "rolloff": link.rolloff}
+    return batch("5,000 snapshots in one file: 2 modes, 32 taps, `sinr_db`", log, 1, scratch)
+
+
+def real_columns():
+    """In this process. Which columns pair up is not stated, so it must be found."""
+    dump = sdmmon.simulate_link(sdmmon.Link(symbols=32_768))
+    columns = dump | {key: np.ascontiguousarray(dump[key]).view(dump[key].real.dtype) for key in SIGNALS}
+    ours, theirs = (best_seconds(each, 9) for each in (columns, dump))
     return (
-        "`aided`: 6 modes, a million symbols",
-        f"{ours:.2f} s",
-        f"version 1.0, {theirs:.2f} s",
-        f"{theirs / ours:.1f}× as fast",
+        "6 modes, 32,768 symbols as I and Q columns",
+        f"{ours:.3f} s",
+        f"complex ones, {theirs:.3f} s",
+        f"{ours / theirs:.1f}× as long",
     )
 
 
-def _archive(scratch):
-    subprocess.run(["git", "archive", FIRST_RELEASE, "--output", scratch / "first.tar"], cwd=ROOT, check=True)
-    return scratch / "first.tar"
+def best_seconds(dump, repeats, **options):
+    return min(timeit.repeat(lambda: sdmmon.estimate(dump, **options), number=1, repeat=repeats))
 
 
 def largest_receiver(scratch):
@@ -128,7 +136,7 @@ def table():
 
 
 def memory(dump, scratch):
-    long = dump | {key: np.tile(dump[key], (50, 1)) for key in ("symbols", "reference")}
+    long = dump | {key: np.tile(dump[key], (50, 1)) for key in SIGNALS}
     np.savez(scratch / "long.npz", **long)
     arrays = sum(np.asarray(value).nbytes for value in long.values()) / 2**20
     peak = peak_mb(SDMMON, "estimate", scratch / "long.npz")
@@ -154,14 +162,10 @@ def growth(name, small, large, **options):
     """Time and working memory in this process, at one size and at ten times that."""
     figures = []
     for dump in (small, large):
-        times = []
-        for _ in range(3):
-            start = time.perf_counter()
-            sdmmon.estimate(dump, **options)
-            times.append(time.perf_counter() - start)
+        taken = best_seconds(dump, 3, **options)
         tracemalloc.start()
         sdmmon.estimate(dump, **options)
-        figures.append((min(times), tracemalloc.get_traced_memory()[1] / 2**20))
+        figures.append((taken, tracemalloc.get_traced_memory()[1] / 2**20))
         tracemalloc.stop()
     (time_1, memory_1), (time_10, memory_10) = figures
     return (
@@ -174,9 +178,7 @@ def growth(name, small, large, **options):
 
 def growths(taps_only, six):
     def tenth(dump):
-        return dump | {
-            key: dump[key][: len(dump[key]) // 10] for key in ("symbols", "reference") if key in dump
-        }
+        return dump | {key: dump[key][: len(dump[key]) // 10] for key in SIGNALS if key in dump}
 
     blind = {key: value for key, value in six.items() if key not in ("reference", "modulation")}
     many = sdmmon.Link(modes=110, sections=20, delay_spread_symbols=0, equalizer="mmse", symbols=320_000)
@@ -216,7 +218,8 @@ def main():
             *start_up(),
             batch("200 dumps: 6 modes, 1000 taps, 200,000 symbols", dump, 200, scratch),
             batch("2,000 dumps: the same taps, and `sinr_db`", taps_only, 2000, scratch),
-            aided(six, scratch),
+            series(scratch),
+            real_columns(),
             *largest_receiver(scratch),
             table(),
             *memory(dump, scratch),
