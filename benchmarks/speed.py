@@ -193,7 +193,7 @@ def growths(taps_only, six):
     yield growth("The same, `aided`", tenth(six), six, method="aided")
     yield growth("110 modes, one bin, 32,000 symbols", tenth(wide), wide)
     yield growth("The same, `aided`", tenth(wide), wide, method="aided")
-    yield growth("6 modes, 1000 taps", filled, longer)
+    yield growth("6 modes, 1000 random taps", filled, longer, domain="time")
 
 
 def main():

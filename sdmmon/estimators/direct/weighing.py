@@ -25,6 +25,7 @@ TREND_NEPERS = np.array([np.inf, 0.2, 0.5, 0.05, 0.1]) / DB_PER_NEPER
 
 _OPEN_RANKS = 12  # nearest to the fold, which have 4,096 choices in each bin
 _MOST_MODES = 32  # a bound on the memory
+_SEARCHED_BINS = 128  # for the level's start; a bound on the time and the memory
 _BLURS = np.geomspace(0.04, 0.002, 10)  # the eigenvalues' relative error in each round
 _CELL = _BLURS[0] / 4  # in nepers: what the first of them does to a bin's level
 _REACH = 0.2  # in nepers, rms: how far the level lies from the start's, and a stray bin's from the level
@@ -127,17 +128,19 @@ def _choices(heights: Array, lower: Array, earlier_lower: Array, blur: float) ->
 
 def _search_level(choices: _Choices, basis: Array, near: float, bin_share: float) -> Array:
     """The terms of the level and droop on which most bins have a choice, by trying all on a grid."""
+    stride = -(-len(basis) // _SEARCHED_BINS)
+    levels, odds, droop_shape = choices.levels[::stride], choices.odds[::stride], basis[::stride, 2]
     offsets = np.arange(-2 * _REACH, 2 * _REACH, _CELL)[:, None]
     droops = np.arange(-2 * TREND_NEPERS[2], 2 * TREND_NEPERS[2], _CELL / 2)
-    paths = np.round((offsets[..., None] + np.outer(droops, basis[:, 2])) / _CELL).astype(int)
-    reach, bins = int(np.abs(paths).max()) + 4, np.arange(len(basis))  # the outermost cells take all the rest
+    paths = np.round((offsets[..., None] + np.outer(droops, droop_shape)) / _CELL).astype(int)
+    reach, bins = int(np.abs(paths).max()) + 4, np.arange(len(levels))  # the outermost cells take all the rest
     cells = np.arange(2 * reach + 1)
-    found = np.clip(np.round((choices.levels - near) / _CELL), -reach, reach).astype(int) + reach
+    found = np.clip(np.round((levels - near) / _CELL), -reach, reach).astype(int) + reach
     mass = np.bincount(
-        (found + len(cells) * bins[:, None]).ravel(), choices.odds.ravel(), len(cells) * len(bins)
+        (found + len(cells) * bins[:, None]).ravel(), odds.ravel(), len(cells) * len(bins)
     )
     density = mass.reshape(len(bins), -1) @ _bell(_CELL * np.subtract.outer(cells, cells), _CELL**2)
-    cost = -2 * bin_share * np.log(density + _STRAY)[bins, paths + reach].sum(axis=2)
+    cost = -2 * stride * bin_share * np.log(density + _STRAY)[bins, paths + reach].sum(axis=2)
     cost += (offsets / _REACH) ** 2 + (droops / TREND_NEPERS[2]) ** 2
     offset, droop = np.unravel_index(cost.argmin(), cost.shape)
     return np.asarray((near + offsets[offset] + droops[droop] * basis[:, 2]) @ basis / len(basis))

@@ -1,6 +1,7 @@
 """What the taps' power over delay tells: adaptation noise, leaking noise, and a filter cut short."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -52,9 +53,7 @@ def tap_noise(stack: Band, notches: int = 1) -> list[Floor | None]:
         or notches >= min(outputs * inputs, 2 * reach + 2)
     ):
         return [None] * snapshots
-    window = np.hanning(length + 2)[1:-1]
-    waves = np.exp(2j * np.pi * np.outer(np.arange(length), np.arange(-reach, reach + 1, 2) / length))
-    probes = waves * (window / np.linalg.norm(window))[:, None]
+    probes = _probes(length, reach)
     filters, chance = stack.taps.reshape(-1, count), 2 / math.sqrt(outputs * inputs * (reach + 1))
 
     def levels(start: int) -> Array:
@@ -81,10 +80,19 @@ def tap_noise(stack: Band, notches: int = 1) -> list[Floor | None]:
     return [*map(floor, levels(0).tolist(), inner.tolist())]
 
 
+@lru_cache(maxsize=8)
+def _probes(length: int, reach: int) -> Array:
+    """[tap, probe]: windowed waves of unit energy, on every other bin up to `reach`."""
+    window = np.hanning(length + 2)[1:-1]
+    waves = np.exp(2j * np.pi * np.outer(np.arange(length), np.arange(-reach, reach + 1, 2) / length))
+    return np.asarray(waves * (window / np.linalg.norm(window))[:, None])
+
+
 def _without_patterns(samples: Array, patterns: int) -> Array:
     """The noise power in samples [snapshot, filter, probe], less the patterns that filters share most."""
     _, rows, columns = samples.shape
-    energies = np.linalg.eigvalsh(adjoint(samples) @ samples)[:, : columns - patterns]
+    gram = adjoint(samples) @ samples if columns < rows else samples @ adjoint(samples)
+    energies = np.linalg.eigvalsh(gram)[:, :-patterns]
     return np.asarray(np.maximum(energies.sum(axis=1), 0) / ((rows - patterns) * (columns - patterns)))
 
 
