@@ -26,6 +26,10 @@ def held_by_fit(link: LinkValues, fit: JointFit, sinr: Sinr) -> tuple[LinkValues
     margins = fit_margins(fit, sinr)
     reach = np.array([margin.chance / Z_95 for margin in margins]) + _HOLD_DB
     held = LinkValues(*np.clip(link, fit.channel.link - reach, fit.channel.link + reach).tolist())
+    if fit.channel.weak_share and link.sigma_mdg_db > held.sigma_mdg_db:
+        # The fit cannot see how weak a sunken mode is, but the taps can.
+        margins = margins.spanning([LinkValues(0, link.sigma_mdg_db - held.sigma_mdg_db)])
+        held = held._replace(sigma_mdg_db=link.sigma_mdg_db)
     gaps = np.subtract(held, fit.channel.link).tolist()
     return held, Margins(*(margin.moved(gap) for margin, gap in zip(margins, gaps, strict=True)))
 
@@ -44,7 +48,8 @@ def fit_margins(fit: JointFit, sinr: Sinr) -> Margins:
     left = own.most - own.share + min(white, channel.sources.upstream_share) + _BEND_FACTOR * fit.bend_share
     snr = Margin(
         chance_db,
-        below=either_way_db + float(to_db(1 + own.share - own.least + channel.magnification * own.leak)),
+        below=either_way_db
+        + float(to_db((1 - own.least) / (1 - own.share) + channel.magnification * own.leak)),
         above=either_way_db - float(to_db(max(1 - left, 0.1))) + sinr.shortfall_db,
     )
 

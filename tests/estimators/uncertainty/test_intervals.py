@@ -52,7 +52,7 @@ def test_the_equalizers_own_noise_opens_the_side_that_it_may_have_moved(amplifie
     unseen = grown(amplified, own_noise={"most": 0.2})
     assert unseen == pytest.approx(np.array([[0, -10 * np.log10(0.8)], [0, 0]]), abs=0.02)
     overdone = grown(amplified, own_noise={"share": 0.2, "most": 0.2, "least": 0.1})
-    assert overdone == pytest.approx(np.array([[10 * np.log10(1.1), 0], [0, 0]]), abs=0.02)
+    assert overdone == pytest.approx(np.array([[10 * np.log10(0.9 / 0.8), 0], [0, 0]]), abs=0.02)
     magnified = 0.05 * amplified.fit.channel.magnification
     leaking = grown(amplified, own_noise={"most_leak": 0.05})
     assert leaking[0] == pytest.approx([0, -10 * np.log10(1 - magnified)], abs=0.02)

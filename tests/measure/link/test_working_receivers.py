@@ -100,6 +100,13 @@ def test_the_tail_of_a_filter_that_is_a_little_short_is_not_taken_for_its_noise(
     assert abs(np.mean([sdmmon.estimate(dump).snr_db - truth["snr_db"] for dump, truth in captures])) < 0.35
 
 
+@pytest.mark.parametrize(("snr_db", "sigma_mdg_db"), [(25, 11), (5, 12)])
+def test_at_extreme_mdg_the_intervals_still_hold(snr_db, sigma_mdg_db):
+    link = sdmmon.Link(snr_db=snr_db, sigma_mdg_db=sigma_mdg_db, delay_spread_symbols=1, symbols=16_384)
+    dump = sdmmon.simulate_link(link, seed=11)
+    assert_right(sdmmon.estimate(dump), truth_of(dump), tolerance_db=0.8)
+
+
 @pytest.mark.parametrize("skew", [-0.15, 0.1])
 def test_a_transmitters_skew_is_reported_with_what_it_costs(skew):
     dump = exact_link(**LINK, transmitter_skew_symbols=skew)

@@ -38,9 +38,12 @@ def own_noise(spectrum: Spectrum, sinr_db: float, standing: float, fit: NoiseFit
     # A regression on two terms per group follows as many delays.
     jitter = floor.share - standing * min(2 * len(fit.mixing) / spectrum.band.span_symbols, 1)
     most, outside = max(jitter + floor.doubt, 0), sum(leak)
+    # A rule that whitens its gradient puts the floor where the inputs are weak, so MDG does not magnify it.
+    # A standing echo of that size may then be all that the floor costs.
+    may_stand = standing > floor.share / spectrum.eigenvalues.magnification / 2
     return OwnNoise(
         share=max(jitter - _TAIL, 0),
-        least=max(jitter - _TAIL - floor.doubt, 0),
+        least=0 if may_stand else max(jitter - _TAIL - floor.doubt, 0),
         most=most,
         most_white=min(most, room),
         most_leak=min(outside / (1 + outside), room),
