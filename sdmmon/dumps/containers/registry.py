@@ -102,7 +102,9 @@ def _open(path: Path, resources: ExitStack) -> BinaryIO:
         stream = resources.enter_context(path.open("rb"))
         return stream if stream.seekable() else io.BytesIO(read_all(stream))
     except IsADirectoryError as error:
-        raise DumpError("it is a folder, not a dump, and holds none to use. Name a file.") from error
+        raise DumpError(
+            "it is a folder, not a dump, and holds none to use. Name a file, or tables by a wildcard: *.csv"
+        ) from error
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or str(error)
         raise DumpError(f"cannot be opened ({cause}). Check the path and its permissions.") from error

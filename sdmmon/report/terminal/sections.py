@@ -12,13 +12,14 @@ Row = tuple[str, str, str]
 
 ASSUMED = (
     "All noise is assumed to enter at the receiver. On an amplified link the SNR is lower:\n"
-    "  give --in-line-share and --transmitter-snr-db, or enough symbols that the taps explain."
+    "  give --in-line-share and --transmitter-snr-db, or more symbols from the same capture."
 )
 AT_RECEIVER = (
     "All noise enters at the receiver, unless --in-line-share or --transmitter-snr-db says otherwise."
 )
 STATED = (
-    "The intervals hold only if both --in-line-share and --transmitter-snr-db are right. Unstated is absent."
+    "The intervals hold only if both --in-line-share and --transmitter-snr-db are right.\n"
+    "  One that you leave out counts as no such noise."
 )
 
 _SINR_SOURCES = {
