@@ -22,7 +22,7 @@ _SHAPELESS_DB = 0.7  # below this σ_mmse, tap noise sets the shape, and the sha
 _TELLING_BLINDNESS = 1.0  # decisions that are noisier than the outputs leave a misfit of their own
 # Behind a transmitter's noise alone, any taps fit. A link that is limited by it seldom has this much MDG,
 # while taps with two filters swapped mostly claim more.
-_UNSEEN_DB = 5.5
+_UNSEEN_DB = 7.0
 _STATED_SLACK_DB = 0.3  # what a transmitter's SNR is usually known to
 _STATED_SLACK_SHARE = 0.15  # and the upstream share: the fit's own error, and a span's worth of a short link
 _UNEQUAL_INPUTS_DB = 2.0  # rms: more than receivers' gains differ

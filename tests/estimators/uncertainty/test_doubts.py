@@ -51,7 +51,7 @@ def test_taps_that_did_not_make_these_symbols_are_doubted(dump, method):
 
 def test_taps_that_claim_much_mdg_and_shape_none_of_the_noise_are_doubted():
     dump = awgn_dump(4, 20, np.random.default_rng(0))
-    found = sdmmon.estimate(dump | {"W": np.array([[[1, 0.6], [0.6, 1]]], complex)})
+    found = sdmmon.estimate(dump | {"W": np.array([[[1, 0.75], [0.75, 1]]], complex)})
     assert found.warnings == ("taps-mismatch",)
 
 
