@@ -80,6 +80,11 @@ class Gains(NamedTuple):
         return cls(frequencies, spread_to(values_db, sigma_db))
 
     @property
+    def ranked_means_db(self) -> tuple[float, ...]:
+        """Each mode's mean over frequency, strongest first."""
+        return tuple(self.values_db.mean(axis=0)[::-1].tolist())
+
+    @property
     def peak_to_peak_db(self) -> float:
         """The strongest mode over the weakest, averaged over frequency."""
         return float((self.values_db[:, -1] - self.values_db[:, 0]).sum()) / len(self.values_db)

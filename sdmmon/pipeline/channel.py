@@ -45,7 +45,7 @@ def analyse_channel(dump: Dump, options: MethodOptions, source: str | None) -> C
         status="ok",
         sigma_mdg_db=sigma_db,
         mdg_peak_to_peak_db=gains.peak_to_peak_db,
-        mode_gains_db=tuple(gains.values_db.mean(axis=0)[::-1].tolist()),
+        mode_gains_db=gains.ranked_means_db,
         launch_gains_db=tuple((launch_db - launch_db.mean()).tolist()),
         delay_spread_symbols=spread,
         delay_spread_ps=None if spread is None or rate_hz is None else 1e12 * spread / rate_hz,

@@ -29,7 +29,7 @@ def make_estimate(
     if finding.gains is not None:
         answer["mdg_peak_to_peak_db"] = finding.gains.peak_to_peak_db
         if method in _OWN_GAINS:
-            answer["mode_gains_db"] = tuple(finding.gains.values_db.mean(axis=0)[::-1].tolist())
+            answer["mode_gains_db"] = finding.gains.ranked_means_db
     return Estimate(
         source=source,
         snapshot=dump.snapshot,

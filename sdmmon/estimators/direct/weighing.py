@@ -133,11 +133,8 @@ def _search_level(choices: _Choices, basis: Array, near: float, bin_share: float
     offsets = np.arange(-2 * _REACH, 2 * _REACH, _CELL)[:, None]
     droops = np.arange(-2 * TREND_NEPERS[2], 2 * TREND_NEPERS[2], _CELL / 2)
     paths = np.round((offsets[..., None] + np.outer(droops, droop_shape)) / _CELL).astype(int)
-    reach, bins = (
-        int(np.abs(paths).max()) + 4,
-        np.arange(len(levels)),
-    )  # the outermost cells take all the rest
-    cells = np.arange(2 * reach + 1)
+    reach = int(np.abs(paths).max()) + 4  # the outermost cells take all the rest
+    bins, cells = np.arange(len(levels)), np.arange(2 * reach + 1)
     found = np.clip(np.round((levels - near) / _CELL), -reach, reach).astype(int) + reach
     mass = np.bincount((found + len(cells) * bins[:, None]).ravel(), odds.ravel(), len(cells) * len(bins))
     density = mass.reshape(len(bins), -1) @ _bell(_CELL * np.subtract.outer(cells, cells), _CELL**2)
