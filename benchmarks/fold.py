@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks import print_table
 from benchmarks.scoring import judge, on_all_cores, simulated, with_truth
 from benchmarks.simulators import lab
-from sdmmon.simulate.channel import Fibre
-from sdmmon.theory.budget import span_mdg_for_db
+from sdmmon.simulate.fibre import Fibre
+from sdmmon.theory.rates import span_mdg_for_db
 
 MODES, SECTIONS, FREQUENCIES = 6, 30, np.fft.fftfreq(64)
 SNRS_DB, FOLD_DB, MOST_SIGMA_DB = (8, 26), 6, 10

@@ -11,10 +11,10 @@ from scipy.special import logsumexp
 import sdmmon
 from benchmarks import RESULTS
 from sdmmon.arrays import adjoint, from_db, to_db
-from sdmmon.simulate.channel import Fibre, mean_gain
-from sdmmon.theory.budget import span_mdg_for_db
+from sdmmon.simulate.fibre import Fibre, mean_gain
 from sdmmon.theory.mmse import equalizer_eigenvalue_db
 from sdmmon.theory.qam import axis_levels
+from sdmmon.theory.rates import span_mdg_for_db
 
 SNRS_DB = (5, 10, 15, 20, 25)
 SIGMAS_DB = np.arange(0, 15, 2.0)

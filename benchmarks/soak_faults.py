@@ -42,7 +42,7 @@ def _note(fault):
 
 
 def _add_faults(rng):
-    from sdmmon.monitor.batch import run as batch
+    from sdmmon.monitor import batch
 
     real_replace, real_open = Path.replace, Path.open
 
@@ -59,7 +59,7 @@ def _add_faults(rng):
         return real_open(path, *arguments, **keywords)
 
     Path.replace, Path.open = replace, open_
-    batch._run_group = FaultyWorker(rng)
+    batch.run_tasks = FaultyWorker(rng)
 
 
 class FaultyWorker:

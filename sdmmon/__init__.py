@@ -11,19 +11,17 @@ from sdmmon.version import __version__ as __version__
 
 _EXPORTS = {
     "api.config": "write_config",
-    "api.estimation": "estimate estimate_batch inspect",
+    "api.estimation": "estimate estimate_batch inspect profile",
     "api.inversion": "invert invert_records",
     "api.monitoring": "check watch",
     "api.plotting": "plot",
-    "api.profiles": "profile",
     "dumps.inspection": "Entry Inspection",
     "errors": "DumpError OutputError SdmmonError TableError UsageError",
     "pipeline.estimate": "Estimate",
     "pipeline.inversion": "Inversion",
     "pipeline.profile": "Profile",
-    "pipeline.sweeps.sweep": "Sweep",
-    "estimators.table.grid": "Table build_table",
-    "estimators.table.storage": "load_table save_table",
+    "pipeline.sweep": "Sweep",
+    "estimators.table": "Table build_table load_table save_table",
     "monitor.watch.history": "read_history",
     "monitor.check": "Verdict",
     "report.formats.registry": "write_records",
@@ -43,12 +41,12 @@ if TYPE_CHECKING:
     from sdmmon.api.estimation import estimate as estimate
     from sdmmon.api.estimation import estimate_batch as estimate_batch
     from sdmmon.api.estimation import inspect as inspect
+    from sdmmon.api.estimation import profile as profile
     from sdmmon.api.inversion import invert as invert
     from sdmmon.api.inversion import invert_records as invert_records
     from sdmmon.api.monitoring import check as check
     from sdmmon.api.monitoring import watch as watch
     from sdmmon.api.plotting import plot as plot
-    from sdmmon.api.profiles import profile as profile
     from sdmmon.dumps.inspection import Entry as Entry
     from sdmmon.dumps.inspection import Inspection as Inspection
     from sdmmon.errors import DumpError as DumpError
@@ -56,16 +54,16 @@ if TYPE_CHECKING:
     from sdmmon.errors import SdmmonError as SdmmonError
     from sdmmon.errors import TableError as TableError
     from sdmmon.errors import UsageError as UsageError
-    from sdmmon.estimators.table.grid import Table as Table
-    from sdmmon.estimators.table.grid import build_table as build_table
-    from sdmmon.estimators.table.storage import load_table as load_table
-    from sdmmon.estimators.table.storage import save_table as save_table
+    from sdmmon.estimators.table import Table as Table
+    from sdmmon.estimators.table import build_table as build_table
+    from sdmmon.estimators.table import load_table as load_table
+    from sdmmon.estimators.table import save_table as save_table
     from sdmmon.monitor.check import Verdict as Verdict
     from sdmmon.monitor.watch.history import read_history as read_history
     from sdmmon.pipeline.estimate import Estimate as Estimate
     from sdmmon.pipeline.inversion import Inversion as Inversion
     from sdmmon.pipeline.profile import Profile as Profile
-    from sdmmon.pipeline.sweeps.sweep import Sweep as Sweep
+    from sdmmon.pipeline.sweep import Sweep as Sweep
     from sdmmon.report.formats.profile_file import write_profile as write_profile
     from sdmmon.report.formats.registry import write_records as write_records
     from sdmmon.simulate.link import simulate_link as simulate_link

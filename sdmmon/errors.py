@@ -2,6 +2,7 @@
 
 import errno
 import math
+from importlib.util import find_spec
 
 
 class SdmmonError(Exception):
@@ -61,3 +62,17 @@ def require_range(name: str, value: float, low: float, high: float = math.inf) -
     if not (low <= value <= high and value != math.inf):
         span = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
         raise UsageError(f"{name} must be {span}, not {value}.")
+
+
+# Optional packages, and what to say when one is missing.
+
+_PACKAGES = {"plot": "matplotlib", "dask": "distributed"}
+
+
+def require_extra(extra: str) -> None:
+    """Raise UsageError, with the install command, unless the extra's package is installed."""
+    if find_spec(_PACKAGES[extra]) is None:
+        raise UsageError(
+            f"This needs {_PACKAGES[extra]}, which is not installed. "
+            f'In the sdmmon checkout, run: pip install ".[{extra}]"'
+        )

@@ -13,7 +13,7 @@ import pytest
 
 import sdmmon
 from sdmmon.monitor.watch.history import History
-from sdmmon.monitor.watch.parts import DumpId, Entry
+from sdmmon.monitor.watch.parts import DumpId, StoredDump
 from sdmmon.report.schema import field_types
 from tests.support import DATA
 
@@ -145,7 +145,7 @@ def test_all_parts_get_a_new_label_and_turn_to_text_with_it(tmp_path):
     for index, value in enumerate([None, 7.0, "left", 8.0]):
         record = sdmmon.Estimate(method="lut", status="ok", labels={"core": value})
         with History(tmp_path) as history:
-            history.store([Entry(DumpId(f"{index}.npz", 1, 1, "0"), [record])], [])
+            history.store([StoredDump(DumpId(f"{index}.npz", 1, 1, "0"), [record])], [])
         assert_opens_as_one_dataset(tmp_path, rows=3 + index, labels=["core"])
     assert [each.core for each in sdmmon.read_history(tmp_path)] == [None, None, None, "7", "left", "8"]
     assert pq.read_table(tmp_path)["core"].drop_null().to_pylist() == ["7", "left", "8"]

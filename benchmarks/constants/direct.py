@@ -9,7 +9,7 @@ from benchmarks.scoring import simulated, with_truth
 from benchmarks.simulators.field import Field, capture
 from sdmmon.arrays import DB_PER_NEPER, from_db, power
 from sdmmon.dumps.dump import Dump
-from sdmmon.estimators.direct.solutions import find_solutions
+from sdmmon.estimators.direct import find_solutions
 from sdmmon.measure.measurement import measure
 from sdmmon.theory.placement import AT_RECEIVER
 
@@ -40,13 +40,13 @@ def solved():
         yield found, find_solutions(found.spectrum, found.sinr, found.sinr.pooled_db, AT_RECEIVER).best
 
 
-@fits("estimators.direct.misfit", "_ROUGHNESS_DB")
+@fits("estimators.direct", "_ROUGHNESS_DB")
 def roughness_db():
     """The most that the true level is rough"""
     return max(DB_PER_NEPER * np.std(gains.level - gains.trend) for _, gains in solved())
 
 
-@fits("estimators.direct.misfit", "_MODE_ERROR_SHARE")
+@fits("estimators.direct", "_MODE_ERROR_SHARE")
 def mode_error_share():
     """The rms gap between an output's error and the true gains' one"""
     gaps = []
@@ -56,7 +56,7 @@ def mode_error_share():
     return np.sqrt(np.mean(np.square(gaps)))
 
 
-@fits("estimators.direct.solutions", "_VARYING_DB")
+@fits("estimators.direct", "_VARYING_DB")
 def varying_db():
     """Twice the most that the eigenvalues vary over a flat channel's band"""
     spectra = (measured(seed, 0).spectrum for seed in range(LINKS))

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from benchmarks import forms
 from benchmarks.constants import fits, in_code
 from sdmmon.dumps.layout import axis_orders
-from sdmmon.dumps.layout.costs import Candidate, Scale
+from sdmmon.dumps.layout.costs import Scale, ScoredLayout
 from sdmmon.dumps.layout.equalizer import CENTERED_BINS, FFT_BINS, TAPS, Equalizer
 from sdmmon.dumps.layout.symptoms import Symptoms
 from sdmmon.dumps.variables.selection import Selection
@@ -28,7 +28,7 @@ def candidates(values):
                 equalizer = Equalizer(
                     selection=Selection(("",)), arrangement=arrangement, banks=banks, domain=domain
                 )
-                yield Candidate.of(equalizer, sps=2)
+                yield ScoredLayout.of(equalizer, sps=2)
 
 
 def is_right(candidate, taps):
@@ -88,7 +88,7 @@ def sound():
     return Symptoms(*np.quantile(symptoms, 0.95, axis=0))._replace(drift=1)
 
 
-@fits("dumps.layout.packings", "_RANDOM_QUARTILES_DB")
+@fits("dumps.layout.costs", "_RANDOM_QUARTILES_DB")
 def random_quartiles():
     """The 5th percentile of the distance between the quartiles of a random 16×16 matrix's eigenvalues."""
     matrices = np.random.default_rng(0).normal(size=(2000, 16, 16, 2)) @ [1, 1j]

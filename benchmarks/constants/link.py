@@ -1,4 +1,4 @@
-"""The intervals' terms, and the limits of the doubts, on hard links and on working receivers.
+"""The intervals' terms, and the limits of the warnings, on hard links and on working receivers.
 
 A term is fitted by the interval score: the interval's width, plus 40 times the distance by which it misses.
 That is least for true 95% limits. A term that guards against rare links, or against faults that these links
@@ -21,7 +21,9 @@ from sdmmon.measure.measurement import measure
 from sdmmon.pipeline.run import read_source
 from sdmmon.theory.fluctuations import fluctuations_of_each
 
-FIT, MODEL, DOUBTS = (f"estimators.uncertainty.{name}" for name in ("fit_margins", "model_margins", "doubts"))
+FIT, MODEL, DOUBTS = (
+    f"estimators.uncertainty.{name}" for name in ("fit_margins", "model_margins", "warnings")
+)
 HARD_SEEDS, TRIAL_SEEDS = range(120), range(3)
 FACTORS = (1, 0.7, 1.4, 0.5, 2, 0.25, 4, 0)  # of the value in the code, the nearest first
 MISS_WEIGHT = 2 / 0.05
@@ -95,8 +97,8 @@ for term in (
     "_FIT_FLOOR",
     "_UPSTREAM_FLOOR_DB",
     "_ABSORBED_SHARE",
-    "_BEND_FACTOR",
-    "_MISFIT_REACH",
+    "_CURVATURE_FACTOR",
+    "_RESIDUAL_REACH",
     "_SUNK_DB",
 ):
     by_interval_score(FIT, term, with_symbols)
@@ -109,18 +111,18 @@ def good_links():
     return [measured for _, measured in with_symbols()[: len(HARD_SEEDS)] if measured.fit]
 
 
-@fits("measure.link.joint", "_PLAIN_MISFIT")
-def plain_misfit():
+@fits("measure.link.fit", "_PLAIN_RESIDUAL")
+def plain_residual():
     """The most that the right taps leave unexplained"""
     return max(each.fit.unexplained for each in good_links())
 
 
 @fits(DOUBTS, "_ADAPTATION_NOISE_DB")
 def adaptation_noise_db():
-    """The most headroom that a converged equalizer leaves, beyond chance"""
-    headrooms = [each.response.headroom for each in good_links()]
+    """The most mmse_gain that a converged equalizer leaves, beyond chance"""
+    mmse_gains = [each.response.mmse_gain for each in good_links()]
     return max(
-        each.gain_db - in_code(DOUBTS, "_CHANCE_DEVIATIONS") * each.uncertainty_db for each in headrooms
+        each.gain_db - in_code(DOUBTS, "_CHANCE_DEVIATIONS") * each.uncertainty_db for each in mmse_gains
     )
 
 

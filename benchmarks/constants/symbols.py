@@ -5,28 +5,27 @@ import numpy as np
 from benchmarks.constants import fits, in_code
 from benchmarks.simulators.field import constellation
 from benchmarks.simulators.lab import noise
-from sdmmon.measure.symbols.blind.mixture import bins_of, histogram
-from sdmmon.measure.symbols.blind.recognition import recognize
-from sdmmon.measure.symbols.blind.rotation import squaring_phasors
-from sdmmon.measure.symbols.checks import unit_power
+from sdmmon.measure.symbols.blind import squaring_phasors
+from sdmmon.measure.symbols.mixture import bins_of, histogram, recognize
+from sdmmon.measure.symbols.sinr import unit_power
 
-RECOGNITION, TIMING = "measure.symbols.blind.recognition", "measure.symbols.timing"
+RECOGNITION, TIMING = "measure.symbols.mixture", "measure.symbols.carrier"
 
 
-def misfit(symbols):
+def residual(symbols):
     unit = unit_power(symbols)
     unit = unit * squaring_phasors(unit)
     return np.concatenate(
-        [each.fit.misfits for each in recognize(histogram(unit), bins_of(unit), None)]
+        [each.fit.residuals for each in recognize(histogram(unit), bins_of(unit), None)]
     ).mean()
 
 
-@fits(RECOGNITION, "FOREIGN_NATS")
+@fits(RECOGNITION, "MISMATCH_NATS")
 def foreign_nats():
     """Half of what 36-QAM leaves, a near miss of two formats, where its points begin to show"""
     rng = np.random.default_rng(0)
     sent = rng.choice(constellation(36), (16_384, 2))
-    return misfit(sent + noise(rng, sent.shape) * 10 ** (-18 / 20)) / 2
+    return residual(sent + noise(rng, sent.shape) * 10 ** (-18 / 20)) / 2
 
 
 @fits(TIMING, "_SIGNIFICANCE")

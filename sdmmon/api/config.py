@@ -76,8 +76,8 @@ def under_options(path: str | os.PathLike[str], given: dict[str, Any]) -> dict[s
     return {name: value for name, value in stated.items() if name not in overridden} | given
 
 
-def conventions(given: Mapping[str, Any], reading: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that pin a reading, and those that were given but for what holds for one capture only."""
+def conventions(given: Mapping[str, Any], candidate: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that pin a candidate, and those that were given but for what holds for one capture only."""
     kept = {name: value for name, value in given.items() if name not in _OF_ONE_CAPTURE}
     if given.get("method") == "corrected":
         del kept["method"]  # which goes with that capture's SNR
@@ -87,7 +87,7 @@ def conventions(given: Mapping[str, Any], reading: Mapping[str, Any]) -> dict[st
     plain = {
         name: value for name, value in kept.items() if isinstance(value, str | int | float | list | tuple)
     }
-    return plain | {name: value for name, value in reading.items() if value}
+    return plain | {name: value for name, value in candidate.items() if value}
 
 
 def write_config(options: Mapping[str, Any], output: str | os.PathLike[str] | None = None) -> None:

@@ -1,4 +1,4 @@
-"""Estimating from one dump or many, and looking inside one."""
+"""Estimating from one dump or many, and looking into one."""
 
 import os
 from collections.abc import Generator, Iterable, Mapping, Sequence
@@ -11,19 +11,23 @@ import numpy as np
 
 from sdmmon.api.options import Options, listed_labels, make_recipe, with_config
 from sdmmon.arguments import with_checked_arguments
-from sdmmon.dumps.source import Source, naming, source_name
+from sdmmon.dumps.dump import Dump, Source, naming, source_name
 from sdmmon.errors import DumpError, SdmmonError, UsageError, require_range
-from sdmmon.monitor.batch.series import run_alone
-from sdmmon.monitor.batch.sources import expand, is_one_file
-from sdmmon.pipeline.analysis import STRAY_SNR, estimate_dump
+from sdmmon.monitor.batch import run_alone
+from sdmmon.monitor.sources import expand, is_one_file
+from sdmmon.pipeline.analysis import STRAY_SNR, Analysis, analyse, estimate_dump
+from sdmmon.pipeline.channel import ChannelAnalysis
 from sdmmon.pipeline.estimate import Estimate
-from sdmmon.pipeline.outcomes import Outcome, naming_variables
+from sdmmon.pipeline.profile import Profile, make_profile
 from sdmmon.pipeline.recipe import Recipe, Task
-from sdmmon.pipeline.run import choose, read_source, run_task
+from sdmmon.pipeline.run import Outcome, choose, naming_variables, read_source, run_task
 
 if TYPE_CHECKING:
     from sdmmon.dumps.inspection import Inspection
-    from sdmmon.pipeline.sweeps.pooling import Capture
+    from sdmmon.pipeline.pooling import Poolable
+
+
+# Estimating from one dump or many, and looking inside one.
 
 MAX_JOBS = 1024
 
@@ -38,13 +42,13 @@ def estimate(source: Source, **options: Unpack[Options]) -> Estimate:
     """
     recipe, name = make_recipe(options), source_name(source)
     with naming(name):
-        reading = read_source(source, recipe)
-        if (count := len(reading.dumps)) > 1:
+        candidate = read_source(source, recipe)
+        if (count := len(candidate.dumps)) > 1:
             raise UsageError(
                 f"{name or 'The dump'} holds {count} snapshots. Use estimate_batch for a series."
             )
-        with naming_variables(reading.sources_text):
-            return estimate_dump(reading.dumps[0], recipe, name)
+        with naming_variables(candidate.sources_text):
+            return estimate_dump(candidate.dumps[0], recipe, name)
 
 
 @with_checked_arguments
@@ -87,15 +91,15 @@ def inspect(source: Source, **options: Unpack[Options]) -> "Inspection":
     from sdmmon.dumps.inspection import inspect_source
 
     recipe = make_recipe(options)
-    inspection, reading = inspect_source(source, recipe.read, partial(choose, recipe=recipe))
-    if reading is not None:
+    inspection, candidate = inspect_source(source, recipe.read, partial(choose, recipe=recipe))
+    if candidate is not None:
         from sdmmon.api.config import conventions
 
-        inspection = replace(inspection, options=conventions(with_config(options), reading.options))
-    if reading is not None:
+        inspection = replace(inspection, options=conventions(with_config(options), candidate.options))
+    if candidate is not None:
         try:
-            with naming_variables(reading.sources_text):
-                warnings = estimate_dump(reading.dumps[-1], recipe, None).warnings
+            with naming_variables(candidate.sources_text):
+                warnings = estimate_dump(candidate.dumps[-1], recipe, None).warnings
         except SdmmonError as error:
             return replace(inspection, error=str(error))
         return replace(inspection, warnings=warnings)
@@ -118,13 +122,13 @@ def _require_channel(source: Source, recipe: Recipe) -> None:
 def _estimates(
     outcomes: Generator[Outcome, None, None], recipe: Recipe, pool_by: Sequence[str]
 ) -> Generator[Estimate, None, None]:
-    captures: list[Capture] = []
+    captures: list[Poolable] = []
     with closing(outcomes):
         for outcome in outcomes:
             captures += outcome.captures
             yield from outcome.estimates
     if captures:
-        from sdmmon.pipeline.sweeps.pooling import pool_captures
+        from sdmmon.pipeline.pooling import pool_captures
 
         yield from pool_captures(captures, recipe.method, pool_by)
 
@@ -132,11 +136,37 @@ def _estimates(
 def _on_workers(
     tasks: Iterable[Task], recipe: Recipe, jobs: int, scheduler: str | None
 ) -> Generator[Outcome, None, None]:
-    from sdmmon.monitor.batch.executors import dask_cluster, process_pool
-    from sdmmon.monitor.batch.run import Runner
+    from sdmmon.monitor.batch import Runner
+    from sdmmon.monitor.workers import dask_cluster, process_pool
 
     with Runner(
         partial(process_pool, jobs) if scheduler is None else partial(dask_cluster, scheduler), recipe
     ) as runner:
         for _, outcome in runner.run(tasks):
             yield outcome
+
+
+# One snapshot in detail.
+
+
+@with_checked_arguments
+def profile(source: Source, *, snapshot: int = -1, **options: Unpack[Options]) -> Profile:
+    """A dump's gains and SNR against frequency, and its impulse response against delay, as arrays.
+
+    Of a series, `snapshot` is taken, by default the last. Look at `estimate.warnings` before you trust it.
+    """
+    return make_profile(*analyse_snapshot(source, snapshot, make_recipe(options)))
+
+
+def analyse_snapshot(
+    source: Source, snapshot: int, recipe: Recipe
+) -> tuple[Analysis | ChannelAnalysis, Dump]:
+    """Read the source, and estimate one of its snapshots."""
+    name = source_name(source)
+    with naming(name):
+        candidate = read_source(source, recipe)
+        count = len(candidate.dumps)
+        if not -count <= snapshot < count:
+            raise UsageError(f"--snapshot must be from 0 to {count - 1}, not {snapshot}.")
+        with naming_variables(candidate.sources_text):
+            return analyse(candidate.dumps[snapshot], recipe, name), candidate.dumps[snapshot]

@@ -11,11 +11,9 @@ from numpy.typing import ArrayLike
 
 from sdmmon.arguments import as_number, refuse_unknown
 from sdmmon.arrays import Array
-from sdmmon.dumps.source import naming
+from sdmmon.dumps.dump import naming
 from sdmmon.errors import TableError, UsageError
-from sdmmon.estimators.table.grid import Table
-from sdmmon.estimators.table.inversion import invert_model, invert_table
-from sdmmon.estimators.table.storage import default_table, load_table
+from sdmmon.estimators.table import Table, default_table, invert_model, invert_table, load_table
 from sdmmon.pipeline.inversion import Inversion, Row, invert_rows, require_pair
 from sdmmon.theory.gains import check_modes
 from sdmmon.theory.placement import AT_RECEIVER, Placement

@@ -9,10 +9,10 @@ from typing import Unpack
 from sdmmon.api.estimation import MAX_JOBS
 from sdmmon.api.options import Options, make_recipe
 from sdmmon.arguments import with_checked_arguments
-from sdmmon.dumps.source import source_name
+from sdmmon.dumps.dump import source_name
 from sdmmon.errors import UsageError, require_range
-from sdmmon.monitor.batch.sources import is_dump, is_named_as_dump
 from sdmmon.monitor.check import Verdict, judge, parse_thresholds
+from sdmmon.monitor.sources import is_dump, is_named_as_dump
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.recipe import Recipe
 
@@ -41,10 +41,10 @@ def watch(
     not settle are warnings of the logger "sdmmon". The work runs in `jobs` worker processes, so guard your
     script with `if __name__ == "__main__"`.
     """
-    from sdmmon.monitor.batch.executors import process_pool
-    from sdmmon.monitor.batch.run import Runner
+    from sdmmon.monitor.batch import Runner
     from sdmmon.monitor.watch.history import History
     from sdmmon.monitor.watch.service import WatchSettings, serve
+    from sdmmon.monitor.workers import process_pool
 
     recipe = make_recipe(options)
     require_range("settle_s", settle_s, 0.01, 86_400)

@@ -7,16 +7,14 @@ from typing import Any, TypedDict
 from numpy.typing import ArrayLike
 
 from sdmmon import arguments
+from sdmmon.dumps.dump import Source
 from sdmmon.dumps.options import FIGURES, ReadOptions
-from sdmmon.dumps.source import Source
 from sdmmon.dumps.variables.selection import Key
 from sdmmon.errors import UsageError, require_range
 from sdmmon.estimators.finding import MethodOptions
 from sdmmon.estimators.methods import check_method
-from sdmmon.estimators.table.grid import Table
-from sdmmon.estimators.table.storage import load_table
-from sdmmon.pipeline.recipe import Recipe
-from sdmmon.pipeline.sweeps.labels import Labelling
+from sdmmon.estimators.table import Table, load_table
+from sdmmon.pipeline.recipe import Labelling, Recipe
 
 # Symbols per mode. Counting all 200,000 of a paper-size dump would add half to its time.
 _COUNTED_IN_BULK = 8192

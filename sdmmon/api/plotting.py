@@ -6,20 +6,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-from sdmmon.api.estimation import as_sources, estimate_batch
+from sdmmon.api.estimation import analyse_snapshot, as_sources, estimate_batch
 from sdmmon.api.options import Options, listed_labels, make_recipe, with_config
-from sdmmon.api.profiles import analyse_snapshot
 from sdmmon.arguments import with_checked_arguments
-from sdmmon.dumps.source import Source, source_name
-from sdmmon.errors import UsageError, require_range
-from sdmmon.estimators.table.storage import default_table
-from sdmmon.extras import require_extra
+from sdmmon.dumps.dump import Source, source_name
+from sdmmon.errors import UsageError, require_extra, require_range
+from sdmmon.estimators.table import default_table
 from sdmmon.pipeline.analysis import labelled
 from sdmmon.pipeline.channel import ChannelAnalysis
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.profile import make_profile
 from sdmmon.pipeline.recipe import Recipe
-from sdmmon.pipeline.sweeps.sweep import Sweep, make_sweep
+from sdmmon.pipeline.sweep import Sweep, make_sweep
 from sdmmon.report.schema import field_types
 
 if TYPE_CHECKING:
@@ -117,7 +115,7 @@ def _estimated(
     sources: list[Source], against: str, pool_by: str | Sequence[str], jobs: int | None, options: Options
 ) -> list[Estimate]:
     """With the label that the plot is against, and those that tell a span's length."""
-    from sdmmon.pipeline.sweeps.accumulation import is_distance
+    from sdmmon.pipeline.sweep import is_distance
 
     given = with_config(options)
     needed = [] if against in field_types(Estimate) else [against]
@@ -129,8 +127,7 @@ def _estimated(
 
 
 def _snapshot_figure(source: Source, snapshot: int, recipe: Recipe) -> "Figure":
-    from sdmmon.report.plots.channel import channel_figure
-    from sdmmon.report.plots.dump import dump_figure
+    from sdmmon.report.plots.snapshot import channel_figure, dump_figure
 
     analysis, dump = analyse_snapshot(source, snapshot, recipe)
     profile = make_profile(analysis, dump)

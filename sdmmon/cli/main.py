@@ -55,8 +55,7 @@ def run(arguments: list[str]) -> int:
     except KeyboardInterrupt:
         return _SIGNALLED + signal.SIGINT
     except Exception as error:
-        from sdmmon.cli.console import report_failure
-        from sdmmon.cli.failures import describe
+        from sdmmon.cli.console import describe, report_failure
 
         failure = describe(error, command, _parameters(command))
         return report_failure(failure.message, failure.code, as_plugin=command == "check")
@@ -107,8 +106,7 @@ def _app(command: str | None) -> "typer.Typer":
     """Only the command that runs is loaded. Typer is imported here since workers import this module too."""
     import typer
 
-    from sdmmon.cli.console import show_version
-    from sdmmon.cli.help import Command
+    from sdmmon.cli.console import Command, show_version
 
     def root(
         version: Annotated[

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, cast
 
 from typer import Context, Option
 
-from sdmmon.cli.paths import refuse_overwriting
+from sdmmon.cli.inputs import refuse_overwriting
 
 if TYPE_CHECKING:
     from sdmmon.api.options import Options

@@ -6,19 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import Array
+from sdmmon.dumps.candidate import read_numbers
 from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.containers.variable import Variable, join_parts, without_ones
-from sdmmon.dumps.dump import Dump
-from sdmmon.dumps.limits import check_limit
+from sdmmon.dumps.dump import Dump, Source, check_limit
 from sdmmon.dumps.load import check_format
 from sdmmon.dumps.options import ReadOptions
-from sdmmon.dumps.reading import read_numbers
-from sdmmon.dumps.source import Source
-from sdmmon.dumps.variables.labels import read_labels
+from sdmmon.dumps.variables.arrays import tap_selections
 from sdmmon.dumps.variables.names import Catalogue, shape_text
 from sdmmon.dumps.variables.selection import Selection, resolve_key
-from sdmmon.dumps.variables.settings import read_label, read_links, read_times, time_warnings
-from sdmmon.dumps.variables.tap_variables import tap_selections
+from sdmmon.dumps.variables.settings import read_label, read_labels, read_links, read_times, time_warnings
 from sdmmon.errors import DumpError, UsageError
 from sdmmon.theory.qam import modulation_name
 
@@ -26,7 +23,7 @@ _AXES = ("snapshot", "bin", "output", "input")  # the documented order; an array
 _ORDER = ("part", "snapshot", "input", "output", "bin")
 
 
-class ChannelReading(NamedTuple):
+class ChannelCandidate(NamedTuple):
     """A source's channels, the variable that holds them, and the meaning of its axes."""
 
     dumps: list[Dump]
@@ -35,7 +32,7 @@ class ChannelReading(NamedTuple):
 
     @property
     def options(self) -> dict[str, str | None]:
-        """The options that ask for just this reading."""
+        """The options that ask for just this candidate."""
         return {"channel_key": self.key or "channel", "layout": ",".join(self.axes)}
 
     @property
@@ -58,13 +55,13 @@ class ChannelReading(NamedTuple):
         return "" if self.key in ("channel", "") else f"channel read from {self.key}"
 
 
-def load_channel(source: Source, options: ReadOptions) -> ChannelReading | None:
+def load_channel(source: Source, options: ReadOptions) -> ChannelCandidate | None:
     """None if the source holds no channel, or taps too and no key option says which counts."""
     with open_source(source) as (_, variables):
         return find_channel(Catalogue(variables), options)
 
 
-def find_channel(catalogue: Catalogue, options: ReadOptions) -> ChannelReading | None:
+def find_channel(catalogue: Catalogue, options: ReadOptions) -> ChannelCandidate | None:
     """As load_channel, for a source that is open."""
     if (name := _channel_name(catalogue, options)) is None:
         return None
@@ -72,11 +69,11 @@ def find_channel(catalogue: Catalogue, options: ReadOptions) -> ChannelReading |
     catalogue = catalogue.around(name)
     variable = Selection((name,)).variable(catalogue, "channel", options.coding)
     axes = _stated_axes(options.layout)
-    doubts = () if axes else _doubts(variable)
+    caveats = () if axes else _caveats(variable)
     axes = axes or _AXES[-len(without_ones(variable.shape)) :]
     matrices = _arranged(name or "the array", variable, axes)
     if not np.iscomplexobj(matrices) and (np.count_nonzero(matrices, axis=2) > 1).any():
-        doubts += ("real-channel",)
+        caveats += ("real-channel",)
     if options.domain == "time":
         matrices = np.fft.fft(matrices)  # unpadded: a response from an inverse FFT wraps around its ends
     numbers = read_numbers(catalogue, options)
@@ -97,12 +94,12 @@ def find_channel(catalogue: Catalogue, options: ReadOptions) -> ChannelReading |
             link=links[index],
             labels=labels[index],
             snapshot=index if "snapshot" in axes else None,
-            warnings=doubts + time_warnings(catalogue, times[index]),
+            warnings=caveats + time_warnings(catalogue, times[index]),
             **numbers,
         )
         for index in range(count)
     ]
-    return ChannelReading(dumps, name, axes)
+    return ChannelCandidate(dumps, name, axes)
 
 
 def _channel_name(catalogue: Catalogue, options: ReadOptions) -> str | None:
@@ -137,7 +134,7 @@ def _stated_axes(layout: str | None) -> tuple[str, ...]:
     return axes
 
 
-def _doubts(variable: Variable) -> tuple[str, ...]:
+def _caveats(variable: Variable) -> tuple[str, ...]:
     """A tall matrix may be a square one with its bins, or its real and imaginary parts, on the last axis."""
     shape = without_ones(variable.shape)
     may_be_square = len(shape) > 2 and shape[-3] == shape[-2] != shape[-1]

@@ -1,12 +1,63 @@
-"""One snapshot of a receiver, in the one shape that the rest of the package knows."""
+"""Where a dump comes from, how much it may hold, and its one shape for the rest of the package."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sdmmon.arrays import Array
+from sdmmon.errors import DumpError
+from sdmmon.theory.gains import MAX_MODES
 from sdmmon.theory.placement import Placement
+
+# Where a dump comes from, and how messages name it.
+
+Source = str | os.PathLike[str] | bytes | Mapping[str, Any] | Array
+"""A file's path or bytes, a dump's arrays by name, or one bare array."""
+
+
+def source_name(source: Source | None) -> str | None:
+    """The path, if the source is one."""
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else None
+
+
+@contextmanager
+def naming(name: str | None) -> Iterator[None]:
+    """Put a file's name before the message of any DumpError."""
+    try:
+        yield
+    except DumpError as error:
+        if name is None:
+            raise
+        raise type(error)(f"{name}: {error}") from error
+
+
+# How much a dump may hold. All are far above real use, and are checked from headers before reading.
+
+LIMITS = {
+    "modes": MAX_MODES,
+    "taps or bins": 65_536,
+    "coefficients in one equalizer": 2**26,
+    "snapshots": 100_000,
+    "symbols per mode": 100_000_000,
+    "unpacked bytes": 2**32,
+    "bytes of text": 2**30,
+    "bytes of JSON": 2**28,  # which take ten times that in memory
+    "levels of nesting": 16,
+    "items in one variable": 100_000,
+    "variables": 1_000_000,
+}
+
+
+def check_limit(what: str, count: int) -> None:
+    """Raise DumpError if `count` is past the limit on `what`."""
+    if count > LIMITS[what]:
+        raise DumpError(f"{count:,} {what} are past the limit of {LIMITS[what]:,}. Save a smaller dump.")
+
+
+# One snapshot of a receiver, in the one shape that the rest of the package knows.
 
 FORMAT_KEY = "sdmmon_format"
 FORMAT_VERSION = 1
@@ -53,7 +104,7 @@ class Dump:
     labels: Mapping[str, Label] = field(default_factory=dict)
     snapshot: int | None = None  # None: the file is no series
     warnings: tuple[str, ...] = ()
-    rivals: tuple["Dump", ...] = ()  # the same snapshot in the layouts that the data does not rule out
+    alternatives: tuple["Dump", ...] = ()  # the same snapshot in the layouts that the data does not rule out
 
     @property
     def modes(self) -> int:

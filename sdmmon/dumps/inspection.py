@@ -4,15 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sdmmon.dumps.channel import ChannelReading, find_channel
+from sdmmon.dumps.candidate import Candidate, Choice
+from sdmmon.dumps.channel import ChannelCandidate, find_channel
 from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.containers.variable import Variable
-from sdmmon.dumps.dump import Dump
+from sdmmon.dumps.dump import Dump, Source, source_name
 from sdmmon.dumps.layout.equalizer import Equalizer
-from sdmmon.dumps.load import find_readings
+from sdmmon.dumps.load import find_candidates
 from sdmmon.dumps.options import ReadOptions
-from sdmmon.dumps.reading import Choice, Reading
-from sdmmon.dumps.source import Source, source_name
 from sdmmon.dumps.variables.names import Catalogue
 from sdmmon.errors import DumpError
 
@@ -38,24 +37,24 @@ class Inspection:
     variables: tuple[Entry, ...] = ()
     reading: tuple[Row, ...] = ()
     error: str | None = None
-    options: Mapping[str, Any] = field(default_factory=dict, hash=False)  # those that pin this reading
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)  # those that pin this candidate
     warnings: tuple[str, ...] = ()  # of the last snapshot's estimate
 
 
 def inspect_source(
-    source: Source, options: ReadOptions, choose: Callable[[list[Reading]], Choice]
-) -> tuple[Inspection, Reading | ChannelReading | None]:
-    """The inspection, and the reading that `choose` picks if the file can be read."""
+    source: Source, options: ReadOptions, choose: Callable[[list[Candidate]], Choice]
+) -> tuple[Inspection, Candidate | ChannelCandidate | None]:
+    """The inspection, and the candidate that `choose` picks if the file can be read."""
     container, catalogue, channel, choice, error = None, Catalogue({}), None, None, None
     try:
         with open_source(source) as (container, variables):
             catalogue = Catalogue(variables)
             if (channel := find_channel(catalogue, options)) is None:
-                choice = choose(find_readings(catalogue, options))
+                choice = choose(find_candidates(catalogue, options))
     except DumpError as caught:
         error = str(caught)
-    roles = catalogue.used if choice is None else catalogue.used | _roles(choice.reading, options)
-    rows = () if choice is None else (*_describe(choice.reading), *_reasons(choice, catalogue))
+    roles = catalogue.used if choice is None else catalogue.used | _roles(choice.candidate, options)
+    rows = () if choice is None else (*_describe(choice.candidate), *_reasons(choice, catalogue))
     inspection = Inspection(
         source=source_name(source),
         container=container,
@@ -66,15 +65,15 @@ def inspect_source(
         reading=channel.description if channel else rows,
         error=error,
     )
-    return inspection, channel if choice is None else choice.reading
+    return inspection, channel if choice is None else choice.candidate
 
 
-def _roles(reading: Reading, options: ReadOptions) -> dict[str, str]:
+def _roles(candidate: Candidate, options: ReadOptions) -> dict[str, str]:
     """By the names of the dump's own variables."""
     in_other_files = [role for role in ("symbols", "reference") if getattr(options, role) is not None]
     return {
         name: role
-        for role, names in reading.selections.items()
+        for role, names in candidate.selections.items()
         if role not in in_other_files
         for name in names
     }
@@ -86,13 +85,13 @@ def _kind(variable: Variable) -> str:
     return variable.problem or ("text" if variable.dtype.kind in "SU" else variable.dtype.name)
 
 
-def _describe(reading: Reading) -> list[Row]:
-    dump, equalizer = reading.dumps[-1], reading.equalizer
+def _describe(candidate: Candidate) -> list[Row]:
+    dump, equalizer = candidate.dumps[-1], candidate.equalizer
     axes = ", ".join(equalizer.arrangement.axes)
-    iq_order = reading.signals.iq_order
+    iq_order = candidate.signals.iq_order
     return [
         ("Axes", axes.replace("tap", "bin") if dump.in_frequency else axes),
-        ("Snapshots", str(len(reading.dumps))),
+        ("Snapshots", str(len(candidate.dumps))),
         ("Equalizer", _equalizer_text(dump, equalizer)),
         ("SINR", _sinr_text(dump) + (f"; I and Q {iq_order}" if iq_order else "")),
         ("Samples per symbol", "not stated" if dump.sps is None else f"{dump.sps:g}"),
@@ -122,12 +121,12 @@ def _sinr_text(dump: Dump) -> str:
 
 
 def _reasons(choice: Choice, catalogue: Catalogue) -> list[Row]:
-    chosen = choice.reading.equalizer.selection.key
+    chosen = choice.candidate.equalizer.selection.key
     set_aside = [f"{key}: {reason}" for key, reason in catalogue.set_aside.items() if key != chosen]
     return [
         ("Chosen because", choice.reason),
         *(
             ("Set aside", text)
-            for text in (*set_aside, *choice.reading.equalizer.ruled_out, *choice.rejected)
+            for text in (*set_aside, *choice.candidate.equalizer.ruled_out, *choice.rejected)
         ),
     ]

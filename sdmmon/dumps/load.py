@@ -1,31 +1,29 @@
-"""From a file, or arrays, to every reading of it that names, shapes and the taps' own values allow."""
+"""From a file, or arrays, to every candidate of it that names, shapes and the taps' own values allow."""
 
 from contextlib import ExitStack, suppress
 from datetime import datetime
 
+from sdmmon.dumps.candidate import Candidate, assemble, read_numbers
 from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.containers.variable import without_ones
-from sdmmon.dumps.dump import FORMAT_KEY, FORMAT_VERSION
-from sdmmon.dumps.layout.axis_orders import Shape
-from sdmmon.dumps.layout.candidates import TapArray, example_options, stating_options
+from sdmmon.dumps.dump import FORMAT_KEY, FORMAT_VERSION, Source
 from sdmmon.dumps.layout.equalizer import Equalizer
+from sdmmon.dumps.layout.layouts import TapShape
+from sdmmon.dumps.layout.tap_array import TapArray, example_options, stating_options
 from sdmmon.dumps.options import ReadOptions
-from sdmmon.dumps.reading import Reading, assemble, read_numbers
-from sdmmon.dumps.source import Source
-from sdmmon.dumps.unsuitable import UnsuitableVariable, first_fits
-from sdmmon.dumps.variables.names import Catalogue, aliases, leaf
+from sdmmon.dumps.variables.arrays import tap_selections
+from sdmmon.dumps.variables.names import Catalogue, UnsuitableVariable, aliases, first_fits, leaf
 from sdmmon.dumps.variables.reported import down_report
-from sdmmon.dumps.variables.selection import Selection, check_even_cells, check_rivals
+from sdmmon.dumps.variables.selection import Selection, check_alternatives, check_even_cells
 from sdmmon.dumps.variables.settings import read_label, read_setting, read_times
 from sdmmon.dumps.variables.signals import SignalReader
-from sdmmon.dumps.variables.tap_variables import tap_selections
 from sdmmon.errors import DumpError, LinkDownError
 
 
-def load_readings(source: Source, options: ReadOptions) -> list[Reading]:
-    """At least one reading, the likeliest first. Choosing among several takes their estimates."""
+def load_candidates(source: Source, options: ReadOptions) -> list[Candidate]:
+    """At least one candidate, the likeliest first. Choosing among several takes their estimates."""
     with open_source(source) as (_, variables):
-        return find_readings(Catalogue(variables), options)
+        return find_candidates(Catalogue(variables), options)
 
 
 def salvage_labels(source: Source) -> tuple[str | None, datetime | None]:
@@ -45,20 +43,20 @@ def link_down_error(source: Source, options: ReadOptions) -> LinkDownError | Non
     return None
 
 
-def find_readings(catalogue: Catalogue, options: ReadOptions) -> list[Reading]:
-    """As load_readings, for a source that is open."""
+def find_candidates(catalogue: Catalogue, options: ReadOptions) -> list[Candidate]:
+    """As load_candidates, for a source that is open."""
     check_format(catalogue)
     with ExitStack() as resources:
         search = _Search(catalogue, options, SignalReader(options, resources))
         try:
-            readings = first_fits(map(search.worth_trying, tap_selections(catalogue, options)), search.read)
+            candidates = first_fits(map(search.worth_trying, tap_selections(catalogue, options)), search.read)
         except UnsuitableVariable as first_refusal:
             raise search.nearest_miss or first_refusal from None
-    if not readings:
+    if not candidates:
         raise _no_taps(catalogue)
     # Beside a variable that makes complex filters, a real one is something else.
-    complex_ones = {each.equalizer.selection for each in readings if each.equalizer.is_complex}
-    return [each for each in readings if each.equalizer.selection in complex_ones] or readings
+    complex_ones = {each.equalizer.selection for each in candidates if each.equalizer.is_complex}
+    return [each for each in candidates if each.equalizer.selection in complex_ones] or candidates
 
 
 class _Search:
@@ -72,22 +70,22 @@ class _Search:
     def worth_trying(self, selections: list[Selection]) -> list[Selection]:
         """Without counts and frequency axes, unless there is nothing else."""
         matrices = [each for each in selections if self._has_two_axes(each)]
-        check_rivals(matrices, "taps")
+        check_alternatives(matrices, "taps")
         for selection in selections:
             if selection not in matrices:
                 self.catalogue.set_aside[selection.key] = "no D×D filters"
         return matrices or selections[:1]
 
-    def read(self, selection: Selection) -> list[Reading]:
-        """The readings with these variables as the taps."""
+    def read(self, selection: Selection) -> list[Candidate]:
+        """The candidates with these variables as the taps."""
         nearby = self.catalogue.around(selection.names[0])
         variable = selection.variable(nearby, "taps", self.options.coding)
         numbers = read_numbers(nearby, self.options)
 
-        def with_the_rest(equalizer: Equalizer) -> list[Reading]:
-            equalizer = self._doubting_a_channel(equalizer)
+        def with_the_rest(equalizer: Equalizer) -> list[Candidate]:
+            equalizer = self._unless_a_channel(equalizer)
             try:
-                signals = self.signals.readings(nearby, equalizer)
+                signals = self.signals.candidates(nearby, equalizer)
                 return [assemble(nearby, self.options, numbers, equalizer, each) for each in signals]
             except UnsuitableVariable as refusal:
                 stated = stating_options(selection.key, equalizer.arrangement.option)
@@ -106,7 +104,7 @@ class _Search:
         shape = self.catalogue.variables[selection.names[0]].shape
         return len(selection.outer + without_ones(shape)) >= 2
 
-    def _doubting_a_channel(self, equalizer: Equalizer) -> Equalizer:
+    def _unless_a_channel(self, equalizer: Equalizer) -> Equalizer:
         """`H` is the equalizer in OptiCommPy, and the channel in most other code."""
         name = equalizer.selection.key
         is_vouched_for = (
@@ -114,7 +112,7 @@ class _Search:
         )
         if leaf(name).lower() not in ("h", "hiter") or equalizer.selection.outer or is_vouched_for:
             return equalizer
-        return equalizer.doubted(
+        return equalizer.with_caveat(
             f"{name} could be the channel or the equalizer (for the channel, give --channel-key {name})"
         )
 
@@ -132,7 +130,7 @@ def _no_taps(catalogue: Catalogue) -> DumpError:
     for alias in aliases("taps"):
         check_even_cells(catalogue, alias)
     examples = (
-        f", as in {example_options(name, Shape(shape, (), variable.is_complex))}"
+        f", as in {example_options(name, TapShape(shape, (), variable.is_complex))}"
         for name, variable in catalogue.variables.items()
         if variable.is_numeric and len(shape := without_ones(variable.shape)) > 2
     )

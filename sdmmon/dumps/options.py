@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sdmmon.dumps.dump import Source
 from sdmmon.dumps.layout.layouts import layout_patterns
-from sdmmon.dumps.source import Source
 from sdmmon.dumps.variables.names import flag
-from sdmmon.dumps.variables.selection import Key
-from sdmmon.dumps.variables.words import Coding
+from sdmmon.dumps.variables.selection import Coding, Key
 from sdmmon.errors import UsageError, require_range
 from sdmmon.theory.qam import modulation_name
 

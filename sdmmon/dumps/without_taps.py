@@ -5,20 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from sdmmon.dumps.candidate import Candidate
 from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.containers.variable import Variable
-from sdmmon.dumps.limits import LIMITS
-from sdmmon.dumps.load import find_readings
+from sdmmon.dumps.dump import LIMITS, Source
+from sdmmon.dumps.load import find_candidates
 from sdmmon.dumps.options import ReadOptions
-from sdmmon.dumps.reading import Reading
-from sdmmon.dumps.source import Source
+from sdmmon.dumps.variables.arrays import tap_selections
 from sdmmon.dumps.variables.names import Catalogue
-from sdmmon.dumps.variables.tap_variables import tap_selections
 from sdmmon.errors import DumpError
 
 
-def load_without_taps(source: Source, options: ReadOptions) -> list[Reading]:
-    """The source's readings; none if it has taps after all, or no reference. A lone array is the symbols.
+def load_without_taps(source: Source, options: ReadOptions) -> list[Candidate]:
+    """The source's candidates; none if it has taps after all, or no reference. A lone array is the symbols.
 
     A transparent equalizer stands in, of each size that the arrays' shapes suggest, until one fits.
     """
@@ -31,10 +30,10 @@ def load_without_taps(source: Source, options: ReadOptions) -> list[Reading]:
         for modes in _mode_counts(variables, options):
             stand_in = Variable.of(np.eye(modes, dtype=complex)[..., None])
             with suppress(DumpError):
-                readings = find_readings(Catalogue(variables | {"taps": stand_in}), options)
-                if readings[0].signals.reference is not None:
+                candidates = find_candidates(Catalogue(variables | {"taps": stand_in}), options)
+                if candidates[0].signals.reference is not None:
                     return [
-                        replace(each, dumps=[replace(each.dumps[0], has_taps=False)]) for each in readings
+                        replace(each, dumps=[replace(each.dumps[0], has_taps=False)]) for each in candidates
                     ]
     return []
 

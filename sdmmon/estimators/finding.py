@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import Array, from_db, to_db
-from sdmmon.estimators.table.grid import Table
-from sdmmon.measure.link.joint import JointFit
+from sdmmon.estimators.table import Table
+from sdmmon.measure.link.fit import JointFit
+from sdmmon.measure.measurement import Measurement
 from sdmmon.theory.mmse import LinkValues
-from sdmmon.theory.placement import Placement
+from sdmmon.theory.placement import AT_RECEIVER, Placement
 
 WRONG_ANSWER_DB = 0.5  # the least error that sdmmon counts as a wrong answer
 
@@ -118,14 +119,33 @@ class Finding:
     capacity_ml_bits: float | None = None  # where the method has worked it out already
     warnings: tuple[str, ...] = ()
 
-    def spanning(self, rival: "Finding") -> "Finding":
-        """With intervals that hold the rival's too."""
-        if self.link is None or self.margins is None or rival.link is None:
+    def spanning(self, alternative: "Finding") -> "Finding":
+        """With intervals that hold the alternative's too."""
+        if self.link is None or self.margins is None or alternative.link is None:
             return self
-        theirs = rival.margins or Margins(Margin(0), Margin(0))
+        theirs = alternative.margins or Margins(Margin(0), Margin(0))
         widened = []
-        for value, own, other_value, other in zip(self.link, self.margins, rival.link, theirs, strict=True):
+        for value, own, other_value, other in zip(
+            self.link, self.margins, alternative.link, theirs, strict=True
+        ):
             low, high = other.around(other_value)
             below, above = max(own.below, value - low - own.chance), max(own.above, high - value - own.chance)
             widened.append(Margin(own.chance, float(below), float(above)))
         return replace(self, margins=Margins(*widened))
+
+
+# Where a dump's noise is taken to enter: as measured, else as stated, else as in the paper.
+
+# A stated placement gives the SNR about this well, so it beats a measurement that is less sure.
+_STATED_DEVIATION_DB = 0.25
+
+
+def place_noise(measurement: Measurement, fallback: Placement = AT_RECEIVER) -> Noise:
+    """`fallback` is what a table states, for a dump that does not."""
+    fit, stated = (
+        measurement.fit,
+        measurement.dump.placement or (None if fallback == AT_RECEIVER else fallback),
+    )
+    if fit and (stated is None or (fit.explained and fit.channel.snr_deviation_db < _STATED_DEVIATION_DB)):
+        return Noise("measured", fit.channel.sources.placement, fit)
+    return Noise("assumed", AT_RECEIVER) if stated is None else Noise("stated", stated)

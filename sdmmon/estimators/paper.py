@@ -11,9 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sdmmon.estimators.finding import MethodOptions, ModelInput
-from sdmmon.estimators.table.inversion import invert_model, invert_table
-from sdmmon.estimators.table.storage import default_table
-from sdmmon.measure.taps.eigenvalues import Eigenvalues
+from sdmmon.estimators.table import default_table, invert_model, invert_table
+from sdmmon.measure.taps.spectrum import Eigenvalues
 from sdmmon.theory.mmse import LinkValues
 from sdmmon.theory.placement import AT_RECEIVER, Placement
 

@@ -7,18 +7,17 @@ from itertools import repeat
 
 import numpy as np
 
-from sdmmon.arrays import added_db
-from sdmmon.dumps.dump import Dump
-from sdmmon.errors import LinkDownError
-from sdmmon.measure.link.joint import JointFit, fit_jointly, refined, respond
-from sdmmon.measure.link.outputs.capture import Capture, prepare
-from sdmmon.measure.link.outputs.response import Response
-from sdmmon.measure.link.restoring.restore import restored
-from sdmmon.measure.reported import reported_sinr
+from sdmmon.arrays import Array, added_db, bisect, from_db, power, to_db
+from sdmmon.dumps.dump import Dump, Reported
+from sdmmon.dumps.options import RANGES
+from sdmmon.errors import DumpError, LinkDownError
+from sdmmon.measure.link.fit import Capture, JointFit, fit_jointly, prepare, refined, respond, restored
+from sdmmon.measure.link.response import Response
 from sdmmon.measure.symbols.outputs import Outputs, measure_outputs
-from sdmmon.measure.symbols.sinr import Sinr
+from sdmmon.measure.symbols.sinr import Sinr, pool_db
 from sdmmon.measure.taps.delays import retimed_delay_spread_symbols
-from sdmmon.measure.taps.spectrum import Spectrum, measure_spectra
+from sdmmon.measure.taps.spectrum import TapSpectrum, measure_spectra
+from sdmmon.theory.qam import pre_fec_ber
 
 _EDGE_REACH = 8  # symbols over which a cut-off filter would have gone on; fitted to runs of OptiCommPy's CMA
 
@@ -28,7 +27,7 @@ class Measurement:
     """What is None could not be measured from what the dump holds."""
 
     dump: Dump
-    spectrum: Spectrum
+    spectrum: TapSpectrum
     sinr: Sinr | None = None
     outputs: Outputs | None = None
     capture: Capture | None = None
@@ -51,9 +50,9 @@ class Measurement:
     @property
     def noise_leak(self) -> float:
         """The most noise that gets in from outside the band, relative to that inside."""
-        if self.fit is None or self.fit.is_foreign:
+        if self.fit is None or self.fit.is_mismatched:
             return self.spectrum.leak.shown
-        return self.fit.own_noise.leak / (1 - self.fit.own_noise.leak)
+        return self.fit.misadjustment.leak / (1 - self.fit.misadjustment.leak)
 
     @property
     def shortfall_db(self) -> float:
@@ -61,7 +60,7 @@ class Measurement:
         if self.sinr is None:
             return 0.0
         if self.response is not None:
-            lost = 10 ** (max(self.response.headroom.gain_db, 0) / 10) - 1
+            lost = 10 ** (max(self.response.mmse_gain.gain_db, 0) / 10) - 1
         else:
             lost = _EDGE_REACH * (self.spectrum.edge_power or 0) * 10 ** (self.sinr.pooled_db / 10)
         return added_db(lost + self.noise_leak) + self.sinr.shortfall_db
@@ -89,7 +88,7 @@ def measure_each(dumps: Sequence[Dump], most_counted: int | None = None) -> list
     return [*map(_with_signals, dumps, measure_spectra(dumps), repeat(most_counted))]
 
 
-def _with_signals(dump: Dump, spectrum: Spectrum, most_counted: int | None) -> Measurement:
+def _with_signals(dump: Dump, spectrum: TapSpectrum, most_counted: int | None) -> Measurement:
     if dump.symbols is None:
         sinr = reported_sinr(dump.reported, dump.modulation, spectrum) if dump.reported else None
         return Measurement(dump, spectrum, sinr)
@@ -106,3 +105,61 @@ def _with_signals(dump: Dump, spectrum: Spectrum, most_counted: int | None) -> M
     if dump.reference is not None:
         fit = refined(fit)
     return Measurement(dump, fit.capture.spectrum, outputs.sinr, outputs, fit.capture, fit.response, fit)
+
+
+# The SINR that a receiver's own figure stands for, and what the conversion leaves open.
+
+
+def reported_sinr(reported: Reported, modulation: str | None, spectrum: TapSpectrum) -> Sinr:
+    """From one figure for all modes, or one for each. All but a BER or Q of all modes are taken as exact."""
+    values, source = reported.values, "given"
+    if reported.figure == "sinr_db":
+        _check_range(values)
+    elif reported.figure == "evm_percent":
+        values = -2 * to_db(values / 100)
+    else:
+        bers = values if reported.figure == "ber" else map(_ber_at_q, values)
+        values, source = np.array([_sinr_at_ber_db(ber, str(modulation), np.ones(1)) for ber in bers]), "ber"
+    if len(values) > 1:
+        return Sinr(pool_db(1 / (1 + from_db(values))), source, per_mode_db=tuple(values.tolist()))
+    sinr_db = float(values[0])
+    return Sinr(
+        sinr_db,
+        source,
+        shortfall_db=_shortfall_db(sinr_db, str(modulation), spectrum) if source == "ber" else 0.0,
+    )
+
+
+def _check_range(values_db: Array) -> None:
+    low, high = RANGES["sinr_db"]
+    if not ((values_db >= low) & (values_db <= high)).all():
+        raise DumpError(
+            f"sinr_db must be finite and from {low} to {high} dB, not {values_db[:4].tolist()}. "
+            "Correct it, or override it with --sinr-db."
+        )
+
+
+def _ber_at_q(q_factor_db: float) -> float:
+    return math.erfc(10 ** (q_factor_db / 20) / math.sqrt(2)) / 2
+
+
+def _sinr_at_ber_db(ber: float, modulation: str, shares: Array) -> float:
+    """The pooled SINR at which outputs whose noise is in the ratios `shares` have this BER on average."""
+    offsets_db = -to_db(shares / shares.mean())
+
+    def excess(level_db: float) -> float:
+        return sum(pre_fec_ber(level_db + each, modulation) for each in offsets_db) / len(shares) - ber
+
+    return pool_db(1 / (1 + from_db(bisect(excess, *RANGES["sinr_db"]) + offsets_db)))
+
+
+def _shortfall_db(sinr_db: float, modulation: str, spectrum: TapSpectrum) -> float:
+    """How much higher the pooled SINR may be than the one that gives the BER on equal outputs.
+
+    The worst outputs make most of the bit errors. An output's noise goes with the power of its row of W, or
+    of its column if the taps were saved transposed. That power is the noise alone, and an MMSE output's error
+    also holds the crosstalk of modes too weak to invert. So the rows' spread in dB is doubled for a bound.
+    """
+    ber, powers = pre_fec_ber(sinr_db, modulation), power(spectrum.band.sampled_response).mean(axis=0)
+    highest_db = max(_sinr_at_ber_db(ber, modulation, powers.sum(axis=axis) ** 2) for axis in (0, 1))
+    return max(highest_db - sinr_db, 0)

@@ -62,9 +62,9 @@ def _analyses(
         raise UsageError(STRAY_SNR)
     measurements, analyses = measure_each(dumps, recipe.count_symbols), []
     for measurement, finding in zip(measurements, find(measurements, recipe.method), strict=True):
-        for rival in measurement.dump.rivals:
+        for alternative in measurement.dump.alternatives:
             with suppress(DumpError), _finite_arithmetic():
-                finding = finding.spanning(*find([measure(rival, 0)], recipe.method))
+                finding = finding.spanning(*find([measure(alternative, 0)], recipe.method))
         estimate = make_estimate(measurement, finding, recipe.method, name)
         analyses.append(Analysis(estimate, measurement, finding))
     return analyses

@@ -9,7 +9,7 @@ from sdmmon.arrays import Array, from_db, to_db
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 from sdmmon.estimators.finding import Finding, Gains, MethodOptions, Noise
-from sdmmon.measure.channel import ChannelModes, measure_channel
+from sdmmon.measure.matrix import ChannelModes, measure_channel
 from sdmmon.measure.symbols.sinr import pool_db
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.record import evm_percent, gsnr_warnings

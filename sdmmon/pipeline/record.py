@@ -141,7 +141,7 @@ def _noise_sources(measurement: Measurement, finding: Finding) -> NoiseSources:
 
 def _transmitter(finding: Finding) -> Transmitter:
     fit = finding.noise.fit if finding.noise else None
-    if fit is None or fit.is_foreign:
+    if fit is None or fit.is_mismatched:
         return Transmitter()
     skews = tuple(fit.capture.images.skews_symbols.tolist())
     return Transmitter(

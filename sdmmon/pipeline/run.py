@@ -1,21 +1,124 @@
-"""One source from end to end: read it, choose its reading, and estimate its snapshots."""
+"""One source from end to end: read it, choose its candidate, and estimate its snapshots."""
 
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from sdmmon.dumps.load import link_down_error, load_readings, salvage_labels
-from sdmmon.dumps.reading import Choice, Reading
-from sdmmon.dumps.source import Source
-from sdmmon.dumps.variables.labels import labels_of_refused
-from sdmmon.errors import DamagedFileError, DumpError, is_passing
+from sdmmon.dumps.candidate import Candidate, Choice
+from sdmmon.dumps.dump import Dump, Source
+from sdmmon.dumps.load import link_down_error, load_candidates, salvage_labels
+from sdmmon.dumps.variables.settings import labels_of_refused
+from sdmmon.errors import DamagedFileError, DumpError, LinkDownError, SdmmonError, is_passing
 from sdmmon.estimators.finding import MethodOptions
-from sdmmon.pipeline.analysis import estimate_dump, labelled
-from sdmmon.pipeline.outcomes import Chunk, Outcome, estimate_chunk, failure
+from sdmmon.pipeline.analysis import analyse_each, estimate_dump, labelled
+from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.recipe import Recipe, Task
 
 if TYPE_CHECKING:
-    from sdmmon.dumps.channel import ChannelReading
+    from sdmmon.dumps.channel import ChannelCandidate
+    from sdmmon.pipeline.pooling import Poolable
+
+
+# Estimates or error records for a source's snapshots, a chunk at a time. Nothing here raises.
+
+_CHUNK_VALUES = 2**17  # of the snapshots' responses: a chunk's arrays then stay in the processor's cache
+_LEAST_BINS = 256  # that a short filter is transformed to
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """An estimate for each snapshot of one source, or one error record for all of it."""
+
+    estimates: list[Estimate]
+    damaged: bool = False  # the file may simply not be complete yet
+    passing: bool = False  # the machine failed, not the dump, so another try may succeed
+    captures: tuple["Poolable", ...] = ()  # in place of the good estimates, if they are to be pooled
+
+    @classmethod
+    def joined(cls, parts: Sequence["Outcome"]) -> "Outcome":
+        return cls(
+            [estimate for each in parts for estimate in each.estimates],
+            passing=any(each.passing for each in parts),
+            captures=tuple(capture for each in parts for capture in each.captures),
+        )
+
+
+class Chunk(NamedTuple):
+    """Snapshots of one source that are estimated together."""
+
+    dumps: Sequence[Dump]
+    name: str | None
+    sources_text: str  # the file's own names for its arrays, for a message
+
+    def split(self, size: int | None = None) -> list["Chunk"]:
+        """By default into chunks of bounded memory and time."""
+        if size is None:
+            first = self.dumps[0]
+            values = first.modes * first.inputs * max(first.equalizer.shape[-1], _LEAST_BINS)
+            size = 1 if first.symbols is not None else max(_CHUNK_VALUES // values, 1)
+        return [self._replace(dumps=self.dumps[n : n + size]) for n in range(0, len(self.dumps), size)]
+
+
+def estimate_chunk(chunk: Chunk, recipe: Recipe) -> Outcome:
+    """A chunk that fails is halved, until each snapshot at fault has its own error record."""
+    dumps, name, dump = chunk.dumps, chunk.name, chunk.dumps[0]
+    try:
+        with naming_variables(chunk.sources_text):
+            if not (dump.has_taps or dump.is_channel):
+                return Outcome([estimate_dump(each, recipe, name) for each in dumps])
+            analyses = analyse_each(dumps, recipe, name)
+            if recipe.pool:
+                from sdmmon.pipeline.pooling import Poolable
+
+                return Outcome([], captures=tuple(map(Poolable.of, analyses, dumps)))
+            return Outcome([each.estimate for each in analyses])
+    except Exception as error:
+        if len(dumps) > 1:
+            return Outcome.joined([estimate_chunk(half, recipe) for half in chunk.split(-(-len(dumps) // 2))])
+        record = failure(name, recipe, error, "" if dump.snapshot is None else f"snapshot {dump.snapshot}: ")
+        record = replace(
+            record, snapshot=dump.snapshot, link=dump.link, timestamp=dump.timestamp, modes=dump.modes
+        )
+        return Outcome([labelled(record, recipe, dump.labels)], passing=is_passing(error))
+
+
+@contextmanager
+def naming_variables(sources_text: str) -> Iterator[None]:
+    """Add the file's own names for its arrays to the message of any DumpError."""
+    try:
+        yield
+    except DumpError as error:
+        if not sources_text:
+            raise
+        raise type(error)(f"{error} ({sources_text})") from error
+
+
+def error_record(name: str | None, recipe: Recipe, cause: str) -> Estimate:
+    """The record of a source that gave no estimate."""
+    message = cause if name is None else f"{name}: {cause}"
+    record = Estimate(
+        source=name, link=recipe.read.link, method=recipe.method.name, status="error", error=message
+    )
+    return labelled(record, recipe, {})
+
+
+def failure(name: str | None, recipe: Recipe, error: Exception, where: str = "") -> Estimate:
+    """The same for an exception."""
+    record = error_record(name, recipe, where + _cause(error))
+    return replace(record, warnings=(error.CODE,)) if isinstance(error, LinkDownError) else record
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, SdmmonError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "it does not fit in memory. Save fewer symbols, or lower --jobs."
+    return f"internal error ({error!r}). This is a fault of sdmmon; please report it with the dump."
+
+
+# One source from end to end: read it, choose its candidate, and estimate its snapshots.
 
 
 def run_task(task: Task, recipe: Recipe) -> Outcome:
@@ -26,10 +129,15 @@ def run_task(task: Task, recipe: Recipe) -> Outcome:
     return Outcome.joined([estimate_chunk(chunk, recipe) for chunk in chunks])
 
 
+def run_tasks(tasks: list[Task], recipe: Recipe) -> list[Outcome]:
+    """What a worker is handed at a time."""
+    return [run_task(task, recipe) for task in tasks]
+
+
 def read_task(task: Task, recipe: Recipe) -> list[Chunk] | Outcome:
     """The source's snapshots, or else its error record."""
     try:
-        reading = read_source(task.source, recipe)
+        candidate = read_source(task.source, recipe)
     except Exception as error:
         record = failure(task.name, recipe, error)
         damaged = isinstance(error, DamagedFileError)
@@ -40,41 +148,41 @@ def read_task(task: Task, recipe: Recipe) -> list[Chunk] | Outcome:
             record = replace(record, link=record.link or link, timestamp=timestamp)
             record = labelled(record, recipe, labels_of_refused(task.source, recipe.read.label))
         return Outcome([record], damaged, is_passing(error))
-    return Chunk(reading.dumps, task.name, reading.sources_text).split()
+    return Chunk(candidate.dumps, task.name, candidate.sources_text).split()
 
 
-def read_source(source: Source, recipe: Recipe) -> "Reading | ChannelReading":
-    """The one reading of a source that its data bears out. Raises DumpError if there is none."""
+def read_source(source: Source, recipe: Recipe) -> "Candidate | ChannelCandidate":
+    """The one candidate of a source that its data bears out. Raises DumpError if there is none."""
     if recipe.read.channel_key is not None and (channel := _channel(source, recipe)):
         return channel
     try:
-        readings = load_readings(source, recipe.read)
+        candidates = load_candidates(source, recipe.read)
     except DumpError as error:
         if isinstance(error, DamagedFileError) or is_passing(error):
             raise
         from sdmmon.dumps.without_taps import load_without_taps
 
-        readings = load_without_taps(source, recipe.read) if recipe.method.name == "aided" else []
-        if not readings:
+        candidates = load_without_taps(source, recipe.read) if recipe.method.name == "aided" else []
+        if not candidates:
             if channel := _channel(source, recipe):
                 return channel
             raise
-    return choose(readings, recipe).reading
+    return choose(candidates, recipe).candidate
 
 
-def _channel(source: Source, recipe: Recipe) -> "ChannelReading | None":
+def _channel(source: Source, recipe: Recipe) -> "ChannelCandidate | None":
     from sdmmon.dumps.channel import load_channel
 
     return load_channel(source, recipe.read)
 
 
-def choose(readings: list[Reading], recipe: Recipe) -> Choice:
-    """Only rival or doubtful readings cost an estimate each."""
-    if len(readings) == 1 and readings[0].equalizer.doubt is None:
-        return Choice(readings[0], "names, shapes and values allow no other reading")
+def choose(candidates: list[Candidate], recipe: Recipe) -> Choice:
+    """Only alternative or unconfirmed candidates cost an estimate each."""
+    if len(candidates) == 1 and candidates[0].equalizer.caveat is None:
+        return Choice(candidates[0], "names, shapes and values allow no other candidate")
 
-    from sdmmon.pipeline.choice.choose import choose_reading
+    from sdmmon.pipeline.choice import choose_candidate
 
     # The default method checks the taps against the symbols, and keeps the choice apart from --method.
     plain = replace(recipe, method=MethodOptions(), count_symbols=0)
-    return choose_reading(readings, partial(estimate_dump, recipe=plain, name=None))
+    return choose_candidate(candidates, partial(estimate_dump, recipe=plain, name=None))

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
-from sdmmon.measure.link.outputs.response import BINS_PER_MODE, measure_response, most_groups
-from sdmmon.measure.link.whitened import Whitened, whiten
+from sdmmon.measure.link.response import BINS_PER_MODE, Whitened, measure_response, most_subbands, whiten
 from sdmmon.measure.symbols.alignment import Alignment
 from sdmmon.measure.symbols.outputs import measure_outputs
 from sdmmon.measure.taps.band import band_settings
@@ -15,7 +14,7 @@ from sdmmon.pipeline.record import evm_percent
 from sdmmon.theory.placement import AT_RECEIVER
 from sdmmon.theory.rates import derive_rates
 
-_MOST_GROUPS = 1024  # which follow a delay spread of 80 symbols
+_MOST_SUBBANDS = 1024  # which follow a delay spread of 80 symbols
 _SPAN_SYMBOLS = 64  # of a usual equalizer, within which two copies of one pattern are one source
 _MOST_BLUR_DB = 0.25  # half of what counts as a wrong answer
 
@@ -60,14 +59,14 @@ def estimate_without_taps(dump: Dump, source: str | None, most_counted: int | No
 
 
 def _whitened(aligned: Alignment, band_width: float) -> Whitened:
-    """With no taps to show how fast the noise changes over frequency, two widths of group tell.
+    """With no taps to show how fast the noise changes over frequency, two widths of subband tell.
 
-    A group's width blurs the noise, which lowers the spread by an amount that grows as the width squared.
+    A subband's width blurs the noise, which lowers the spread by an amount that grows as the width squared.
     """
-    finest = min(most_groups(aligned, band_width) // 2, _MOST_GROUPS)
+    finest = min(most_subbands(aligned, band_width) // 2, _MOST_SUBBANDS)
     results = []
-    for groups in (max(finest, 1), max(finest // 2, 1)):
-        response = measure_response(aligned, band_width, groups)
+    for subbands in (max(finest, 1), max(finest // 2, 1)):
+        response = measure_response(aligned, band_width, subbands)
         if response is not None:
             results.append(whiten(response, response.noise))
     if len(results) == 2:

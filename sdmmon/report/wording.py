@@ -1,4 +1,4 @@
-"""Phrases that the terminal and the plot share."""
+"""What the terminal and the plots say: each warning code's sentence, and the phrases that they share."""
 
 from typing import TYPE_CHECKING
 
@@ -6,7 +6,74 @@ from sdmmon.estimators.finding import WRONG_ANSWER_DB
 from sdmmon.pipeline.estimate import Estimate
 
 if TYPE_CHECKING:
-    from sdmmon.pipeline.sweeps.accumulation import Accumulation
+    from sdmmon.pipeline.sweep import Accumulation
+
+
+# Each warning code in a sentence, with its remedy.
+
+WARNINGS = {
+    "no-sinr": "Taps alone give only σ_mmse. For SNR and σ_mdg, add --symbols, --sinr-db or "
+    "--evm-percent, or a --ber above 0 with its --modulation.",
+    "link-down": "The receiver reports that it has lost the signal, so its taps are stale. Check the link.",
+    "no-taps": "Symbols alone give only the effective σ_mdg. For the SNR and the channel's own σ_mdg, save "
+    "the taps too.",
+    "sps-assumed": "The samples per symbol are not stated. 2 is assumed, which is safe for anything up to "
+    "2. Give --sps.",
+    "layout-assumed": "The data does not show the order of the array's axes, or how I and Q pair up, and the "
+    "answer depends on it. The customary one is assumed. Give --layout or --iq-order; sdmmon inspect lists "
+    "the choices.",
+    "domain-assumed": "The equalizer's values leave open whether they are taps or a response, or in which "
+    "order the bins are. Give --domain time for taps, or --domain frequency and --bin-order for a response. "
+    "Check too that the filter has converged, and is long enough for the channel.",
+    "outside-table": "No link within reach gives this SINR and σ_mmse. If the pair is right, try --method "
+    "iterative or a wider table from sdmmon build-lut; if not, check --sps and --layout.",
+    "coarse-table": "The table's nodes are too far apart here. Give it more points, or leave out --lut.",
+    "blind-unreliable": "The symbols alone do not pin down the SINR, so the SNR may be off too. "
+    "Give --reference, more symbols, or the right --modulation.",
+    "unsteady-symbols": "Part of the capture is clearly worse than the rest, as in training, so the SNR "
+    "reads low. Cut it off, for instance with --skip-symbols.",
+    "outlier-symbols": "Some symbols are much further from the reference than noise would put them, so "
+    "the SINR reads low. Check the reference for missing pilots, and the carrier recovery.",
+    "reference-decided": "Too few symbols differ from the reference for this SINR, so it seems to be their "
+    "own decisions, and the SINR reads high. Give what was sent, or no reference.",
+    "cycle-slips": "Carrier recovery slipped by quarter turns. The slips were turned back before anything "
+    "was measured, so a real decoder does worse. Lengthen its window, or use pilots.",
+    "placement-contradicted": "The dump shows that the noise does not enter where it is stated to. Correct "
+    "--in-line-share and --transmitter-snr-db, or leave them out.",
+    "unequal-inputs": "The receiver's inputs differ by decibels. That is taken for their gains, but a loss "
+    "at the fibre's end looks the same. If the inputs are calibrated, give --calibrated-inputs.",
+    "implementation-snr-low": "The stated transceiver would explain all the noise, so there is no GSNR. "
+    "Correct --implementation-snr-db.",
+    "taps-mismatch": "The taps do not explain all the noise in the symbols. The interval allows for that; "
+    "with none, the answer may be decibels off. Save the final taps of this capture, and check --layout. "
+    "Strong IQ errors in the receiver can do this too.",
+    "not-converged": "The equalizer is not at its MMSE solution, or is too short for the channel, so the SNR "
+    "may read far too low. Train it longer, give it more taps, or use --method aided. Strong IQ skew "
+    "in the receiver can do this too.",
+    "model-mismatch": "The eigenvalues are not shaped like a strongly coupled link's, so the model may be "
+    "decibels off. Check --sps, or use --method direct, or with a reference --method aided.",
+    "method-biased": "This method is more than 0.5 dB from the model on this link. Use --method lut.",
+    "weak-modes": "The weakest modes lie near the fit's own noise, so σ_mdg may be off. Save more symbols.",
+    "added-noise": "The outputs hold noise that came from outside the signal's band, so the SNR is in "
+    "doubt. Train longer, or put a matched filter first.",
+    "captures-differ": "The link changed between these captures, so their average may describe none of them. "
+    "Pool a shorter stretch, or give each link its own name.",
+    "sinr-shared": "One SINR serves the whole series, but this snapshot's taps differ from the last one's. "
+    "Save symbols or sinr_db per snapshot.",
+    "sinr-per-snapshot": "There are as many snapshots as modes, and the reported values are taken as one "
+    "per snapshot. Give --sinr-per snapshot or --sinr-per mode.",
+    "time-unreadable": "The dump's timestamp is missing, or gives no exact UTC time, so the record has "
+    "none. Save ISO 8601 text or Unix seconds, in the standard calendar.",
+    "conjugate-part": "The real-valued equalizer also undoes much IQ imbalance or skew, which the model "
+    "leaves out, so the result may be off. Correct the receiver's IQ errors ahead of the equalizer.",
+    "real-taps": "The taps are real numbers, without the structure of a real-valued 2D×2D equalizer. If "
+    "they lost their imaginary part, the result is wrong. Save the complex taps.",
+    "real-channel": "The channel mixes modes, yet is real. If it lost its phases, the result is wrong. Save "
+    "the complex matrix, or name an axis of real and imaginary parts, as in --layout bin,output,input,part.",
+}
+
+
+# Phrases that the terminal and the plot share.
 
 MDG = "MDG"
 

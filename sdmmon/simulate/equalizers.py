@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from sdmmon.arrays import Array, adjoint, next_power_of_two
-from sdmmon.simulate.path import Path
-from sdmmon.simulate.signals import SPS, window
+from sdmmon.simulate.fibre import Path
+from sdmmon.simulate.transceiver import SPS, window
 
 _STEP = 0.5  # of the step that would minimize a block's error; a whole one would fit its noise
 _COVARIANCE_BLOCKS = 200  # from which the whitener is estimated

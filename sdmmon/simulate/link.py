@@ -9,13 +9,14 @@ from sdmmon.arguments import with_checked_arguments
 from sdmmon.arrays import Array, adjoint, from_db, to_db
 from sdmmon.dumps.dump import FORMAT_KEY, FORMAT_VERSION
 from sdmmon.errors import require_range
-from sdmmon.simulate.channel import complex_noise
 from sdmmon.simulate.equalizers import train_lms, wiener_response
-from sdmmon.simulate.path import Path, draw_path
+from sdmmon.simulate.fibre import Path, complex_noise, draw_path
 from sdmmon.simulate.settings import Link
-from sdmmon.simulate.signals import SPS, convolve, draw_symbols, to_taps, upsample
 from sdmmon.simulate.transceiver import (
     RECOVERY_WINDOW,
+    SPS,
+    convolve,
+    draw_symbols,
     image_power,
     input_amplitudes,
     laser_phase,
@@ -23,6 +24,8 @@ from sdmmon.simulate.transceiver import (
     recover_carrier,
     shifted,
     skewed,
+    to_taps,
+    upsample,
 )
 from sdmmon.theory.qam import modulation_name
 

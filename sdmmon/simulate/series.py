@@ -15,7 +15,7 @@ from sdmmon.errors import OutputError, UsageError, require_range
 from sdmmon.files import atomic_write
 from sdmmon.simulate.link import simulate_link
 from sdmmon.simulate.settings import Link
-from sdmmon.theory.budget import accumulated_mdg_db
+from sdmmon.theory.rates import accumulated_mdg_db
 
 _START = datetime(2025, 1, 1, tzinfo=UTC)
 _BEST_SNR_DB = 50.0  # that a Link takes

@@ -27,7 +27,7 @@ _STEP_DB = 1e-3
 _STEPS_DB = _STEP_DB * np.eye(3)
 
 
-class Shape(NamedTuple):
+class Moments(NamedTuple):
     """Of the equalizer's dB eigenvalues."""
 
     skewness: float
@@ -41,8 +41,8 @@ class Fluctuations(NamedTuple):
     by_sigma_mmse: LinkValues
     deviation: LinkValues  # of the estimate from the link's own values
     level_variance: float  # in dB², of the mean of one bin's dB eigenvalues
-    shape: Shape
-    shape_deviation: Shape
+    shape: Moments
+    shape_deviation: Moments
 
 
 class _Statistics(NamedTuple):
@@ -94,7 +94,7 @@ def fluctuations_of_each(links: Sequence[LinkValues], modes: int, placement: Pla
         for each in (sensitivity[..., 0], sensitivity[..., 1], deviation(estimated - np.stack(own, axis=1)))
     )
     shapes, shape_deviations = (
-        map(Shape._make, each.tolist())
+        map(Moments._make, each.tolist())
         for each in (exact.values[:, 2:], deviation(np.stack(shape, axis=1) - by_link[:, 2:] @ estimated))
     )
     rows = zip(by_sinr, by_sigma_mmse, deviations, levels.tolist(), shapes, shape_deviations, strict=True)

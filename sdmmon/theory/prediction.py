@@ -5,12 +5,18 @@ from dataclasses import dataclass, replace
 
 from sdmmon.arguments import with_checked_arguments
 from sdmmon.errors import UsageError, require_range
-from sdmmon.theory.budget import accumulated_mdg_db, snr_from_gsnr_db, span_mdg_for_db
 from sdmmon.theory.gains import MAX_SIGMA_MDG_DB, check_modes, mean_gain_db
 from sdmmon.theory.mmse import SNR_RANGE_DB, LinkValues, check_link, observe_link
 from sdmmon.theory.placement import Placement
 from sdmmon.theory.qam import modulation_name
-from sdmmon.theory.rates import Rates, capacity_loss, derive_rates
+from sdmmon.theory.rates import (
+    Rates,
+    accumulated_mdg_db,
+    capacity_loss,
+    derive_rates,
+    snr_from_gsnr_db,
+    span_mdg_for_db,
+)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import sdmmon
-from sdmmon import extras
+from sdmmon import errors
 from sdmmon.cli.main import COMMANDS
 from tests.support import SAMPLES
 
@@ -122,7 +122,7 @@ def test_inspect_shows_the_reading_or_why_there_is_none(cli, dump):
     [(["plot", "-o", "x.png"], "plot"), (["estimate", "--scheduler", "tcp://127.0.0.1:1"], "dask")],
 )
 def test_a_missing_extra_gives_the_install_command(cli, monkeypatch, arguments, extra):
-    monkeypatch.setattr(extras, "find_spec", lambda name: None)
+    monkeypatch.setattr(errors, "find_spec", lambda name: None)
     result = cli(*arguments, GOOD)
     assert (result.code, f'pip install ".[{extra}]"' in result.err) == (2, True)
 

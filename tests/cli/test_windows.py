@@ -16,8 +16,8 @@ from types import SimpleNamespace
 import pytest
 
 import sdmmon
-from sdmmon.cli import console, name_lists
-from sdmmon.monitor.batch import executors, sources
+from sdmmon.cli import console, inputs
+from sdmmon.monitor import sources, workers
 from tests.support import SAMPLES, SDMMON
 
 GOOD = SAMPLES / "matlab.mat"
@@ -74,7 +74,7 @@ def test_a_wildcard_does_not_get_round_the_guard_on_inputs(cli):
 @pytest.mark.parametrize("chunk_bytes", [1, 1 << 16])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le"])
 def test_a_list_with_a_byte_order_mark(named, monkeypatch, encoding, chunk_bytes):
-    monkeypatch.setattr(name_lists, "_CHUNK_BYTES", chunk_bytes)
+    monkeypatch.setattr(inputs, "_CHUNK_BYTES", chunk_bytes)
     Path("list").write_bytes("\ufeff/dumps/é.npz\r\n測定/σ.npz\r\n".encode(encoding))
     assert named("--files-from", "list") == ["/dumps/é.npz", "測定/σ.npz"]
 
@@ -95,11 +95,11 @@ def test_a_list_split_by_nuls_is_not_taken_for_utf_16(named, names):
 def test_no_list_starts_a_search_of_the_whole_disk(tmp_path):
     (tmp_path / "list").write_bytes(codecs.BOM_UTF8 + b"/\0dumps\0")
     with pytest.raises(sdmmon.UsageError, match="the whole disk"):
-        next(name_lists.listed_names(str(tmp_path / "list")))
+        next(inputs.listed_names(str(tmp_path / "list")))
 
 
 def test_a_list_in_the_systems_code_page(named, monkeypatch):
-    as_on_windows(monkeypatch, name_lists)
+    as_on_windows(monkeypatch, inputs)
     monkeypatch.setattr(locale, "getencoding", lambda: "cp1252")
     Path("é.npz").touch()
     Path("list").write_bytes("é.npz\r\ngoné.npz\r\n".encode("cp1252"))
@@ -133,9 +133,9 @@ def test_a_closed_pipe_is_quiet_though_windows_calls_it_an_invalid_argument(monk
 
 
 def test_a_pool_has_at_most_61_workers(monkeypatch):
-    as_on_windows(monkeypatch, executors)
-    with executors.process_pool(128) as workers:
-        assert workers.count == workers.executor._max_workers == 61
+    as_on_windows(monkeypatch, workers)
+    with workers.process_pool(128) as pool:
+        assert pool.count == pool.executor._max_workers == 61
 
 
 def test_a_folder_that_is_hidden_by_its_attribute_is_not_searched(monkeypatch, tmp_path):
@@ -155,8 +155,8 @@ def test_watching_needs_no_call_that_windows_lacks(tmp_path):
 import os, signal, sys
 from types import SimpleNamespace
 from sdmmon.cli.main import main
-from sdmmon.monitor.watch import changes, following
-for module in (changes, following):
+from sdmmon.monitor.watch import changes, intake
+for module in (changes, intake):
     module.sys = SimpleNamespace(platform="win32")
 del os.fork, os.sched_getaffinity, signal.SIGHUP, signal.SIGURG, signal.SIGALRM, signal.setitimer
 sys.argv[1:] = ["watch", ".", "--output", "history", "--once", "--settle-s", "0.02"]

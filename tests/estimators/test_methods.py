@@ -86,7 +86,7 @@ def test_without_taps_aided_gives_the_effective_spread_alone(dump, tmp_path):
         sdmmon.estimate(without)
 
 
-def test_aided_doubts_modes_below_its_own_noise():
+def test_aided_warnings_modes_below_its_own_noise():
     dump = wiener_dump(np.array([[1.3, 1.3, 1.3, 1.3, 1e-6]]), 15, np.random.default_rng(0), symbols=4096)
     assert "weak-modes" in sdmmon.estimate(dump, method="aided").warnings
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import sdmmon
 from sdmmon.estimators.finding import MethodOptions, ModelInput
 from sdmmon.estimators.paper import invert
-from sdmmon.estimators.table.storage import default_table
+from sdmmon.estimators.table import default_table
 from sdmmon.theory.placement import Placement
 from tests.support import ROOT, SAMPLES, answer, gue_gains, same_as, wiener_dump
 
@@ -54,8 +54,8 @@ def test_a_model_point_comes_back(snr_db, sigma_db, modes):
 
 @settings(max_examples=100)
 @given(st.floats(5, 28), st.floats(0, 12), st.floats(0, 1), st.floats(0.1, 20))
-def test_a_model_point_comes_back_wherever_its_noise_enters(snr_db, sigma_db, in_line_share, headroom_db):
-    placed = {"in_line_share": in_line_share, "transmitter_snr_db": snr_db + headroom_db}
+def test_a_model_point_comes_back_wherever_its_noise_enters(snr_db, sigma_db, in_line_share, mmse_gain_db):
+    placed = {"in_line_share": in_line_share, "transmitter_snr_db": snr_db + mmse_gain_db}
     pair = ModelInput(*map(float, sdmmon.forward_model(snr_db, sigma_db, 6, **placed)))
     assert invert(MethodOptions(), 6, [pair], Placement(**placed))[0] == pytest.approx(
         (snr_db, sigma_db), abs=0.002

@@ -9,7 +9,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import sdmmon
-from sdmmon.report.warnings import WARNINGS
+from sdmmon.report.wording import WARNINGS
 from tests.support import ROOT, SAMPLES
 
 HOSTILE = '=cmd|[bold red]x[/]\x1b[2J\n"\\:smile:$_{\udcff'

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import sdmmon
-from sdmmon.simulate.channel import Fibre, gains_db
-from sdmmon.theory.budget import accumulated_mdg_db
+from sdmmon.simulate.fibre import Fibre, gains_db
+from sdmmon.theory.rates import accumulated_mdg_db
 
 QUICK = sdmmon.Link(modes=2, equalizer="mmse", symbols=2048)
 

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from scipy.special import erfc
 
 import sdmmon
-from sdmmon.theory import budget, mmse, qam
+from sdmmon.theory import mmse, qam, rates
 from sdmmon.theory.fluctuations import fluctuations
 from sdmmon.theory.mmse import LinkValues
 from sdmmon.theory.placement import Placement, in_line_profile
@@ -26,15 +26,15 @@ def test_the_model_has_its_reference_values():
 def test_mdg_accumulates_as_ho_and_kahn_say():
     xi = 2.0  # 16 spans of half a neper
     sigma_db = NEPER_DB * xi * math.sqrt(4 / 3)
-    assert budget.accumulated_mdg_db(NEPER_DB / 2, 16) == pytest.approx(sigma_db)
-    assert budget.span_mdg_for_db(sigma_db, 16) == pytest.approx(NEPER_DB / 2)
+    assert rates.accumulated_mdg_db(NEPER_DB / 2, 16) == pytest.approx(sigma_db)
+    assert rates.span_mdg_for_db(sigma_db, 16) == pytest.approx(NEPER_DB / 2)
 
 
 def test_the_gsnr_is_the_lines_snr_in_the_reference_band():
     snr_db = -10 * math.log10(4 / 1000 + 1 / 100)
-    assert budget.snr_from_gsnr_db(30, 50e9, 20) == pytest.approx(snr_db)
-    assert budget.gsnr_from_snr_db(snr_db, 50e9, 20) == pytest.approx(30)
-    assert budget.gsnr_from_snr_db(21, 50e9, 20) is None
+    assert rates.snr_from_gsnr_db(30, 50e9, 20) == pytest.approx(snr_db)
+    assert rates.gsnr_from_snr_db(snr_db, 50e9, 20) == pytest.approx(30)
+    assert rates.gsnr_from_snr_db(21, 50e9, 20) is None
 
 
 def test_a_gain_and_its_mirror_in_the_fold_have_one_eigenvalue():

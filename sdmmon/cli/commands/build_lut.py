@@ -39,7 +39,7 @@ def command(
     ] = None,
 ) -> None:
     """Compute a look-up table of the model, for estimate --lut."""
-    from sdmmon.estimators.table.storage import table_file_name
+    from sdmmon.estimators.table import table_file_name
     from sdmmon.files import DUMP_SUFFIXES
 
     path = output or Path(table_file_name(modes))

@@ -11,10 +11,9 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import sdmmon
-from sdmmon.cli.console import report_failure, show_version
-from sdmmon.cli.failures import FAILED
+from sdmmon.cli.console import FAILED, report_failure, show_version
+from sdmmon.cli.inputs import dump_source
 from sdmmon.cli.options import with_dump_options
-from sdmmon.cli.paths import dump_source
 from sdmmon.errors import UsageError, require_range
 
 EXAMPLES = """\b

@@ -13,10 +13,10 @@ from typer import Argument, Exit, Option
 
 import sdmmon
 from sdmmon.cli.console import progress, quiet_on_closed_pipe, tell, telling_the_log
+from sdmmon.cli.inputs import expand_wildcards, piped_bytes, refuse_overwriting
 from sdmmon.cli.options import Jobs, Output, PoolBy, with_dump_options
-from sdmmon.cli.paths import expand_wildcards, piped_bytes, refuse_overwriting
 from sdmmon.errors import UsageError
-from sdmmon.monitor.batch.cores import allow_forking, available_cores
+from sdmmon.monitor.cores import allow_forking, available_cores
 
 EXAMPLES = """\b
 Examples:
@@ -90,7 +90,7 @@ def _sources(names: list[str], files_from: str | None, output: Path | None) -> I
     named = [name if (piped := piped_bytes(name)) is None else Task(name, piped) for name in names]
     if not files_from:
         return named
-    from sdmmon.cli.name_lists import listed_names
+    from sdmmon.cli.inputs import listed_names
 
     def checked(name: str) -> str:
         refuse_overwriting(output, [name])

@@ -8,8 +8,8 @@ from typer import Argument, Option
 
 import sdmmon
 from sdmmon.cli.console import quiet_on_closed_pipe, tell
+from sdmmon.cli.inputs import dump_source, refuse_overwriting
 from sdmmon.cli.options import with_dump_options
-from sdmmon.cli.paths import dump_source, refuse_overwriting
 from sdmmon.errors import DumpError
 
 EXAMPLES = """\b
@@ -27,7 +27,7 @@ def command(
     **options: Any,
 ) -> None:
     """List what a file holds, and how it would be read."""
-    from sdmmon.report.terminal.inspection_table import show_inspection
+    from sdmmon.report.terminal.tables import show_inspection
 
     source = dump_source(dump)
     refuse_overwriting(write_config, [source])

@@ -10,8 +10,8 @@ from typer import Argument, Exit, Option
 
 import sdmmon
 from sdmmon.cli.console import quiet_on_closed_pipe, tell
+from sdmmon.cli.inputs import dump_source, refuse_overwriting
 from sdmmon.cli.options import IN_LINE_SHARE, Output
-from sdmmon.cli.paths import dump_source, refuse_overwriting
 from sdmmon.errors import UsageError, require_range
 
 EXAMPLES = """\b

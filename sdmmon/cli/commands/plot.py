@@ -8,8 +8,8 @@ from typer import Argument, Exit, Option
 
 import sdmmon
 from sdmmon.cli.console import quiet_on_closed_pipe, tell
+from sdmmon.cli.inputs import expand_wildcards, piped_bytes
 from sdmmon.cli.options import Jobs, PoolBy, Snapshot, with_dump_options
-from sdmmon.cli.paths import expand_wildcards, piped_bytes
 
 EXAMPLES = """\b
 Examples:
@@ -45,7 +45,7 @@ def command(
     """Draw a dump, a sweep, or the links of a history over time."""
     names = [name for argument in sources for name in expand_wildcards(argument)]
     if against is not None and (len(names) > 1 or os.path.isdir(names[0])):  # noqa: PTH112
-        from sdmmon.monitor.batch.cores import available_cores
+        from sdmmon.monitor.cores import available_cores
 
         jobs = available_cores() if jobs is None else jobs
     sweep = sdmmon.plot(
@@ -65,7 +65,7 @@ def command(
 
 def _report(sweep: "sdmmon.Sweep") -> None:
     """The fit on stdout, and on stderr what the picture lacks. A dump that failed makes the exit code 1."""
-    from sdmmon.pipeline.sweeps.accumulation import section_for
+    from sdmmon.pipeline.sweep import section_for
     from sdmmon.report.schema import printable
     from sdmmon.report.wording import accumulation_text
 

@@ -8,7 +8,7 @@ from typer import Option
 
 import sdmmon
 from sdmmon.cli.console import quiet_on_closed_pipe, tell
-from sdmmon.cli.number_lists import MAX_POINTS, listed_numbers
+from sdmmon.cli.inputs import MAX_POINTS, listed_numbers
 from sdmmon.cli.options import IN_LINE_SHARE, Output
 from sdmmon.errors import UsageError
 

@@ -7,8 +7,8 @@ from typer import Argument, Option
 
 import sdmmon
 from sdmmon.cli.console import quiet_on_closed_pipe, tell
+from sdmmon.cli.inputs import dump_source, refuse_overwriting
 from sdmmon.cli.options import Snapshot, with_dump_options
-from sdmmon.cli.paths import dump_source, refuse_overwriting
 
 EXAMPLES = """\b
 Examples:
@@ -31,7 +31,7 @@ def command(
 ) -> None:
     """Write a dump's gains and SNR against frequency, or its impulse response."""
     from sdmmon.report.formats.profile_file import check_request
-    from sdmmon.report.warnings import WARNINGS
+    from sdmmon.report.wording import WARNINGS
 
     check_request(None if str(output) == "-" else output, against)
     refuse_overwriting(output, [dump])

@@ -9,7 +9,7 @@ from typer import Option
 
 import sdmmon
 from sdmmon.cli.console import progress, tell
-from sdmmon.cli.number_lists import listed_numbers
+from sdmmon.cli.inputs import listed_numbers
 from sdmmon.cli.options import IN_LINE_SHARE
 from sdmmon.errors import UsageError
 from sdmmon.simulate.settings import Link

@@ -33,7 +33,7 @@ def command(
     **options: Any,
 ) -> None:
     """Estimate each dump that arrives in a folder, into a history."""
-    from sdmmon.monitor.batch.cores import available_cores
+    from sdmmon.monitor.cores import available_cores
 
     jobs = available_cores() if jobs is None else jobs
     failed = False

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdmmon.arrays import Array
 from sdmmon.dumps.containers.variable import Variable
-from sdmmon.dumps.limits import check_limit
+from sdmmon.dumps.dump import check_limit
 from sdmmon.errors import DumpError
 
 # The typographic minus becomes a hyphen; stray byte-order marks, zero-width spaces and Ctrl-Z go.

@@ -12,7 +12,7 @@ from sdmmon.arrays import Array
 from sdmmon.dumps.containers.characters import decode_exactly, text_variable
 from sdmmon.dumps.containers.tables.number_spellings import parse_numbers
 from sdmmon.dumps.containers.variable import RECORD_AXIS, Cell, Node, Variable
-from sdmmon.dumps.limits import LIMITS, check_limit
+from sdmmon.dumps.dump import LIMITS, check_limit
 from sdmmon.errors import DumpError
 
 _SPACE = re.compile(r"\s*(?://.*\s*)*")  # with any lines of comment

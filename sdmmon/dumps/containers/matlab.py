@@ -15,9 +15,8 @@ from typing import BinaryIO
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.dumps.containers.budget import Budget
-from sdmmon.dumps.containers.variable import Cell, Node, Variable, join_parts
-from sdmmon.dumps.limits import LIMITS, check_limit
+from sdmmon.dumps.containers.variable import Budget, Cell, Node, Variable, join_parts
+from sdmmon.dumps.dump import LIMITS, check_limit
 
 # The numbers are those of the format's data types and array classes.
 _UINT16, _MATRIX, _COMPRESSED, _UTF16 = 4, 14, 15, 17

@@ -14,7 +14,7 @@ from zlib_ng import zlib_ng  # its checksum is ten times as fast as the standard
 
 from sdmmon.arrays import Array
 from sdmmon.dumps.containers.variable import Node, Variable
-from sdmmon.dumps.limits import check_limit
+from sdmmon.dumps.dump import check_limit
 
 _MAX_HEADER = 10_000  # NumPy's own limit
 _MAGIC_LENGTH = 8  # six bytes of signature, then the major and the minor version

@@ -11,10 +11,8 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from sdmmon.dumps.containers import signatures
-from sdmmon.dumps.containers.flatten import flatten
-from sdmmon.dumps.containers.variable import Node, Variable, damage_guard
-from sdmmon.dumps.limits import LIMITS, check_limit
-from sdmmon.dumps.source import Source
+from sdmmon.dumps.containers.variable import Node, Variable, damage_guard, flatten
+from sdmmon.dumps.dump import LIMITS, Source, check_limit
 from sdmmon.errors import DamagedFileError, DumpError
 
 _PICKLE_SIGNATURE = b"\x80"
@@ -46,11 +44,11 @@ def _never(stream: BinaryIO) -> bool:
 CONTAINERS = [
     Container("NumPy .npz", signatures.is_zip, "numpy_files", "read_npz"),
     Container("NumPy .npy", signatures.is_npy, "numpy_files", "read_npy"),
-    Container("MATLAB v7.3", signatures.is_matlab_v73, "hdf5.tree", "read_hdf5"),
-    Container("HDF5", signatures.is_hdf5, "hdf5.tree", "read_hdf5"),
+    Container("MATLAB v7.3", signatures.is_matlab_v73, "hdf5", "read_hdf5"),
+    Container("HDF5", signatures.is_hdf5, "hdf5", "read_hdf5"),
     Container("MATLAB v5 to v7", signatures.is_matlab_v5, "matlab", "read_matlab"),
-    Container("classic netCDF", signatures.is_netcdf_classic, "netcdf.classic", "read_netcdf_classic"),
-    Container("CDF-5", signatures.is_cdf5, "netcdf.classic", "refuse_cdf5"),
+    Container("classic netCDF", signatures.is_netcdf_classic, "netcdf", "read_netcdf_classic"),
+    Container("CDF-5", signatures.is_cdf5, "netcdf", "refuse_cdf5"),
     Container("Parquet", signatures.is_parquet, "tables.parquet", "read_parquet", _never),
     Container("SigMF archive", signatures.is_tar, "sigmf", "read_sigmf_archive", _never),
     Container("SigMF", signatures.is_sigmf, "sigmf", "read_sigmf", _never),

@@ -14,7 +14,7 @@ from sdmmon.arrays import Array
 from sdmmon.dumps.containers.json_text import parse_json
 from sdmmon.dumps.containers.signatures import SIGMF_DATA, SIGMF_META
 from sdmmon.dumps.containers.variable import Node, Variable, join_parts, stack
-from sdmmon.dumps.limits import check_limit
+from sdmmon.dumps.dump import check_limit
 from sdmmon.errors import DamagedFileError, DumpError
 
 Opener = Callable[[str], BinaryIO]  # of a file that lies beside the metadata

@@ -4,7 +4,7 @@ import re
 from typing import BinaryIO
 
 from sdmmon.dumps.containers.characters import decode, decode_exactly
-from sdmmon.dumps.limits import LIMITS
+from sdmmon.dumps.dump import LIMITS
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SMALLEST_USER_BLOCK = 512

@@ -11,10 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.dumps.layout.axis_orders import is_customary
-from sdmmon.dumps.layout.axis_statistics import tamed
 from sdmmon.dumps.layout.equalizer import CENTERED_BINS, Equalizer
-from sdmmon.dumps.layout.symptoms import DESCRIPTIONS, FINE_BINS, Symptoms, measure_symptoms
+from sdmmon.dumps.layout.layouts import is_customary
+from sdmmon.dumps.layout.symptoms import (
+    DESCRIPTIONS,
+    FINE_BINS,
+    PLAIN_HUMP,
+    Symptoms,
+    has_hump_per_input,
+    measure_symptoms,
+    shows_leak,
+    tamed,
+)
 
 DECISIVE = 7.0  # odds of 1,000 to 1
 # The priors. A name holds until the values favour another candidate 3 to 1, and the manual to 150 to 1.
@@ -57,7 +65,7 @@ _WITHIN_KIND = Scale(
 )
 
 
-class Candidate(NamedTuple):
+class ScoredLayout(NamedTuple):
     """An equalizer, the symptoms of its latest snapshot, and the cost of what its name and shape say."""
 
     equalizer: Equalizer
@@ -67,7 +75,7 @@ class Candidate(NamedTuple):
     open_domains: tuple[Equalizer, ...] = ()  # the same axes in the domains that the values do not rule out
 
     @classmethod
-    def of(cls, equalizer: Equalizer, sps: float) -> "Candidate":
+    def of(cls, equalizer: Equalizer, sps: float) -> "ScoredLayout":
         values = equalizer.latest()
         if equalizer.domain == CENTERED_BINS and not equalizer.has_banks:
             values = np.fft.ifftshift(values, axes=-1)
@@ -101,25 +109,27 @@ class Candidate(NamedTuple):
         at_best = Symptoms(*map(max, self.symptoms, _SOUND._replace(drift=0)))
         return _BETWEEN_KINDS.total(at_best) + DECISIVE + prior
 
-    def charged(self, prior: float, doubt: str | None = None) -> "Candidate":
+    def charged(self, prior: float, caveat: str | None = None) -> "ScoredLayout":
         """With more against it, and perhaps for the user to confirm."""
-        return self._replace(equalizer=self.equalizer.doubted(doubt), prior=self.prior + prior)
+        return self._replace(equalizer=self.equalizer.with_caveat(caveat), prior=self.prior + prior)
 
-    def rules_out(self, other: "Candidate") -> bool:
+    def rules_out(self, other: "ScoredLayout") -> bool:
         """Whether the values alone settle it between two domains. The less sound needs a longer lead."""
-        own, rival, distrust = self.symptoms, other.symptoms, _DISTRUST_OF_BIN_ORDER
+        own, alternative, distrust = self.symptoms, other.symptoms, _DISTRUST_OF_BIN_ORDER
         if self.equalizer.in_frequency != other.equalizer.in_frequency:
             if self.length < _LENGTH_FOR_DOMAIN:
                 return False
             # Least squares may leak as much as the wrong domain does, so no more than a sound leak counts.
-            own, rival = (each._replace(leak=min(each.leak, _SOUND.leak)) for each in (own, rival))
+            own, alternative = (
+                each._replace(leak=min(each.leak, _SOUND.leak)) for each in (own, alternative)
+            )
             distrust = _DISTRUST_OF_DOMAIN
         cost = _BETWEEN_KINDS.total
         excess = cost(Symptoms(*map(max, own, _SOUND))) - cost(_SOUND)
-        return cost(rival) - cost(own) >= DECISIVE + distrust * excess
+        return cost(alternative) - cost(own) >= DECISIVE + distrust * excess
 
 
-def survivors(candidates: list[Candidate]) -> Iterator[list[Equalizer]]:
+def survivors(candidates: list[ScoredLayout]) -> Iterator[list[Equalizer]]:
     """Those that are not decisively worse than the best, which comes first.
 
     Further groups are for a file whose symbols have other modes: the best of the rest, and so on.
@@ -132,7 +142,7 @@ def survivors(candidates: list[Candidate]) -> Iterator[list[Equalizer]]:
         candidates = [each for each in losers if each.equalizer.modes not in modes]
 
 
-def _costs(candidates: list[Candidate]) -> list[float]:
+def _costs(candidates: list[ScoredLayout]) -> list[float]:
     """Each costs what the best of its kind does, plus its distance from that one."""
     within = [_WITHIN_KIND.total(each.symptoms) + each.prior for each in candidates]
     base: dict[Hashable, float] = {}
@@ -143,7 +153,7 @@ def _costs(candidates: list[Candidate]) -> list[float]:
     return [base[each.kind] + cost - least[each.kind] for each, cost in zip(candidates, within, strict=True)]
 
 
-def _annotated(left: list[Candidate], losers: list[Candidate]) -> list[Equalizer]:
+def _annotated(left: list[ScoredLayout], losers: list[ScoredLayout]) -> list[Equalizer]:
     """The survivors, the customary one first, and then the domains that they leave open."""
     customary = [each for each in left if is_customary(each.equalizer.arrangement)]
     customary = [each for each in customary if each.equalizer.arrangement.axes[-1] == "part"] or customary
@@ -162,7 +172,50 @@ def _annotated(left: list[Candidate], losers: list[Candidate]) -> list[Equalizer
     return equalizers
 
 
-def _objection(loser: Candidate, winner: Candidate) -> str:
+def _objection(loser: ScoredLayout, winner: ScoredLayout) -> str:
     """The symptom that told most against one of two candidates of a kind."""
     excess = np.subtract(_WITHIN_KIND.costs(loser.symptoms), _WITHIN_KIND.costs(winner.symptoms))
     return f"--layout {loser.equalizer.arrangement.option}: {DESCRIPTIONS[Symptoms._fields[excess.argmax()]]}"
+
+
+# Filters packed into rows. Symbols and noise have such shapes too, and so may one matrix.
+
+_WHITE_LEAK = 0.3  # white noise leaks 1 − 1/D, so at least 0.5
+_RANDOM_QUARTILES_DB = 8.0  # those of a large random matrix's eigenvalues lie 10 dB apart
+
+
+def plausible(packed: list[ScoredLayout], separate: list[ScoredLayout], sps: float) -> list[ScoredLayout]:
+    """Those that contend with the array's separate axes. The user must confirm any that is unproven."""
+    matrices = [each.equalizer for each in separate if each.equalizer.arrangement.is_one_matrix]
+    are_filters = any(_has_hump(each) or each.symptoms.leak < _WHITE_LEAK for each in packed)
+    if not (are_filters and all(map(could_be_rows, matrices))):
+        return []
+    if matrices and not shows_leak(sps):  # noise itself would seem free of it
+        packed = [each for each in packed if each.is_sound]
+    return [each.charged(AGAINST_NAME, _caveat(each)) for each in packed]
+
+
+def could_be_rows(equalizer: Equalizer) -> bool:
+    """Whether it is one matrix whose eigenvalues scatter as by chance. Quartiles pass over a lock."""
+    if not equalizer.arrangement.is_one_matrix:
+        return False
+    amplitudes = np.linalg.svd(tamed(equalizer.latest())[..., 0], compute_uv=False)
+    low, high = np.quantile(amplitudes, [0.25, 0.75])
+    return bool(high > low * 10 ** (_RANDOM_QUARTILES_DB / 20))
+
+
+def _has_hump(candidate: ScoredLayout) -> bool:
+    return 1 - candidate.symptoms.smear > PLAIN_HUMP
+
+
+def _caveat(candidate: ScoredLayout) -> str | None:
+    """Humps that line up are proof. Interleaved taps, or four rows, could as well be only some filters."""
+    equalizer, axes = candidate.equalizer, candidate.equalizer.arrangement.axes
+    if "input+tap" in axes:
+        humps_line_up = has_hump_per_input(equalizer.latest())
+    else:
+        has_many_rows = equalizer.iq_order is not None or ("filter" in axes and equalizer.modes > 2)
+        humps_line_up = has_many_rows and _has_hump(candidate)
+    if candidate.is_sound or (humps_line_up and not equalizer.in_frequency):
+        return None
+    return f"nothing in {equalizer.selection.label} shows in what order it holds the filters"

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import Array
-from sdmmon.dumps.layout import axis_statistics
+from sdmmon.arrays import Array, power
 from sdmmon.dumps.layout.layouts import Arrangement
+from sdmmon.dumps.layout.symptoms import drift, is_steady
 from sdmmon.dumps.variables.selection import Selection
 
 TIME, FREQUENCY = "time", "frequency"
@@ -35,9 +35,9 @@ class Equalizer:
     iq_order: str | None = None  # for a real-valued 2D×2D equalizer
     conjugate_share: Array | None = None  # likewise; one per snapshot
     customary: bool = False  # people save in this order, and in no other that the shape allows
-    doubt: str | None = None  # why only the user can confirm it
+    caveat: str | None = None  # why only the user can confirm it
     is_outvoted: bool = False  # the name is against its domain, though the values do not rule that out
-    ruled_out: tuple[str, ...] = ()  # the rivals that the values speak against, in words
+    ruled_out: tuple[str, ...] = ()  # the alternatives that the values speak against, in words
 
     @property
     def count(self) -> int:
@@ -74,12 +74,12 @@ class Equalizer:
         """How much its snapshots differ, from 0 to 1."""
         if self.latest_index == 0:
             return 0.0
-        return axis_statistics.drift(np.moveaxis(self.banks[: self.latest_index + 1], 0, -1))
+        return drift(np.moveaxis(self.banks[: self.latest_index + 1], 0, -1))
 
     @property
     def is_steady(self) -> bool:
         """Whether its snapshots have about the same power, as taps mistaken for them have not."""
-        return self.count == 1 or axis_statistics.is_steady(np.moveaxis(self.banks, 0, -1))
+        return self.count == 1 or is_steady(np.moveaxis(self.banks, 0, -1))
 
     @property
     def options(self) -> dict[str, str | None]:
@@ -96,9 +96,9 @@ class Equalizer:
         """Whether the two differ in their domain at most."""
         return self.banks is other.banks
 
-    def doubted(self, doubt: str | None) -> "Equalizer":
-        """For the user to confirm. An earlier doubt stands."""
-        return replace(self, doubt=self.doubt or doubt) if doubt else self
+    def with_caveat(self, caveat: str | None) -> "Equalizer":
+        """For the user to confirm. An earlier caveat stands."""
+        return replace(self, caveat=self.caveat or caveat) if caveat else self
 
     def snapshots(self) -> Array:
         """[snapshot, output, input, tap or bin]. Banks are interleaved, and their bins put in FFT order."""
@@ -128,3 +128,91 @@ class Equalizer:
 
 def _interleaved(banks: Array) -> Array:
     return banks.reshape(*banks.shape[:3], -1)
+
+
+# A real-valued 2D×2D equalizer as a complex D×D one.
+#
+# With x = I + jQ, the four real filters from one input to one output give y = A·x + B·x*, where
+#
+#     A = (II + QQ)/2 + j(QI − IQ)/2,    B = (II − QQ)/2 + j(QI + IQ)/2,
+#
+# and QI leads from the input's I to the output's Q. A inverts the link; B undoes IQ imbalance and skew.
+
+IQ_ORDERS = ("interleaved", "blocks")
+# Real filters that are unrelated have a conjugate share of 1/2. A skew of a quarter symbol gives 0.05.
+_PLAIN_SHARE, _ROUGH_SHARE = 0.1, 0.35
+_SHARE_RATIO = 2.0  # weakly coupled modes leave the wrong order a small share, but many times the right one's
+
+
+class LinearPart(NamedTuple):
+    """The arrays have one entry per snapshot."""
+
+    values: Array  # A, as [snapshot, output, input, tap, bank]
+    conjugate_share: Array  # |B|² over |A|² + |B|², for the input where that is largest
+
+    @property
+    def typical_share(self) -> float:
+        """The median over the snapshots that did not diverge. If all did, any order will do to say so."""
+        finite = self.conjugate_share[np.isfinite(self.conjugate_share)]
+        return float(np.median(finite)) if finite.size else 0.0
+
+
+def complex_forms(real: Equalizer, stated_order: str | None) -> list[tuple[Equalizer, bool]]:
+    """The complex equalizers that it could stand for, each with whether it plainly has their structure."""
+    if real.is_complex or real.modes % 2 or real.modes == 2:
+        return []
+    parts = {order: linear_part(real.banks, order) for order in IQ_ORDERS}
+    most = min(_ROUGH_SHARE, _SHARE_RATIO * min(part.typical_share for part in parts.values()))
+    orders = [order for order in IQ_ORDERS if parts[order].typical_share <= most]
+    mixes = mixes_modes(np.moveaxis(real.banks, 0, -1))
+    return [
+        (
+            replace(
+                real, banks=parts[order].values, iq_order=order, conjugate_share=parts[order].conjugate_share
+            ),
+            mixes and (stated_order is not None or parts[order].typical_share <= _PLAIN_SHARE),
+        )
+        for order in ([stated_order] if stated_order in orders else orders)
+    ]
+
+
+def split_iq(values: Array, axis: int, iq_order: str) -> tuple[Array, Array]:
+    """I and Q from an axis that holds I, Q, I, Q (interleaved) or I, I, Q, Q (blocks)."""
+    modes = values.shape[axis] // 2
+    if iq_order == "blocks":
+        in_phase, quadrature = np.arange(modes), modes + np.arange(modes)
+    else:
+        in_phase, quadrature = 2 * np.arange(modes), 2 * np.arange(modes) + 1
+    return values.take(in_phase, axis), values.take(quadrature, axis)
+
+
+def linear_part(values: Array, iq_order: str) -> LinearPart:
+    """From real values [snapshot, output, input, tap, bank]."""
+    to_i, to_q = split_iq(values.astype(float), 1, iq_order)
+    (ii, iq), (qi, qq) = split_iq(to_i, 2, iq_order), split_iq(to_q, 2, iq_order)
+    with np.errstate(all="ignore"):  # a snapshot that diverged is refused when it is measured
+        output_signs, input_signs = _quadrature_signs(ii * qq - iq * qi)
+        iq, qi, qq = iq * input_signs, qi * output_signs, qq * input_signs * output_signs
+        linear = (ii + qq) / 2 + 1j * (qi - iq) / 2
+        conjugate = (ii - qq) / 2 + 1j * (qi + iq) / 2
+        linear_power, conjugate_power = (power(part).sum(axis=(1, 3, 4)) for part in (linear, conjugate))
+        return LinearPart(linear, (conjugate_power / (linear_power + conjugate_power)).max(axis=1))
+
+
+def mixes_modes(equalizer: Array) -> bool:
+    """Whether any filter off the diagonal of [output, input, …] is in use."""
+    return bool(equalizer[np.eye(len(equalizer), equalizer.shape[1]) == 0].any())
+
+
+def _quadrature_signs(determinants: Array) -> tuple[Array, Array]:
+    """−1 for each output, and each input, that is mirrored: its Q inverted, or swapped with its I.
+
+    Mirroring swaps A and B. The determinant of four filters is |A|² − |B|², so its sign over outputs and
+    inputs is the product of the two sets of signs, which the leading singular vector gives.
+    """
+    balance = np.where(np.isfinite(determinants), determinants, 0).sum(axis=(0, 3, 4))
+    _, _, right_vectors = np.linalg.svd(np.nan_to_num(balance))
+    leading = right_vectors[0]
+    input_signs = np.where(leading * leading.sum() < 0, -1, 1)
+    output_signs = np.where(balance @ input_signs < 0, -1, 1)
+    return output_signs[:, None, None, None], input_signs[:, None, None]

@@ -1,12 +1,14 @@
 """Which variables go by which names. Letter case, underscores and enclosing structs do not matter."""
 
+from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import replace
 from functools import cache
 from itertools import islice
+from typing import TypeVar
 
 from sdmmon.dumps.containers.variable import Variable, without_ones
-from sdmmon.dumps.unsuitable import UnsuitableVariable
+from sdmmon.errors import DumpError
 
 # The documented name comes first.
 ALIASES = {
@@ -83,7 +85,7 @@ class Catalogue:
         return "." in name and struct_of(name) in (struct_of(self._taps_name), self._taps_name + ".")
 
     def take(self, name: str, role: str) -> Variable:
-        """The variable, which must be readable. However many readings try it, it is read once."""
+        """The variable, which must be readable. However many candidates try it, it is read once."""
         variable = self.variables[name]
         if variable.problem:
             raise UnsuitableVariable(
@@ -134,3 +136,33 @@ def flag(option: str) -> str:
 def _entry(name: str, variable: Variable) -> str:
     detail = f"({variable.problem})" if variable.problem else shape_text(variable.shape)
     return f"{name or 'one array'} {detail}".strip()
+
+
+# The error that rules out one candidate of a file, and the search that goes on past it.
+
+Option = TypeVar("Option")
+Fit = TypeVar("Fit")
+
+
+class UnsuitableVariable(DumpError):
+    """A variable's type or shape does not fit the part that it was tried for."""
+
+
+def first_fits(groups: Iterable[list[Option]], read: Callable[[Option], list[Fit]]) -> list[Fit]:
+    """What `read` makes of the first group in which any candidate fits.
+
+    If none does, the first UnsuitableVariable is raised. If there are no candidates, the list is empty.
+    """
+    refusals = []
+    for group in groups:
+        fits: list[Fit] = []
+        for candidate in group:
+            try:
+                fits += read(candidate)
+            except UnsuitableVariable as refusal:
+                refusals.append(refusal)
+        if fits:
+            return fits
+    if refusals:
+        raise refusals[0]
+    return []

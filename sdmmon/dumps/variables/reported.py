@@ -10,8 +10,7 @@ from sdmmon.arrays import Array
 from sdmmon.dumps.containers.variable import RECORD_AXIS
 from sdmmon.dumps.dump import Reported
 from sdmmon.dumps.options import RANGES, ReadOptions
-from sdmmon.dumps.unsuitable import UnsuitableVariable
-from sdmmon.dumps.variables.names import Catalogue, aliases, flag, shape_text
+from sdmmon.dumps.variables.names import Catalogue, UnsuitableVariable, aliases, flag, shape_text
 from sdmmon.dumps.variables.selection import check_even_cells
 from sdmmon.dumps.variables.settings import as_numbers, read_label, read_setting
 from sdmmon.errors import DumpError, UsageError

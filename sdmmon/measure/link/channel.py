@@ -13,26 +13,38 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import DB_PER_NEPER, Array, adjoint, diagonal, from_db, power, smooth, to_db
-from sdmmon.measure.link.noise.fit import NoiseFit
-from sdmmon.measure.link.noise.sources import Sources, locate_noise
-from sdmmon.measure.link.outputs.response import Response
-from sdmmon.measure.link.sampling import NoisyEigenvalues
+from sdmmon.measure.link.noise import NoiseFit
+from sdmmon.measure.link.response import NoisyEigenvalues, Response
 from sdmmon.theory.mmse import LinkValues, observe_gains
+from sdmmon.theory.placement import Placement
 
 # Second-order theory for the gains' bias fails for a mode that lies under the error of its own measurement.
 _LEAST_GAIN = 0.25  # over that error
 _CONTRAST_ERROR = 0.06  # at a blindness of 1; fitted by benchmarks.constants
 
 
+class Sources(NamedTuple):
+    """The placement that explains the noise. Its upstream share is far better known than its parts."""
+
+    placement: Placement
+    upstream_share: float
+    transmitter_share: float
+
+    @property
+    def in_line_share(self) -> float:
+        """Of all noise, where the placement's is of the line's."""
+        return 2 * (self.upstream_share - self.transmitter_share)
+
+
 class Channel(NamedTuple):
     """Over the flat band. A deviation is one standard deviation, from the fit and from chance."""
 
-    frequencies: Array  # [group]
-    gains_db: Array  # [group, mode], ascending, without the transmitter's droop
-    snr_profile_db: Array  # [group]
+    frequencies: Array  # [subband]
+    gains_db: Array  # [subband, mode], ascending, without the transmitter's droop
+    snr_profile_db: Array  # [subband]
     snr_db: float
     snr_deviation_db: float
-    magnification: float  # what white noise at the outputs counts for at the fibre's end, share for share
+    noise_enhancement: float  # what white noise at the outputs counts for at the fibre's end, share for share
     variance: float  # σ_mdg², in dB²
     variance_deviation: float
     sources: Sources
@@ -49,15 +61,15 @@ class Channel(NamedTuple):
 
 
 class _FibreEnd(NamedTuple):
-    """Signal and noise where the fibre ends, each [group, input, input], and in each eigenmode."""
+    """Signal and noise where the fibre ends, each [subband, input, input], and in each eigenmode."""
 
     mixing: Array  # B
     unmix: Array  # B⁻¹
-    delivered: Array  # [group, sent]: the power of each column of H
+    delivered: Array  # [subband, sent]: the power of each column of H
     signal: Array
     noise: Array
-    directions: Array  # [group, input, mode]: the signal's eigenvectors
-    mode_signal: Array  # [group, mode]
+    directions: Array  # [subband, input, mode]: the signal's eigenvectors
+    mode_signal: Array  # [subband, mode]
     mode_noise: Array
     mode_error: Array  # all that disturbs the measurement: the noise, what leaks in, and wrong decisions
 
@@ -81,7 +93,7 @@ def undo_receiver(
     signal, noise = _levels(response, end, powers, own_error)
     profile_db = to_db(signal / noise) + sinr_db - to_db(1 / response.error - 1)
     plain_snr_db = float(to_db(np.average(from_db(profile_db), weights=noise)))
-    sources = locate_noise(float(noise.mean()), fit.misfit, gains.values, plain_snr_db)
+    sources = locate_noise(float(noise.mean()), fit.residual, gains.values, plain_snr_db)
     snr_db = plain_snr_db
     ideal_sinr_db = _ideal_sinr_db(gains, snr_db, sources)
     if response.decided:
@@ -107,7 +119,7 @@ def undo_receiver(
         snr_profile_db=profile_db + snr_db - plain_snr_db,
         snr_db=snr_db,
         snr_deviation_db=math.hypot(*snr_deviations_db),
-        magnification=float(response.noise_level * signal.mean() / noise.mean()),
+        noise_enhancement=float(response.noise_level * signal.mean() / noise.mean()),
         variance=gains.unbiased_variance(),
         variance_deviation=math.hypot(
             _variance_deviation(fit, end, to_db(gains.values), calibrated),
@@ -148,7 +160,7 @@ def _change_by_gains(end: _FibreEnd, amplitudes: Array, powers: Array, trend: Ar
 
 
 def _levels(response: Response, end: _FibreEnd, powers: Array, own_error: Array) -> tuple[Array, Array]:
-    """(signal, noise), each [group]. Both are differences, which a hopeless capture could take below 0."""
+    """(signal, noise), each [subband]. Both are differences, which a hopeless capture could take below 0."""
     signal = np.maximum(np.mean(powers - own_error, axis=1), 0.01 * powers.mean())
     noise = np.maximum(end.mode_noise.mean(axis=1), 0.01 * end.mode_error.mean())
     if response.decided:  # wrong decisions can make the upstream noise seem negative; the receiver's is 1
@@ -197,3 +209,24 @@ def _variance_deviation(fit: NoiseFit, end: _FibreEnd, gains_db: Array, calibrat
         by_inputs=np.vecdot(power(end.directions), slopes).sum(axis=0) * (not calibrated),
         by_outputs=np.vecdot(output_shares, slopes).sum(axis=0),
     )
+
+
+# Where the noise enters: at the receiver, along the fibre, or at the transmitter.
+
+
+def locate_noise(noise: float, residual: float, gains: Array, snr_db: float) -> Sources:
+    """`noise` is all noise at the fibre's end, over the part that the fit found to be the same in every mode.
+
+    The rest rises with the modes' gains, and is the upstream share. What tells amplifiers from the
+    transmitter is the residual: noise that has crossed the last share s of the fibre has its own eigenvectors,
+    which no taps show. Averaged over s, a share a of in-line noise leaves the variance a²·σ²/12 unexplained.
+    """
+    upstream = 1 - 1 / max(noise, 1)
+    from_residual = (12 * max(residual, 0) / max(float(np.log(gains).var()), 1e-12)) ** 0.5
+    in_line = min(from_residual, 2 * upstream, 2 * (1 - upstream))
+    transmitter = upstream - in_line / 2
+    placement = Placement(
+        in_line_share=min(in_line / (1 - transmitter), 1.0),
+        transmitter_snr_db=snr_db - float(to_db(max(transmitter, 1e-9))),
+    )
+    return Sources(placement, upstream, transmitter)

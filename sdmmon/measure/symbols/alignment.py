@@ -1,13 +1,15 @@
 """Finding, for each output, the stretch of the reference that it carries."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from sdmmon.arrays import Array, power
 from sdmmon.errors import DumpError
-from sdmmon.measure.symbols.checks import MIN_SYMBOLS, unit_power
+from sdmmon.measure.symbols.sinr import MIN_SYMBOLS, require_signal, unit_power
 from sdmmon.measure.taps.spectrum import same_source_error
 
 _PROBE = 1024  # symbols, which find an output down to an SINR of about −9 dB
@@ -17,8 +19,8 @@ _RUN = 256  # symbols that are summed coherently, so that the phase may drift be
 _MAJORITY = 0.5  # no other source can have more
 _GOOD_ENOUGH = 0.25  # to end the search early; chance and crosstalk stay far below
 _CHANCE = 25  # over the probe's length: chance gives about 1/n per trial, and there are up to e²⁰ trials
-_LEAST_LIKENESS, _MOST_ASKED = 0.1, 0.8
-_STILL_MATCHING = 0.6  # of the likeness nearby
+_LEAST_CORRELATION, _MOST_ASKED = 0.1, 0.8
+_STILL_MATCHING = 0.6  # of the squared_correlation nearby
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ class Alignment:
             sent = self.reference[rows, self.columns]
         return np.where(self.conjugated, sent.conj(), sent) if self.conjugated.any() else sent
 
-    def likeness(self) -> Array:
+    def squared_correlation(self) -> Array:
         """|ρ|² of each output with its sent symbols. Each run has its own phase, so a slip does little."""
         product = unit_power(self.symbols) * unit_power(self.sent(), "reference").conj()
         runs = np.add.reduceat(product, np.arange(0, len(self), _RUN))
@@ -114,11 +116,11 @@ def _find(symbols: Array, reference: Array, span_symbols: float) -> Alignment | 
     for start in starts:
         if symbols.shape == reference.shape:
             direct = Alignment.direct(symbols, reference)
-            if (direct.part(start, start + count).likeness() > _MAJORITY).all():
+            if (direct.part(start, start + count).squared_correlation() > _MAJORITY).all():
                 return direct
-        found, likeness = _search(symbols, reference, start, count)
-        needed = np.clip(_CHANCE / min(count, len(reference)), _LEAST_LIKENESS, _MOST_ASKED)
-        missed = np.flatnonzero(likeness < needed)
+        found, squared_correlation = _search(symbols, reference, start, count)
+        needed = np.clip(_CHANCE / min(count, len(reference)), _LEAST_CORRELATION, _MOST_ASKED)
+        missed = np.flatnonzero(squared_correlation < needed)
         if not missed.size:
             _check_one_source_each(found, span_symbols)
             return _matching_part(found, start + count // 2)
@@ -136,10 +138,16 @@ def _search(symbols: Array, reference: Array, start: int, count: int) -> tuple[A
         chunk = unit_power(reference[np.arange(first, first + _CHUNK) % period], "reference").T
         sources = np.fft.fft(np.stack([chunk, chunk.conj()]).astype(np.complex64))
         for mode in np.flatnonzero(best < _GOOD_ENOUGH):
-            likeness = power(np.fft.ifft(sources * probes[mode])[..., :hop]) / count**2
-            conjugated, column, lag = peak = np.unravel_index(likeness.argmax(), likeness.shape)
-            if likeness[peak] > best[mode]:
-                best[mode], found.columns[mode], found.conjugated[mode] = likeness[peak], column, conjugated
+            squared_correlation = power(np.fft.ifft(sources * probes[mode])[..., :hop]) / count**2
+            conjugated, column, lag = peak = np.unravel_index(
+                squared_correlation.argmax(), squared_correlation.shape
+            )
+            if squared_correlation[peak] > best[mode]:
+                best[mode], found.columns[mode], found.conjugated[mode] = (
+                    squared_correlation[peak],
+                    column,
+                    conjugated,
+                )
                 found.offsets[mode] = first + lag - start
         if best.min() >= _GOOD_ENOUGH:
             break
@@ -163,12 +171,91 @@ def _matching_part(found: Alignment, anchor: int) -> Alignment:
     stop = min(len(found), anchor + period - int(positions.max()))
     if stop - start < MIN_SYMBOLS:
         return found
-    likeness = found.part(start, min(stop, start + _CHUNK)).likeness()
+    squared_correlation = found.part(start, min(stop, start + _CHUNK)).squared_correlation()
 
     def goes_on(beyond: Alignment) -> bool:
-        return len(beyond) >= MIN_SYMBOLS and bool((beyond.likeness() > _STILL_MATCHING * likeness).all())
+        return len(beyond) >= MIN_SYMBOLS and bool(
+            (beyond.squared_correlation() > _STILL_MATCHING * squared_correlation).all()
+        )
 
     return found.part(
         0 if goes_on(found.part(max(0, start - _CHUNK), start)) else start,
         len(found) if goes_on(found.part(stop, stop + _CHUNK)) else stop,
     )
+
+
+# Sums of the outputs against the sent symbols, block by block, for all that looks at them over time.
+
+BLOCK = 128  # symbols: short against a drifting phase, and long enough to fit a gain to
+
+_SUMMED_AT_ONCE = 49_152  # symbols over all modes, which stay in the processor's cache
+_LANES = 8  # symbols that are summed side by side, since NumPy is slow over an axis as short as the modes
+
+
+class BlockSums(NamedTuple):
+    """Each is [block, mode]. The last block may be short."""
+
+    cross: Array  # Σ y·x*
+    received: Array  # Σ |y|²
+    sent: Array  # Σ |x|²
+
+    @property
+    def errors(self) -> Array:
+        """1 − |ρ|² of each block, with a gain of its own."""
+        return np.asarray(1 - power(self.cross) / np.maximum(self.received * self.sent, 1e-300))
+
+    def whole(self) -> "BlockSums":
+        """The sums over all blocks, each [mode]."""
+        return BlockSums(self.cross.sum(axis=0), self.received.sum(axis=0), self.sent.sum(axis=0))
+
+    def first(self, count: int) -> "BlockSums":
+        return BlockSums(self.cross[:count], self.received[:count], self.sent[:count])
+
+
+def block_sums(aligned: Alignment) -> BlockSums:
+    """A chunk at a time, so that the memory does not grow with the capture."""
+    sample = aligned.middle(16)
+    ordinary = all(1e-9 < np.abs(values).max() < 1e9 for values in (sample.symbols, sample.sent()))
+    # Single precision is faster, but its squares have little range.
+    dtype = np.complex64 if ordinary and sample.symbols.dtype == np.complex64 else np.complex128
+    rows = max(_SUMMED_AT_ONCE // (BLOCK * aligned.symbols.shape[1]), 1) * BLOCK
+    chunks = []
+    with np.errstate(all="ignore"):
+        for start in range(0, len(aligned), rows):
+            part = aligned.part(start, start + rows)
+            received, sent = _in_blocks(part.symbols, dtype), _in_blocks(part.sent(), dtype)
+            chunks.append((_cross_sums(received, sent), _energies(received), _energies(sent)))
+    cross, received, sent = (np.concatenate(sums) for sums in zip(*chunks, strict=True))
+    sums = BlockSums(cross.astype(complex), received.astype(float), sent.astype(float))
+    require_signal(sums.received.sum(axis=0), "symbols")
+    require_signal(sums.sent.sum(axis=0), "reference")
+    return sums
+
+
+# These three work on real numbers along whole rows of memory. Complex dot products over each mode's strided
+# column are simpler, and take twice as long.
+def _in_blocks(values: Array, dtype: type) -> Array:
+    """[block, symbol, mode × (I, Q)], with the last block filled up with zeros."""
+    if missing := -len(values) % BLOCK:
+        values = np.concatenate([values, np.zeros_like(values, shape=(missing, values.shape[1]))])
+    blocks: Array = np.ascontiguousarray(values, dtype).reshape(-1, BLOCK, values.shape[1])
+    return blocks.view(blocks.real.dtype)
+
+
+def _cross_sums(received: Array, sent: Array) -> Array:
+    # [block, mode × (I, Q), mode]
+    products = (received.mT @ sent).view(np.result_type(received, np.complex64))
+    from_i, from_q = (np.diagonal(products[:, part::2], axis1=1, axis2=2) for part in (0, 1))
+    return np.asarray(from_i.conj() + 1j * from_q.conj())
+
+
+def _energies(blocks: Array) -> Array:
+    lanes = blocks.reshape(len(blocks), BLOCK // _LANES, -1)
+    sums = np.einsum("bsl,bsl->bl", lanes, lanes)
+    return np.asarray(sums @ _adder(blocks.shape[2] // 2))
+
+
+@lru_cache(maxsize=4)
+def _adder(modes: int) -> Array:
+    """The matrix that adds up each mode's I and Q over the lanes."""
+    return np.tile(np.eye(modes, dtype=np.float32).repeat(2, axis=0), (_LANES, 1))

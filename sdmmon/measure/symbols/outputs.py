@@ -1,24 +1,163 @@
 """Everything that the symbols tell on their own, with or without a reference."""
 
+import math
 from typing import NamedTuple
 
-from sdmmon.arrays import Array
+import numpy as np
+
+from sdmmon.arrays import DB_PER_NEPER, Array, power, to_db
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
-from sdmmon.measure.symbols.alignment import Alignment, align
-from sdmmon.measure.symbols.blocks import block_sums
-from sdmmon.measure.symbols.checks import (
+from sdmmon.measure.symbols.alignment import BLOCK, Alignment, BlockSums, align, block_sums
+from sdmmon.measure.symbols.carrier import check_timing, mend_slips
+from sdmmon.measure.symbols.counting import Counted, Grid, count_rates, find_grid, is_star
+from sdmmon.measure.symbols.sinr import (
     MIN_SYMBOLS,
+    Sinr,
+    SymbolWarning,
     check_distinct_sources,
     check_not_decided,
+    decided_error,
+    excess_kurtosis,
+    pool_db,
+    sinr_from_error_db,
+    unit_power,
     without_padding,
 )
-from sdmmon.measure.symbols.counting import Counted, count_rates
-from sdmmon.measure.symbols.evm import measure_evm, phase_moves
-from sdmmon.measure.symbols.grid import find_grid, is_star
-from sdmmon.measure.symbols.sinr import Sinr
-from sdmmon.measure.symbols.slips import mend_slips
-from sdmmon.measure.symbols.timing import check_timing
+
+# Whether a reference that correlates with the outputs is really what was sent.
+
+_SAMPLE = 8192  # symbols over all modes, but at least 1024 of each
+_HEAVY_TAILS = 1.12  # an error this much above what its median says costs 0.5 dB
+_CHANCE_SPREAD = 6  # over √n: four standard deviations of a sample's median, or of its kurtosis
+_KURTOSIS_SLACK = 0.05  # for interference that is not Gaussian
+# Decisions never cross a boundary. A true reference has under 35% of 40 expected crossings once in 10⁶ times.
+_FEWEST_CROSSINGS = 40
+_CROSSING_SHARE = 0.35
+_CHANCE_CROSSINGS = 4
+_STRETCH = 1.1  # Gaussian errors that are this much larger cross at most about twice as often
+
+
+def judge_reference(aligned: Alignment, grid: Grid | None) -> SymbolWarning | None:
+    """Refuses a reference that is only partly right."""
+    sample = aligned.middle(max(_SAMPLE // aligned.symbols.shape[1], 1024))
+    received, sent = unit_power(sample.symbols), unit_power(sample.sent(), "reference")
+    correlation = np.vecdot(sent.T, received.T) / len(sample)
+    _check_cleanness(received, sent, power(correlation))
+
+    error = received / correlation - sent
+    error_power = power(error)
+    level = error_power.mean(axis=0)
+    relative = (error_power / level).ravel()
+    # np.median would import numpy.ma, which takes 12 ms of every start.
+    median = np.partition(relative, len(relative) // 2)[len(relative) // 2]  # ln 2 for Gaussian noise
+    if math.log(2) > median * _HEAVY_TAILS * (1 + _CHANCE_SPREAD / len(relative) ** 0.5):
+        return SymbolWarning("outlier-symbols", float(to_db(math.log(2) / max(median, 1e-9))))
+    return (
+        SymbolWarning("reference-decided", math.inf)
+        if grid and _never_wrong(error, sent, level, grid)
+        else None
+    )
+
+
+def _check_cleanness(received: Array, sent: Array, squared_correlation: Array) -> None:
+    """Under wrong labels the symbols are cleaner than their error says.
+
+    Noise shrinks the excess kurtosis by |ρ|⁴, and interference gives back (1 − |ρ|²)² of it at most.
+    """
+    most = -excess_kurtosis(sent) * float(np.mean(squared_correlation**2 + (1 - squared_correlation) ** 2))
+    if -excess_kurtosis(received) > max(most, 0) + _KURTOSIS_SLACK + _CHANCE_SPREAD / received.size**0.5:
+        raise DumpError(
+            "the reference matches only in part: the symbols are cleaner than their distance from it. "
+            "Check its bit mapping, and --iq-order if I and Q are columns."
+        )
+
+
+def _never_wrong(error: Array, sent: Array, level: Array, grid: Grid) -> bool:
+    """Whether far fewer of these unit-power symbols cross a decision boundary than must at their SINR."""
+    half_step = float(2 * grid.probabilities @ grid.amplitudes**2) ** -0.5
+    inward_share = 1 - grid.probabilities[0]  # an outer level has a boundary on one side only
+    expected = 2 * len(error) * inward_share * sum(math.erfc(half_step / math.sqrt(each)) for each in level)
+    if expected < _FEWEST_CROSSINGS:
+        return False
+    upright = grid.scales / np.abs(grid.scales) / half_step
+    moves, points = (np.ascontiguousarray(values * upright).view(float) for values in (error, sent))
+    crossings, stretched = (
+        np.count_nonzero(grid.level_of(points + factor * moves) != grid.level_of(points))
+        for factor in (1, _STRETCH)
+    )
+    # Bounded errors, as of an IQ image, cross rarely too. But those of decisions crowd up to the boundary.
+    return bool(crossings < _CROSSING_SHARE * min(expected, stretched / 2 - _CHANCE_CROSSINGS))
+
+
+# SINR from the error vector against the sent symbols.
+#
+# An MMSE output is biased, so a complex gain is fitted per output: 1/(1 + SINR) = 1 − |ρ|².
+
+_LEAST_ERROR = 1e-6  # 60 dB: no receiver's outputs are cleaner
+# The whole capture's error over that of its blocks, each with a gain of its own: 1.5 dB lost to the phase.
+_SPINNING_RATIO = 1.4
+_UNSTEADY_RATIO = 1.06  # over that of its best quarter: 0.25 dB
+_USELESS_ERROR = 0.5  # 0 dB
+_UNRELATED_ERROR = 0.95  # an output at rest was aligned with a squared_correlation of 0.1 at the least
+
+
+def measure_evm(aligned: Alignment, sums: BlockSums, grid: Grid | None) -> Sinr:
+    """Pool the outputs' errors, and make sure that they are noise, not a drift or a wrong label."""
+    errors = sums.whole().errors
+    if errors.min() < _LEAST_ERROR:
+        raise decided_error()
+    error, samples = float(errors.mean()), len(aligned) * len(errors)
+    try:
+        warning = judge_reference(aligned, grid)
+    except DumpError:
+        check_timing(aligned.symbols, aligned)  # which would have looked the same
+        raise
+    warning = _unsteadiness(sums.first(len(aligned) // BLOCK), error) or warning
+    if warning or error > _USELESS_ERROR:
+        check_timing(aligned.symbols, aligned)
+    return Sinr(
+        pooled_db=pool_db(errors),
+        source="reference",
+        # The noise's power scatters by 1/√n, and the fitted gain's by √(2/(n·SINR)).
+        uncertainty_db=DB_PER_NEPER * ((1 + error) / (1 - error) / samples) ** 0.5,
+        shortfall_db=warning.shortfall_db if warning else 0.0,
+        per_mode_db=tuple(sinr_from_error_db(errors).tolist()),
+        symbol_count=len(aligned),
+        modulation=grid.modulation if grid else None,
+        shaped=grid is None or grid.shaped,
+        warnings=(warning.code,) if warning else (),
+    )
+
+
+def phase_moves(sums: BlockSums, count: int) -> bool:
+    """Whether a gain for each block leaves far less error than one for all `count` symbols."""
+    blocks, whole = sums.first(count // BLOCK), sums.whole().errors
+    # Blocks count by their power, or a burst would pass for a drift.
+    weights = (blocks.received / blocks.received.mean(axis=0)).mean(axis=1)
+    steady = _SPINNING_RATIO * _chance(blocks) * np.mean(weights * _block_errors(blocks))
+    return bool(whole.mean() > steady or whole.max() > _UNRELATED_ERROR)
+
+
+def _unsteadiness(blocks: BlockSums, error: float) -> SymbolWarning | None:
+    """Whether part of the capture is clearly worse than the rest."""
+    errors = _block_errors(blocks)
+    best_quarter = min(part.mean() for part in np.array_split(errors, min(4, len(errors))))
+    if error > _UNSTEADY_RATIO * _chance(blocks) ** 2 * best_quarter:
+        return SymbolWarning("unsteady-symbols", pool_db(best_quarter) - pool_db(np.array(error)))
+    return None
+
+
+def _block_errors(blocks: BlockSums) -> Array:
+    return np.asarray(blocks.errors.mean(axis=1) * BLOCK / (BLOCK - 1))  # its own gain costs each one symbol
+
+
+def _chance(blocks: BlockSums) -> float:
+    """Four standard deviations of the mean error, as a factor."""
+    return float(1 + 4 / (BLOCK * blocks.cross.size) ** 0.5)
+
+
+# Everything that the symbols tell on their own, with or without a reference.
 
 
 class Outputs(NamedTuple):
@@ -41,7 +180,7 @@ def measure_outputs(symbols: Array, dump: Dump, span_symbols: float, most_counte
             f"{len(symbols)} symbols are too few for an SINR. Save at least {MIN_SYMBOLS} per mode."
         )
     if reference is None:
-        from sdmmon.measure.symbols.blind.sinr import measure_blind  # not on every start
+        from sdmmon.measure.symbols.blind import measure_blind  # not on every start
 
         check_distinct_sources(symbols, span_symbols / 2)
         return Outputs(*measure_blind(symbols, dump.modulation))

@@ -5,7 +5,7 @@ import numpy as np
 from sdmmon.arrays import Array, centre_index, fft_size, known, total_power
 from sdmmon.measure.taps.band import Band
 
-# The phases' variance at which the spread is read. Less would magnify tap noise, and more would bend the
+# The phases' variance at which the spread is read. Less would magnify tap noise, and more would curvature the
 # law below by over 2%.
 _PHASE_VARIANCE = 0.15
 _INCOHERENT = 1.0  # a variance this large between neighbouring bins says that they are too far apart

@@ -28,7 +28,7 @@ class Floor(NamedTuple):
     """Adaptation noise in the taps, as a share of their power in the band."""
 
     share: float
-    doubt: float  # how far it may be off, at 95%
+    uncertainty: float  # how far it may be off, at 95%
 
 
 class Leak(NamedTuple):

@@ -1,4 +1,4 @@
-"""Everything that the taps tell on their own."""
+"""The equalizer's eigenvalues over the flat band, and all else that the taps tell on their own."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from sdmmon.arrays import (
     fft_size,
     from_db,
     power,
+    smooth,
     to_db,
     total_power,
     zero_padded,
@@ -21,9 +22,88 @@ from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 from sdmmon.measure.taps.band import Band, flat_bands
 from sdmmon.measure.taps.delays import delay_spreads_symbols
-from sdmmon.measure.taps.eigenvalues import Eigenvalues, describe_eigenvalues
 from sdmmon.measure.taps.fading import Floor, Leak, edge_power, noise_leak, tap_noise
-from sdmmon.measure.taps.matrices import eigh, product
+
+# Algebra on stacks of matrices [..., row, column], in closed form for two rows.
+#
+# LAPACK and BLAS take one matrix at a time, which for two modes costs twenty times the arithmetic.
+
+
+def product(left: Array, right: Array) -> Array:
+    """left @ right."""
+    if left.shape[-2:] != (2, 2):
+        return np.asarray(left @ right)
+    return np.asarray(left[..., :1] * right[..., :1, :] + left[..., 1:] * right[..., 1:, :])
+
+
+def eigh(hermitian: Array) -> tuple[Array, Array]:
+    """As numpy.linalg.eigh. For two rows, the results keep the argument's order in memory."""
+    if hermitian.shape[-1] != 2:
+        return np.linalg.eigh(hermitian)
+    first, second, corner = hermitian[..., 0, 0].real, hermitian[..., 1, 1].real, hermitian[..., 0, 1]
+    mean, half_gap, coupling = (first + second) / 2, (first - second) / 2, power(corner)
+    radius = np.sqrt(half_gap**2 + coupling)
+    values, vectors = np.empty_like(hermitian[..., 0].real), np.empty_like(hermitian)
+    values[..., 0], values[..., 1] = mean - radius, mean + radius
+    # Of the two ways to write the strong vector, the one without a difference.
+    major = np.maximum(np.abs(half_gap) + radius, 1e-100)
+    scale = 1 / np.sqrt(major**2 + coupling)
+    upper = np.where(half_gap >= 0, major, corner) * scale
+    lower = np.where(half_gap >= 0, corner.conj(), major) * scale
+    vectors[..., 0, 0], vectors[..., 0, 1] = -lower.conj(), upper
+    vectors[..., 1, 0], vectors[..., 1, 1] = upper.conj(), lower
+    return values, vectors
+
+
+# The eigenvalues of W⁻¹W⁻ᴴ over the flat band, and their statistics.
+
+_SINGULAR_RATIO = 1e-11  # an eigenvalue solver still has five digits here
+# The trend of the taps' eigenvalues holds some of the channel's own swings, so it gets few terms.
+BINS_PER_DEGREE = 6
+
+
+class Eigenvalues(NamedTuple):
+    """In dB. A smooth gain common to all modes is the transceiver's own response, and is set apart."""
+
+    values_db: Array  # [bin, mode], ascending, with zero mean and without the trend
+    trend_db: Array  # [bin]
+    sigma_db: float  # σ_mmse: the paper's Eq. 22, over dB values
+    skewness: float
+    kurtosis: float
+    noise_enhancement: float  # E[λ]·E[1/λ]: how much the taps raise white noise at their inputs
+    trend_variance: float  # in dB²
+
+
+def describe_eigenvalues(powers: Array, *, may_be_centered: bool = False) -> list[Eigenvalues]:
+    """From the ascending eigenvalues [snapshot, bin, mode] of W·Wᴴ, the reciprocals of those of W⁻¹W⁻ᴴ."""
+    if (powers[..., 0] <= _SINGULAR_RATIO * powers[..., -1]).any():
+        raise DumpError(
+            "the taps are singular in the signal's band, so a mode is lost. "
+            "Retrain the equalizer, or check --sps and --layout."
+        )
+    values_db = -to_db(powers[..., ::-1])
+    level_db = values_db.mean(axis=2)
+    trend_db = smooth(level_db, BINS_PER_DEGREE)
+    if may_be_centered:  # the bins' order shows only in which one leaves the smoother trend
+        shifted_db = np.fft.fftshift(smooth(np.fft.ifftshift(level_db, 1), BINS_PER_DEGREE), 1)
+        trend_db = np.where((shifted_db.var(axis=1) > trend_db.var(axis=1))[:, None], shifted_db, trend_db)
+    values_db -= trend_db[..., None]
+    squares, gains = values_db**2, from_db(values_db)
+    moments = (squares, squares * values_db, squares**2, gains, 1 / gains)
+    variance, third, fourth, mean_gain, mean_loss = (each.mean(axis=(1, 2)) for each in moments)
+    least = np.maximum(variance, 1e-24)
+    figures = (
+        variance**0.5,
+        third / least**1.5,
+        fourth / least**2,
+        mean_gain * mean_loss,
+        trend_db.var(axis=1),
+    )
+    rows = zip(values_db, trend_db, np.transpose(figures).tolist(), strict=True)
+    return [Eigenvalues(values, trend, *row) for values, trend, row in rows]
+
+
+# Everything that the taps tell on their own.
 
 # Two rows of W count as parallel when 1 − |cos|² between them is below either. The first is what 25 dB of
 # peak-to-peak MDG would leave; the second is a share of the median pair's.
@@ -35,7 +115,7 @@ _WHOLE_BAND_POWERS = np.vander(np.linspace(-0.49, 0.49, 50), 3)
 _ROWS = 8  # of W·Wᴴ: so many tell its correlation over frequency as well as all
 
 
-class Spectrum(NamedTuple):
+class TapSpectrum(NamedTuple):
     """The equalizer on the band's sampled bins."""
 
     band: Band
@@ -54,22 +134,24 @@ class Spectrum(NamedTuple):
         """The share of the outputs' error that is the taps' noise, times the power at the inputs."""
         if self.tap_noise is None:
             return Floor(0, 0 if self.edge_power is None else _USUAL_ADAPTATION)
-        factor = self.eigenvalues.magnification * 10 ** (sinr_db / 10)
-        share, doubt = factor * self.tap_noise.share, factor * self.tap_noise.doubt
-        if max(share, doubt) > _MOST_ADAPTATION:  # so the ends hold the response, which may hide any floor
+        factor = self.eigenvalues.noise_enhancement * 10 ** (sinr_db / 10)
+        share, uncertainty = factor * self.tap_noise.share, factor * self.tap_noise.uncertainty
+        if (
+            max(share, uncertainty) > _MOST_ADAPTATION
+        ):  # so the ends hold the response, which may hide any floor
             return Floor(0, _USUAL_ADAPTATION)
-        return Floor(share, doubt)
+        return Floor(share, uncertainty)
 
 
-def measure_spectra(dumps: Sequence[Dump], offset: float = 0) -> list[Spectrum]:
+def measure_spectra(dumps: Sequence[Dump], offset: float = 0) -> list[TapSpectrum]:
     """Of snapshots of one series, all at once. Raises DumpError if any of them has no spectrum."""
-    found: dict[int, Spectrum] = {}
+    found: dict[int, TapSpectrum] = {}
     for indices, stack in flat_bands(dumps, offset):
         found.update(zip(indices, _measure_stack(stack), strict=True))
     return [found[index] for index in range(len(dumps))]
 
 
-def _measure_stack(stack: Band) -> Iterator[Spectrum]:
+def _measure_stack(stack: Band) -> Iterator[TapSpectrum]:
     """One eigendecomposition per bin gives W = U·Σ·Vᴴ, and all the rest."""
     response = stack.sampled_response
     if response.shape[2] > 2:
@@ -86,7 +168,7 @@ def _measure_stack(stack: Band) -> Iterator[Spectrum]:
     gains = from_db(values_db)
     bands = [*map(stack.pick, range(len(response)))]
     return map(
-        Spectrum,
+        TapSpectrum,
         bands,
         eigenvalues,
         left[..., ::-1],

@@ -11,11 +11,18 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from sdmmon.errors import DumpError
-from sdmmon.monitor.batch.sources import walk
 from sdmmon.monitor.messages import log
+from sdmmon.monitor.sources import walk
 from sdmmon.monitor.watch.arrivals import Stamp
-from sdmmon.monitor.watch.events import TICK_S, Event, Kind, Ticks, events_of_new
-from sdmmon.monitor.watch.inotify import NoEventsError, inotify_events
+from sdmmon.monitor.watch.events import (
+    TICK_S,
+    Event,
+    Kind,
+    NoEventsError,
+    Ticks,
+    events_of_new,
+    inotify_events,
+)
 
 _POLL_S = 0.2
 _RESCAN_S = 60.0  # beside the system's events, in case it has left some out; and a poll's longest rest

@@ -6,12 +6,11 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from sdmmon.monitor.batch.run import Runner
+from sdmmon.monitor.batch import Runner
 from sdmmon.monitor.watch.arrivals import PATIENCE, Arrival, Miss, Stamp, dump_name
-from sdmmon.monitor.watch.ledger import Ledger
-from sdmmon.monitor.watch.parts import DumpId, Entry
-from sdmmon.pipeline.outcomes import Outcome
+from sdmmon.monitor.watch.parts import DumpId, Ledger, StoredDump
 from sdmmon.pipeline.recipe import Task
+from sdmmon.pipeline.run import Outcome
 
 _FIRST_RETRY_S = 1.0
 _MOST_DOUBLINGS = 12  # of that wait, to a little over an hour
@@ -22,7 +21,7 @@ _RETRIES_FROM_COPY = 3  # later ones read the file, so that dumps that keep fail
 class Round:
     """What goes into the history in one step."""
 
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[StoredDump] = field(default_factory=list)
     misses: list[Miss] = field(default_factory=list)
 
 
@@ -124,7 +123,7 @@ class Estimator:
         outcome = job.outcome if arrival.is_readable() else None  # or the worker may have read anything
         if is_repeat:
             if earlier or dump != self._ledger.last.get(dump.name):
-                self._enter(Entry(dump, [], replaces=earlier))
+                self._enter(StoredDump(dump, [], replaces=earlier))
         elif outcome is None:
             if not earlier:  # it may yet turn up under another name
                 self._held[arrival.path] = replace(job, outcome=None, due=time.monotonic() + self._settle_s)
@@ -161,11 +160,11 @@ class Estimator:
         if not (provisional and job.retries):
             file_time, old = job.dump.modified or datetime.now(UTC), self._replaced(job)
             estimates = [replace(each, timestamp=each.timestamp or file_time) for each in outcome.estimates]
-            self._enter(Entry(job.dump, estimates, provisional, old))
+            self._enter(StoredDump(job.dump, estimates, provisional, old))
             if old and old.name != job.dump.name:  # the records keep their place, but the name's last is this
-                self._enter(Entry(job.dump, [], provisional))
+                self._enter(StoredDump(job.dump, [], provisional))
 
-    def _enter(self, entry: Entry) -> None:
+    def _enter(self, entry: StoredDump) -> None:
         self._ledger.add(entry)
         self._round.entries.append(entry)
 

@@ -15,8 +15,7 @@ from sdmmon.errors import FileBusyError, OutputError
 from sdmmon.files import PARTIAL_SUFFIX
 from sdmmon.monitor.messages import log
 from sdmmon.monitor.watch.arrivals import Miss
-from sdmmon.monitor.watch.ledger import Ledger
-from sdmmon.monitor.watch.parts import DumpId, Entry, Part, read_listing, read_part, write_part
+from sdmmon.monitor.watch.parts import DumpId, Ledger, Part, StoredDump, read_listing, read_part, write_part
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.report.formats.parquet import label_types, read_estimates, read_header
 
@@ -61,9 +60,9 @@ class History:
     def __exit__(self, *_: object) -> None:
         self._lock.release()
 
-    def store(self, entries: list[Entry], misses: list[Miss]) -> None:
+    def store(self, entries: list[StoredDump], misses: list[Miss]) -> None:
         """If this is interrupted, each dump is either stored whole or not at all."""
-        new: list[Entry] = []
+        new: list[StoredDump] = []
         for entry in entries:
             if entry.replaces:
                 self._append(new, misses)  # what it replaces may be among them
@@ -114,7 +113,7 @@ class History:
         else:
             self._write(self._newest_path, self._newest)  # so that readers find the columns from the start
 
-    def _append(self, entries: list[Entry], misses: list[Miss]) -> None:
+    def _append(self, entries: list[StoredDump], misses: list[Miss]) -> None:
         if entries or misses:
             part = self._newest
             if max(len(part.rows), len(part.dumps)) + len(part.misses) >= _ROWS_PER_PART:
@@ -122,7 +121,7 @@ class History:
                 self._newest_path, part = self._part_path(number + 1), Part()
             self._write(self._newest_path, part.adding(entries, misses))
 
-    def _replace(self, old: DumpId, entry: Entry) -> bool:
+    def _replace(self, old: DumpId, entry: StoredDump) -> bool:
         """One rename swaps the records. False if the old ones stay, as final estimates always do."""
         path = next((path for path in part_paths(self.folder)[::-1] if old in read_listing(path).dumps), None)
         if path is None:

@@ -1,20 +1,116 @@
-"""The loop of `watch`: from the intake through the estimates to the history, the log and the metrics."""
+"""The loop of `watch`, and the Prometheus textfile that it keeps current."""
 
+import time
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain, groupby
 from pathlib import Path
+from typing import NamedTuple
 
-from sdmmon.errors import OutputError
-from sdmmon.monitor.batch.run import Runner
+from sdmmon.errors import FileBusyError, OutputError
+from sdmmon.files import atomic_write, remove_partials
+from sdmmon.monitor.batch import Runner
 from sdmmon.monitor.messages import log
-from sdmmon.monitor.watch.arrivals import Arrival, Miss
-from sdmmon.monitor.watch.estimating import Estimator
-from sdmmon.monitor.watch.history import History
+from sdmmon.monitor.watch.arrivals import Arrival, Miss, Waiting, read_waiting, write_waiting
+from sdmmon.monitor.watch.estimating import Estimator, Round
+from sdmmon.monitor.watch.history import History, part_paths
 from sdmmon.monitor.watch.intake import Intake
-from sdmmon.monitor.watch.metrics_file import MetricsFile
-from sdmmon.monitor.watch.waiting import Waiting, read_waiting, write_waiting
+from sdmmon.monitor.watch.parts import DumpId, read_summary
 from sdmmon.pipeline.estimate import Estimate
-from sdmmon.pipeline.outcomes import error_record
+from sdmmon.pipeline.run import error_record
+from sdmmon.report.formats.parquet import read_estimates
+from sdmmon.report.formats.prometheus import FolderMetrics, LinkMetrics, exposition
+
+# The Prometheus textfile of `watch`. It starts from what the history holds.
+
+_UNKNOWN = DumpId("", 0, -1, "")  # of a record of format 1
+
+
+class _Row(NamedTuple):
+    part: Path
+    number: int
+    dump: DumpId
+    own_us: int  # 0 if the record only has its file's time
+    arrival_ns: int
+
+
+class MetricsFile:
+    """Rewritten whenever a value changes."""
+
+    def __init__(self, path: Path, folder: Path, history: Path) -> None:
+        self._path, self._outdated = path, True
+        self._folder = FolderMetrics(str(folder.resolve()))
+        self._links = LinkMetrics(self._folder.labels)
+        self._arrived_ns: dict[str, int] = {}  # by name
+        self._load(history)
+        remove_partials(path)
+        self.update(Round(), 0, 0, must_write=False)
+
+    def update(self, round_: Round, unsettled: int, unreadable: int, *, must_write: bool) -> None:
+        """Take in a stored round. Unless `must_write`, a file that is held is left for the next update."""
+        for entry in round_.entries:
+            arrival_ns = entry.dump.modified_ns if entry.replaces else self._arrival_ns(entry.dump)
+            for estimate in entry.estimates:
+                self._links.count(estimate.link, estimate.status)
+                self._show(estimate, entry.dump, arrival_ns)
+        self._count(round_.misses)
+        before = self._folder.unsettled_files, self._folder.unreadable_folders
+        self._folder.unsettled_files, self._folder.unreadable_folders = unsettled, unreadable
+        self._outdated |= bool(round_.entries or round_.misses) or before != (unsettled, unreadable)
+        try:
+            if self._outdated:
+                with atomic_write(self._path) as stream:
+                    stream.write(exposition(self._links, self._folder))
+                self._outdated = False
+        except FileBusyError as error:
+            if must_write:
+                raise
+            log.warning(f"{error} sdmmon keeps trying.")
+
+    def _load(self, history: Path) -> None:
+        """Count every record, but read only those that no later one of their kind outdoes in both times."""
+        kinds: dict[tuple[object, ...], list[_Row]] = defaultdict(list)
+        now_us = time.time_ns() // 1000
+        for part in part_paths(history):
+            links, statuses, timestamps_us, dumps, misses = read_summary(part)
+            self._count(misses)
+            for (link, status), count in Counter(zip(links, statuses, strict=True)).items():
+                self._links.count(link, status, count)
+            for number, time_us in enumerate(timestamps_us):
+                dump = dumps[number] or _UNKNOWN
+                own_us = time_us if time_us and abs(time_us - dump.modified_ns // 1000) > 1 else 0
+                arrival_ns = self._arrival_ns(dump)
+                is_ahead = own_us > now_us or arrival_ns > 1000 * now_us
+                rows = kinds[links[number], statuses[number], not own_us, is_ahead]
+                while rows and rows[-1].own_us <= own_us and rows[-1].arrival_ns <= arrival_ns:
+                    rows.pop()
+                rows.append(_Row(part, number, dump, own_us, arrival_ns))
+        for part, group in groupby(sorted(chain(*kinds.values())), lambda row: row.part):
+            rows = list(group)
+            estimates, _ = read_estimates(part, [row.number for row in rows])
+            for estimate, row in zip(estimates, rows, strict=True):
+                self._show(estimate, row.dump, row.arrival_ns)
+
+    def _arrival_ns(self, dump: DumpId) -> int:
+        """Its file's time, but not before that of the name's last dump: a copy may keep an older one."""
+        if not 0 <= dump.modified_ns <= time.time_ns():
+            return dump.modified_ns
+        arrival_ns = self._arrived_ns[dump.name] = max(dump.modified_ns, self._arrived_ns.get(dump.name, 0))
+        return arrival_ns
+
+    def _show(self, estimate: Estimate, dump: DumpId, arrival_ns: int) -> None:
+        arrival = dump._replace(modified_ns=arrival_ns).modified
+        if estimate.timestamp == dump.modified:
+            estimate = replace(estimate, timestamp=arrival)
+        self._links.show(estimate, file_time=arrival)
+
+    def _count(self, misses: list[Miss]) -> None:
+        self._folder.gaps += sum(miss.dumps is None for miss in misses)
+        self._folder.missed_dumps += sum(miss.dumps or 0 for miss in misses)
+
+
+# The loop of `watch`: from the intake through the estimates to the history, the log and the metrics.
 
 _FILES_PER_ROUND = 64  # the history is rewritten once a round, and a kill costs at most a round's work
 _ROUND_WAIT_S = 0.05

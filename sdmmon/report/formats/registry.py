@@ -22,7 +22,7 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    "table": Format((".txt",), "terminal.writer", "write_table"),
+    "table": Format((".txt",), "terminal.tables", "write_table"),
     "jsonl": Format((".jsonl", ".ndjson", ".json"), "formats.text", "write_jsonl"),
     "csv": Format((".csv",), "formats.text", "write_csv"),
     "parquet": Format((".parquet", ".pq"), "formats.parquet", "write_parquet"),

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sdmmon.dumps.containers.characters import BYTE_ORDER_MARKS
-from sdmmon.dumps.limits import check_limit
+from sdmmon.dumps.dump import check_limit
 from sdmmon.errors import DumpError
 from sdmmon.pipeline.inversion import PAIR, Row
 

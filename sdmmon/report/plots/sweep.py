@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sdmmon.arrays import Array
-from sdmmon.pipeline.sweeps.accumulation import counts_in_fit
-from sdmmon.pipeline.sweeps.sweep import Curve, Sweep
+from sdmmon.pipeline.sweep import Curve, Sweep, counts_in_fit
 from sdmmon.report.plots.common import MDG_COLOUR, NOISE_COLOUR
 from sdmmon.report.schema import printable
 from sdmmon.report.wording import span_mdg_text

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sdmmon
-from sdmmon.dumps.limits import LIMITS
+from sdmmon.dumps.dump import LIMITS
 from tests.dumps.links import SETTINGS, last_record, link, parts, with_sinr
 from tests.support import answer, same_as
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sdmmon
-from sdmmon.dumps.load import load_readings
+from sdmmon.dumps.load import load_candidates
 from sdmmon.dumps.options import ReadOptions
 from tests.support import SAMPLES, answer, same_as
 
@@ -169,5 +169,5 @@ def test_named_taps_take_nothing_from_another_captures_group(dump):
     ],
 )
 def test_fewer_outputs_than_inputs(arrays, options, shape):
-    (reading,) = load_readings(SETTINGS | arrays, ReadOptions(**options))
+    (reading,) = load_candidates(SETTINGS | arrays, ReadOptions(**options))
     assert (reading.dumps[-1].equalizer.shape, reading.dumps[-1].in_frequency) == (shape, "W" in arrays)

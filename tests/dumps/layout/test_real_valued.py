@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sdmmon.dumps.layout.real_valued import linear_part
+from sdmmon.dumps.layout.equalizer import linear_part
 from tests.dumps.links import SETTINGS, last_record, link, link_answer, parts, real_valued, with_sinr
 from tests.support import noise
 

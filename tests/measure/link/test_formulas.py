@@ -3,16 +3,12 @@
 import numpy as np
 import pytest
 
-from sdmmon.measure.link.channel import undo_receiver
-from sdmmon.measure.link.noise.adaptation import standing_share
-from sdmmon.measure.link.noise.convention import acting_taps
-from sdmmon.measure.link.noise.model import NoiseModel, Parameters
-from sdmmon.measure.link.noise.sources import locate_noise
-from sdmmon.measure.link.outputs.images import measure_images
-from sdmmon.measure.link.outputs.lines import without_lines
-from sdmmon.measure.link.outputs.response import measure_response
-from sdmmon.measure.link.outputs.spectra import Spectra
-from sdmmon.measure.link.sampling import NoisyEigenvalues
+from sdmmon.measure.link.channel import locate_noise, undo_receiver
+from sdmmon.measure.link.convention import acting_taps
+from sdmmon.measure.link.misadjustment import static_tap_error
+from sdmmon.measure.link.noise import NoiseModel, Parameters
+from sdmmon.measure.link.response import NoisyEigenvalues, measure_response
+from sdmmon.measure.link.spectra import SymbolSpectra, measure_images, without_lines
 from sdmmon.measure.symbols.alignment import Alignment
 from sdmmon.measure.taps.fading import Floor
 from tests.measure.link.built import built_link
@@ -70,14 +66,14 @@ def test_the_noise_models_gradient_and_information_are_its_likelihoods():
 
 
 @pytest.mark.parametrize(("in_line", "transmitter"), [(0.6, 0.1), (0.2, 0.5), (0, 0.3)])
-def test_the_noises_shares_follow_from_its_level_and_the_misfit(in_line, transmitter):
+def test_the_noises_shares_follow_from_its_level_and_the_residual(in_line, transmitter):
     gains, upstream = np.exp([-1.0, 1.0]), in_line / 2 + transmitter
     sources = locate_noise(1 / (1 - upstream), in_line**2 / 12, gains, snr_db=20)
     assert (sources.in_line_share, sources.transmitter_share) == pytest.approx((in_line, transmitter))
     assert float(sources.placement.shares(20).upstream) == pytest.approx(upstream)
 
 
-def test_a_misfit_cannot_put_more_noise_in_line_than_the_receiver_leaves_room_for():
+def test_a_residual_cannot_put_more_noise_in_line_than_the_receiver_leaves_room_for():
     sources = locate_noise(1 / (1 - 0.8), 10, np.exp([-1.0, 1.0]), snr_db=20)
     assert (sources.in_line_share, sources.transmitter_share) == pytest.approx((0.4, 0.6))
 
@@ -98,7 +94,7 @@ def test_a_line_gives_way_to_the_noise_next_to_it():
     uneven = np.fft.ifft(noise(sent.shape, rng) * np.where(frequencies > 0, 0.1, 0.01)[:, None], axis=0)
     line = 0.05 * np.exp(2j * np.pi * 0.25 * np.arange(8192))[:, None]
     mended = without_lines(Alignment.direct(sent + uneven * 8192**0.5 + line, sent), [0.25])
-    near = Spectra.of(mended).error[:, abs(frequencies - 0.25) < 0.002]
+    near = SymbolSpectra.of(mended).error[:, abs(frequencies - 0.25) < 0.002]
     assert np.mean(abs(near) ** 2) == pytest.approx(0.01, rel=0.35)
 
 
@@ -111,8 +107,8 @@ def test_frozen_noise_in_the_taps_is_found_as_a_standing_echo():
     echoed = np.fft.ifft(
         np.einsum("koi,ki->ko", *(np.fft.fft(each, axis=0) for each in (echoes, sent))), axis=0
     )
-    spectra = Spectra.of(Alignment.direct(sent + echoed + 0.008**0.5 * noise(sent.shape, rng), sent))
-    assert standing_share(spectra, spectrum, 20) == pytest.approx(0.2, abs=0.05)
+    spectra = SymbolSpectra.of(Alignment.direct(sent + echoed + 0.008**0.5 * noise(sent.shape, rng), sent))
+    assert static_tap_error(spectra, spectrum, 20) == pytest.approx(0.2, abs=0.05)
 
 
 def test_the_gains_errors_move_the_spread_as_a_finite_difference_says():
@@ -139,13 +135,13 @@ def test_whitening_with_a_measured_covariance_biases_the_eigenvalues_as_a_monte_
     assert logs.mean() - np.mean(np.log(gains) ** 2) == pytest.approx(bias, rel=0.15)
 
 
-def test_an_echos_response_holds_at_the_groups_centres_and_its_bend_is_the_noise_that_it_adds():
+def test_an_echos_response_holds_at_the_subbands_centres_and_its_curvature_is_the_noise_that_it_adds():
     rng = np.random.default_rng(0)
     sent = qam(4, (16_384, 2), rng)
     response = measure_response(Alignment.direct(sent + 0.2 * np.roll(sent, 2, axis=0), sent), 1.0, 16)
     expected = (1 + 0.2 * np.exp(-4j * np.pi * response.frequencies)) / 1.04
     assert response.gain[1:-1, 0, 0] == pytest.approx(expected[1:-1], abs=1.5e-3)
-    assert response.bend == pytest.approx(response.noise_level, rel=0.2)
+    assert response.curvature == pytest.approx(response.noise_level, rel=0.2)
 
 
 def test_noise_in_a_reference_made_of_decisions_is_not_the_outputs():
@@ -160,12 +156,12 @@ def test_noise_in_a_reference_made_of_decisions_is_not_the_outputs():
     assert response.error == pytest.approx(0.1 / 1.1, abs=0.004)
 
 
-def test_at_the_mmse_solution_the_headroom_is_nothing_but_the_scatter_that_it_states():
+def test_at_the_mmse_solution_the_mmse_gain_is_nothing_but_the_scatter_that_it_states():
     rng, found = np.random.default_rng(0), []
     for _ in range(100):
         sent = qam(4, (512, 3), rng)
         aligned = Alignment.direct(sent + 0.7 * noise(sent.shape, rng), sent)
-        found.append(measure_response(aligned, 1.0, 8).headroom)
+        found.append(measure_response(aligned, 1.0, 8).mmse_gain)
     gains_db, uncertainties_db = np.transpose(found)
     assert gains_db.mean() == pytest.approx(0, abs=0.6 * uncertainties_db.mean())
     assert gains_db.std() == pytest.approx(uncertainties_db.mean(), rel=0.25)
@@ -176,6 +172,6 @@ def test_an_image_is_measured_through_an_uneven_response_and_chance_feigns_none(
     sent = qam(16, (4096, 2), rng)
     driven = sent + sent.conj() * [0.2j, 0]
     symbols = driven + 0.4 * np.roll(driven, 1, axis=0) + 0.3 * noise(sent.shape, rng)
-    images = measure_images(Spectra.of(Alignment.direct(symbols, sent)), 1.0)
+    images = measure_images(SymbolSpectra.of(Alignment.direct(symbols, sent)), 1.0)
     assert images.power_at(frequencies).mean(axis=0) == pytest.approx([0.04, 0], rel=0.1, abs=1e-4)
     assert images.skews_symbols == pytest.approx([0, 0], abs=0.02)

@@ -6,9 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sdmmon
-from sdmmon.measure.link.outputs.response import measure_response
-from sdmmon.measure.link.sampling import NoisyEigenvalues
-from sdmmon.measure.link.whitened import whiten
+from sdmmon.measure.link.response import NoisyEigenvalues, measure_response, whiten
 from sdmmon.measure.symbols.alignment import Alignment
 from tests.measure.link.built import built_link
 from tests.support import SAMPLES, answer, exact_link, noise, qam, same_as
@@ -29,7 +27,7 @@ def test_the_response_and_the_noise_are_those_that_were_applied():
     # A second equalizer would take the echo away, and leave the noise.
     best = np.eye(2) + expected.conj().mT @ np.linalg.solve(scale * colour @ colour.T * scale.T, expected)
     errors = np.array([np.trace(np.linalg.inv(best), axis1=1, axis2=2).real.mean() / 2, 1 - scale.mean()])
-    assert response.headroom.gain_db == pytest.approx(-np.diff(10 * np.log10(1 / errors - 1))[0], abs=0.2)
+    assert response.mmse_gain.gain_db == pytest.approx(-np.diff(10 * np.log10(1 / errors - 1))[0], abs=0.2)
 
 
 def test_the_whitened_spread_is_unbiased_on_few_symbols():

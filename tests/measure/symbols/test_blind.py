@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 import sdmmon
-from sdmmon.measure.symbols.blind.formats import Format
-from sdmmon.measure.symbols.blind.mixture import fit_mixture, histogram
-from sdmmon.measure.symbols.blind.soft import soft_reference
+from sdmmon.measure.symbols.blind import soft_reference
+from sdmmon.measure.symbols.mixture import Constellation, fit_mixture, histogram
 from tests.support import awgn_dump, noise, qam
 
 COUNT = 8192
@@ -121,7 +120,9 @@ def test_the_mixtures_uncertainty_is_its_scatter():
     for seed in range(60):
         symbols = awgn_dump(16, 11, np.random.default_rng(seed), count=4096)["symbols"]
         fits.append(
-            fit_mixture(histogram(symbols / np.sqrt(np.mean(abs(symbols) ** 2, axis=0))), Format("16qam"))
+            fit_mixture(
+                histogram(symbols / np.sqrt(np.mean(abs(symbols) ** 2, axis=0))), Constellation("16qam")
+            )
         )
     sinrs_db = [10 * np.log10(1 / fit.errors.mean() - 1) for fit in fits]
     assert np.mean(sinrs_db) == pytest.approx(11, abs=0.04)
@@ -131,7 +132,7 @@ def test_the_mixtures_uncertainty_is_its_scatter():
 def test_soft_decisions_hold_none_of_the_noise_that_hard_ones_follow():
     dump = awgn_dump(16, 10, np.random.default_rng(0), count=65_536)
     unit = dump["symbols"] / np.sqrt(1.1)
-    aligned = soft_reference(unit, [fit_mixture(histogram(unit), Format("16qam"))])
+    aligned = soft_reference(unit, [fit_mixture(histogram(unit), Constellation("16qam"))])
     sent, added = dump["reference"], dump["symbols"] - dump["reference"]
     stand_in = aligned.reference / np.mean(aligned.reference * sent.conj())
     assert abs(np.mean((stand_in - sent) * added.conj())) < 0.03 * 0.1

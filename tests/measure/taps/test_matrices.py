@@ -3,7 +3,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from sdmmon.measure.taps.matrices import eigh, product
+from sdmmon.measure.taps.spectrum import eigh, product
 from tests.support import noise
 
 ENTRY = st.floats(-1e6, 1e6)

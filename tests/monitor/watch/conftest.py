@@ -3,7 +3,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from sdmmon.monitor.batch import executors
+from sdmmon.monitor import workers
 
 
 @pytest.fixture
@@ -29,8 +29,8 @@ def workers_in_this_process(monkeypatch):
     @contextmanager
     def thread_pool(jobs):
         with ThreadPoolExecutor(jobs) as pool:
-            yield executors.Workers(pool, jobs)
+            yield workers.Workers(pool, jobs)
 
-    real = executors.process_pool
-    monkeypatch.setattr(executors, "process_pool", thread_pool)
+    real = workers.process_pool
+    monkeypatch.setattr(workers, "process_pool", thread_pool)
     return real

@@ -9,8 +9,7 @@ import pytest
 
 import sdmmon
 from sdmmon import files
-from sdmmon.monitor.batch import executors
-from sdmmon.monitor.batch import run as batch
+from sdmmon.monitor import workers
 from sdmmon.monitor.watch import estimating
 from sdmmon.monitor.watch import history as history_module
 from sdmmon.monitor.watch.parts import DumpId
@@ -49,7 +48,7 @@ def lack_memory(patch, times=1000):
     def run(task, recipe):
         return run_task(Task(task.name, next(spoiled, task.source)), recipe)
 
-    patch.setattr(batch, "run_task", run)
+    patch.setattr("sdmmon.pipeline.run.run_task", run)
 
 
 def fail_to_read(patch):
@@ -98,12 +97,12 @@ def test_a_fault_on_a_half_written_file_leaves_no_record_once_it_is_whole(dumps,
 
 
 def test_a_dump_whose_worker_was_killed_is_tried_again(dumps, history, monkeypatch, workers_in_this_process):
-    monkeypatch.setattr(executors, "process_pool", workers_in_this_process)
+    monkeypatch.setattr(workers, "process_pool", workers_in_this_process)
     (dumps / "a.npz").write_bytes(tiny(10))
     monkeypatch.setattr(estimating, "_FIRST_RETRY_S", 0.01)
     with watching(dumps, history) as records:
         with monkeypatch.context() as patch:
-            patch.setattr(batch, "_run_group", Deadly())
+            patch.setattr("sdmmon.monitor.batch.run_tasks", Deadly())
             assert "worker process died" in next(records).error
         assert next(records).sinr_db == 10
     assert [record.sinr_db for record in stored(history)] == [10]

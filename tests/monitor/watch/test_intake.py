@@ -6,11 +6,10 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from sdmmon.monitor.watch import changes, following
+from sdmmon.monitor.watch import changes
 from sdmmon.monitor.watch import intake as intake_module
 from sdmmon.monitor.watch.arrivals import Arrival, Stamp
-from sdmmon.monitor.watch.events import Kind
-from sdmmon.monitor.watch.inotify import NoEventsError
+from sdmmon.monitor.watch.events import Kind, NoEventsError
 from tests.monitor.watch.watching import linux_only, rename_into, tiny
 from tests.support import wait_for
 
@@ -55,7 +54,7 @@ def any_intake(request, dumps, monkeypatch):
     monkeypatch.setattr(changes, "_REST_PER_WORK", 0)
     if request.param != "system":
         monkeypatch.setattr(changes, "_system_events", changes._watchfiles_events)
-        monkeypatch.setattr(following, "_has_writer", lambda path: None)
+        monkeypatch.setattr(intake_module, "_has_writer", lambda path: None)
     with following_files_in(dumps, poll=request.param == "poll") as intake:
         yield intake
 

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from prometheus_client.parser import text_string_to_metric_families
 
 import sdmmon
-from sdmmon.monitor.watch import metrics_file
+from sdmmon.monitor.watch import service
 from sdmmon.monitor.watch.estimating import Round
 from sdmmon.monitor.watch.history import History
-from sdmmon.monitor.watch.parts import DumpId, Entry
+from sdmmon.monitor.watch.parts import DumpId, StoredDump
 from tests.monitor.watch.watching import catch_up, metrics_in, rename_into, tiny
 
 
@@ -21,15 +21,15 @@ def entry(number, link="east", status="ok", delay_s=0, has_own_time=False):
     dump = DumpId(f"{number}.npz", 1, (10**9 + number - delay_s) * 10**9, str(number))
     timestamp = datetime.fromtimestamp(10**8 + number - delay_s, UTC) if has_own_time else dump.modified
     values = {"source": dump.name, "link": link, "timestamp": timestamp, "snr_db": float(number)}
-    return Entry(dump, [sdmmon.Estimate(method="lut", status=status, **values)])
+    return StoredDump(dump, [sdmmon.Estimate(method="lut", status=status, **values)])
 
 
 def before_and_after_a_restart(folder, entries):
     with History(folder / "history") as history:
-        running = metrics_file.MetricsFile(folder / "before.prom", folder, history.folder)
+        running = service.MetricsFile(folder / "before.prom", folder, history.folder)
         history.store(entries, [])
         running.update(Round(entries), 0, 0, must_write=True)
-        metrics_file.MetricsFile(folder / "after.prom", folder, history.folder)
+        service.MetricsFile(folder / "after.prom", folder, history.folder)
     return metrics_in(folder / "before.prom"), metrics_in(folder / "after.prom")
 
 
@@ -51,10 +51,8 @@ def test_a_restart_changes_no_metric(records, has_own_times):
 
 
 def test_a_start_reads_only_the_records_that_may_show(tmp_path, monkeypatch):
-    read, real = [], metrics_file.read_estimates
-    monkeypatch.setattr(
-        metrics_file, "read_estimates", lambda path, only: read.extend(only) or real(path, only)
-    )
+    read, real = [], service.read_estimates
+    monkeypatch.setattr(service, "read_estimates", lambda path, only: read.extend(only) or real(path, only))
     _, after = before_and_after_a_restart(tmp_path, [entry(number) for number in range(100)])
     assert (read, after["sdmmon_snr_db east"], after["sdmmon_estimates_total east ok"]) == ([99], 99, 100)
 

@@ -8,10 +8,9 @@ import numpy as np
 
 from sdmmon.arrays import Array
 from sdmmon.dumps.containers.characters import text_variable
-from sdmmon.dumps.containers.flatten import with_parts_joined
 from sdmmon.dumps.containers.tables.long_form import unstacked
-from sdmmon.dumps.containers.tables.table import Table
-from sdmmon.dumps.containers.variable import ROW_AXIS, Node, Variable
+from sdmmon.dumps.containers.tables.table import Columns
+from sdmmon.dumps.containers.variable import ROW_AXIS, Node, Variable, with_parts_joined
 from sdmmon.errors import DumpError
 
 _LONG_RISE = 16  # symbols rise through so many rows in a row once in 16! tables
@@ -26,7 +25,7 @@ _NOT_DATA = re.compile(
 _TIME_OF_DAY = re.compile(r"\d:\d\d|\d{4}-\d\d-\d\d")
 
 
-def table_variables(table: Table) -> dict[str, Node]:
+def table_variables(table: Columns) -> dict[str, Node]:
     """The nameless array joins I with Q where the names pair all its columns, and else keeps their order."""
     table = unstacked(table)
     data = _data_columns(table)
@@ -44,7 +43,7 @@ def table_variables(table: Table) -> dict[str, Node]:
     return {"": paired or _numbers(table, data), **named}
 
 
-def _data_columns(table: Table) -> list[int]:
+def _data_columns(table: Columns) -> list[int]:
     values = table.numbers.reshape(-1, *table.numbers.shape[-2:])[0]
     with np.errstate(invalid="ignore"):
         steps = np.diff(values.real, axis=0)
@@ -59,7 +58,7 @@ def _data_columns(table: Table) -> list[int]:
     return np.flatnonzero(~is_index | (len(is_index) == 1)).tolist()
 
 
-def _variable(table: Table, columns: list[int], is_data: bool) -> Variable:
+def _variable(table: Columns, columns: list[int], is_data: bool) -> Variable:
     """Several columns of one name, such as a filter's two parts, make one variable."""
     if columns[0] in table.texts:
         variable = text_variable(table.texts[columns[0]])
@@ -75,7 +74,7 @@ def _variable(table: Table, columns: list[int], is_data: bool) -> Variable:
     return replace(variable, first_axis=ROW_AXIS)
 
 
-def _numbers(table: Table, columns: list[int]) -> Variable:
+def _numbers(table: Columns, columns: list[int]) -> Variable:
     """A cell that is no number is an error only where its column is needed."""
     is_complex = np.iscomplexobj(table.numbers) and table.numbers[..., columns].imag.any()
 

@@ -13,7 +13,7 @@ from sdmmon.dumps.containers.tables import headers
 from sdmmon.dumps.containers.tables.columns import table_variables
 from sdmmon.dumps.containers.tables.lines import LOOKS_NUMERIC, Row, split_table, voters
 from sdmmon.dumps.containers.tables.number_spellings import parse_number
-from sdmmon.dumps.containers.tables.table import Fault, Table, column_name
+from sdmmon.dumps.containers.tables.table import Columns, Fault, column_name
 from sdmmon.dumps.containers.variable import Node
 from sdmmon.errors import DumpError
 
@@ -54,11 +54,11 @@ def _without_remarks(cells: list[str], width: int) -> list[str]:
     return cells
 
 
-def _table(rows: list[Row], bases: dict[int, int]) -> Table:
+def _table(rows: list[Row], bases: dict[int, int]) -> Columns:
     """As yet without names. A column in which no cell is a number holds text."""
     if not bases:
         with suppress(ValueError):  # plain decimals, all at once
-            return Table([], np.array([row.cells for row in rows], float), {}, {})
+            return Columns([], np.array([row.cells for row in rows], float), {}, {})
     numbers = np.full((len(rows), len(rows[0].cells)), np.nan, complex)
     faults: dict[int, Fault] = {}
     for index, row in enumerate(rows):
@@ -70,7 +70,9 @@ def _table(rows: list[Row], bases: dict[int, int]) -> Table:
             except DumpError as error:
                 faults.setdefault(column, Fault(index, f"line {row.number}: {error}"))
     is_text = np.isnan(numbers).all(axis=0)
-    return Table([], numbers, {column: _texts(rows, column) for column in faults if is_text[column]}, faults)
+    return Columns(
+        [], numbers, {column: _texts(rows, column) for column in faults if is_text[column]}, faults
+    )
 
 
 def _in_base(cell: str, base: int) -> float:
@@ -86,12 +88,12 @@ def _texts(rows: list[Row], column: int) -> Array:
     return np.array(["".join(row.cells[column : column + 1])[:_LONGEST_TEXT] for row in rows])
 
 
-def _with_remarks(table: Table, rows: list[Row]) -> Table:
+def _with_remarks(table: Columns, rows: list[Row]) -> Columns:
     """Add the columns of words that the header names beyond those of numbers."""
     end = min(len(table.names), max(len(row.cells) for row in rows))
     remarks = {column: _texts(rows, column) for column in range(table.numbers.shape[1], end)}
     numbers = np.pad(table.numbers, ((0, 0), (0, len(remarks))), constant_values=np.nan)
-    return Table(table.names[:end], numbers, table.texts | remarks, table.faults)
+    return Columns(table.names[:end], numbers, table.texts | remarks, table.faults)
 
 
 def _are_named(rows: list[Row]) -> bool:
@@ -102,9 +104,9 @@ def _are_named(rows: list[Row]) -> bool:
     )
 
 
-def _turned(rows: list[Row]) -> Table:
+def _turned(rows: list[Row]) -> Columns:
     width = mode(len(row.cells) for row in rows)
     table = _table([Row(row.number, _cut(row, width).cells[1:]) for row in rows], {})
     if table.faults:
         raise DumpError(min(table.faults.values()).message)
-    return Table([column_name(row.cells[0]) for row in rows], table.numbers.T, {}, {})
+    return Columns([column_name(row.cells[0]) for row in rows], table.numbers.T, {}, {})

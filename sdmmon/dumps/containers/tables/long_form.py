@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.dumps.containers.tables.table import Table
+from sdmmon.dumps.containers.tables.table import Columns
 from sdmmon.errors import DumpError
 
 # The headings of each axis, in the order of a dump's axes.
@@ -20,7 +20,7 @@ _AXES = {
 }
 
 
-def unstacked(table: Table) -> Table:
+def unstacked(table: Columns) -> Columns:
     """With a leading axis for each such column, which then goes. Other tables stay as they are."""
     columns = _axis_columns(table)
     time, tap = columns.pop("time", None), columns.pop("tap", None)
@@ -41,7 +41,7 @@ def unstacked(table: Table) -> Table:
         )
     order = np.lexsort([taps, *reversed(ranks.values())]).reshape(*shape, -1)
     kept = [column for column in range(len(table.names)) if column not in columns.values()]
-    return Table(
+    return Columns(
         [table.names[column] for column in kept],
         table.numbers[:, kept][order],
         {new: table.texts[old][order] for new, old in enumerate(kept) if old in table.texts},
@@ -49,7 +49,7 @@ def unstacked(table: Table) -> Table:
     )
 
 
-def _axis_columns(table: Table) -> dict[str, int]:
+def _axis_columns(table: Columns) -> dict[str, int]:
     """Those that hold labels or counts. A column of symbols may be named `output` too."""
     columns: dict[str, int] = {}
     named = [(column, name) for column, name in enumerate(table.names) if name]
@@ -61,12 +61,12 @@ def _axis_columns(table: Table) -> dict[str, int]:
     return columns
 
 
-def _holds_labels(table: Table, column: int) -> bool:
+def _holds_labels(table: Columns, column: int) -> bool:
     values = table.numbers[:, column]
     return column in table.texts or not (values.imag.any() or (np.nan_to_num(values.real) % 1).any())
 
 
-def _ranks(table: Table, column: int) -> Array:
+def _ranks(table: Columns, column: int) -> Array:
     """Each row's place among the column's labels. Those with numbers in them are in the numbers' order."""
     if column not in table.texts:
         return np.unique(table.numbers[:, column].real, return_inverse=True)[1]

@@ -8,9 +8,9 @@ import numpy as np
 from sdmmon.arrays import Array
 from sdmmon.dumps.containers.tables.columns import table_variables
 from sdmmon.dumps.containers.tables.number_spellings import parse_numbers
-from sdmmon.dumps.containers.tables.table import Fault, Table, column_name
+from sdmmon.dumps.containers.tables.table import Columns, Fault, column_name
 from sdmmon.dumps.containers.variable import Node
-from sdmmon.dumps.limits import check_limit
+from sdmmon.dumps.dump import check_limit
 from sdmmon.errors import DumpError
 
 
@@ -40,7 +40,7 @@ def read_parquet(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
         blocks.append(block)
     if not any(char.isalpha() for name in names for char in name):  # such as pandas' 0, 1, 2
         names = [""] * len(names)
-    return table_variables(Table(names, np.hstack(blocks), texts, faults))
+    return table_variables(Columns(names, np.hstack(blocks), texts, faults))
 
 
 def _numbers(name: str, column: Any) -> Array:

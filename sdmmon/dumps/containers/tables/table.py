@@ -17,7 +17,7 @@ class Fault(NamedTuple):
     message: str
 
 
-class Table(NamedTuple):
+class Columns(NamedTuple):
     """Columns by their position."""
 
     names: list[str]  # empty where the header has none

@@ -4,7 +4,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import sdmmon
-from sdmmon.dumps.load import load_readings
+from sdmmon.dumps.load import load_candidates
 from sdmmon.dumps.options import ReadOptions
 
 ROWS = 10
@@ -12,7 +12,7 @@ EXPECTED = np.tile([[0.5 + 1.5j, -2 - 0.25j], [-1e-3 + 3j, 4 - 5j]], (ROWS, 1))
 
 
 def read(source, **options):
-    [dump] = load_readings(np.eye(2, dtype=complex)[..., None], ReadOptions(symbols=source, **options))[
+    [dump] = load_candidates(np.eye(2, dtype=complex)[..., None], ReadOptions(symbols=source, **options))[
         0
     ].dumps
     return dump.symbols

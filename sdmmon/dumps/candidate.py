@@ -1,0 +1,197 @@
+"""One way to read a whole source, and the Dump that it makes of each snapshot."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdmmon.arrays import Array, power
+from sdmmon.dumps.dump import Dump, Reported
+from sdmmon.dumps.layout.equalizer import FFT_BINS, Equalizer, mixes_modes
+from sdmmon.dumps.options import ReadOptions
+from sdmmon.dumps.variables.names import Catalogue
+from sdmmon.dumps.variables.reported import read_reported
+from sdmmon.dumps.variables.settings import (
+    read_choice,
+    read_label,
+    read_labels,
+    read_links,
+    read_number,
+    read_times,
+    time_warnings,
+)
+from sdmmon.dumps.variables.signals import Signals
+from sdmmon.errors import DumpError, UsageError
+from sdmmon.theory.qam import modulation_name
+
+_NUMBERS = ("sps", "rolloff", "symbol_rate_hz", "in_line_share", "transmitter_snr_db")
+_TRUTHS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
+_EQUALIZERS = {"mmse": "mmse", "zf": "zf", "zeroforcing": "zf"}
+_BANKS_SPS = 2.0  # whatever rate the file states for each bank
+_MOVED_SHARE = 0.01  # of the taps' power: a change of 10% in amplitude
+# An input whose Q is g times its I has a conjugate share of (g − 1)²/(2g² + 2), and the linear part is left
+# with a false gain of (1 + 1/g)/2 on it. At this share g is 1.7 dB, and the false gain 0.8 dB.
+_CONJUGATE_SHARE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A source's snapshots, and the choices that led to them."""
+
+    dumps: list[Dump]
+    equalizer: Equalizer
+    signals: Signals
+
+    @property
+    def options(self) -> dict[str, str | None]:
+        """The options that ask for just this candidate."""
+        iq_order = self.signals.iq_order or self.equalizer.iq_order
+        options = self.equalizer.options | self.signals.keys | {"iq_order": iq_order}
+        order_counts = self.equalizer.domain == FFT_BINS and self.dumps[0].sps != 1
+        return options | {"bin_order": "fft"} if order_counts else options
+
+    @property
+    def iq_orders(self) -> list[str]:
+        """Of the symbols and of the reference, where their shapes leave that open."""
+        return [array.iq_order for array in self.signals.arrays.values() if array.iq_order]
+
+    @property
+    def selections(self) -> dict[str, tuple[str, ...]]:
+        """The names of the variables that hold each array, by its role."""
+        signals = {role: array.selection.names for role, array in self.signals.arrays.items()}
+        return {"taps": self.equalizer.selection.names} | signals
+
+    @property
+    def sources_text(self) -> str:
+        """For a message: the variables that go by other names than the manual's. Empty if none does."""
+        keys = {role: ",".join(names) for role, names in self.selections.items()}
+        return "; ".join(
+            f"{role} read from {key}" for role, key in keys.items() if key not in (role, "W", "")
+        )
+
+    def differs_in_domain_at_most(self, other: "Candidate") -> bool:
+        same_signals = (self.signals.keys, self.iq_orders) == (other.signals.keys, other.iq_orders)
+        return same_signals and self.equalizer.has_axes_of(other.equalizer)
+
+    def assumed(self, warning: str, alternatives: list["Candidate"]) -> "Candidate":
+        """Each snapshot gets the warning, and the alternatives' snapshots that its intervals must span."""
+        dumps = []
+        for index, dump in enumerate(self.dumps):
+            beside = (
+                each.dumps[index if len(each.dumps) == len(self.dumps) else each.equalizer.latest_index]
+                for each in alternatives
+            )
+            dumps.append(
+                replace(dump, warnings=(*dump.warnings, warning), alternatives=(*dump.alternatives, *beside))
+            )
+        return replace(self, dumps=dumps)
+
+
+class Choice(NamedTuple):
+    """The candidate that was taken, why, and what became of its alternatives."""
+
+    candidate: Candidate
+    reason: str
+    rejected: tuple[str, ...] = ()
+
+
+def read_numbers(catalogue: Catalogue, options: ReadOptions) -> dict[str, Any]:
+    """The settings that hold for all snapshots, by their field in Dump."""
+    given = {role: getattr(options, role) for role in _NUMBERS}
+    numbers = {
+        role: read_number(catalogue, role) if value is None else value for role, value in given.items()
+    }
+    calibrated = options.calibrated_inputs
+    if calibrated is None:
+        calibrated = read_choice(catalogue, "calibrated_inputs", _TRUTHS)
+    equalizer = options.equalizer or read_choice(catalogue, "equalizer", _EQUALIZERS)
+    return numbers | {"calibrated_inputs": bool(calibrated), "zero_forcing": equalizer == "zf"}
+
+
+def assemble(
+    catalogue: Catalogue,
+    options: ReadOptions,
+    numbers: dict[str, Any],
+    equalizer: Equalizer,
+    signals: Signals,
+) -> Candidate:
+    """Raises UnsuitableVariable if the file's other series are not as long as the equalizer's."""
+    count, snapshots = equalizer.count, equalizer.snapshots()
+    symbols = None if signals.symbols is None else signals.symbols.values[:, options.skip_symbols :]
+    reference = None if signals.reference is None else signals.reference.values
+    reports = read_reported(catalogue, options, equalizer.modes, count) if symbols is None else [None] * count
+    shares_symbols = symbols is not None and len(symbols) < count
+    modulation = _modulation(catalogue, options, blind=symbols is not None and reference is None)
+    times = read_times(catalogue, count)
+    links = read_links(catalogue, count) if options.link is None else [str(options.link)] * count
+    labels = read_labels(catalogue, options.label, count)
+    if equalizer.has_banks:
+        numbers = numbers | {"sps": options.sps or _BANKS_SPS}
+    dumps = [
+        Dump(
+            equalizer=snapshots[index],
+            in_frequency=equalizer.in_frequency,
+            bin_order=equalizer.bin_order or options.bin_order,
+            symbols=_of_snapshot(symbols, index),
+            reference=_of_snapshot(reference, index),
+            reported=reports[index],
+            modulation=modulation,
+            timestamp=times[index],
+            link=links[index],
+            labels=labels[index],
+            snapshot=index if equalizer.is_series else None,
+            warnings=_warnings(equalizer, index, reports[index], shares_symbols)
+            + time_warnings(catalogue, times[index]),
+            **numbers,
+        )
+        for index in range(count)
+    ]
+    return Candidate(dumps, equalizer, signals)
+
+
+def _of_snapshot(values: Array | None, index: int) -> Array | None:
+    """From values that have one entry for each snapshot, or one for all."""
+    return None if values is None else np.asarray(values[index if len(values) > 1 else 0])
+
+
+def _modulation(catalogue: Catalogue, options: ReadOptions, *, blind: bool) -> str | None:
+    if options.modulation is not None:
+        return modulation_name(options.modulation)
+    text = read_label(catalogue, "modulation")
+    if not text:
+        return None
+    try:
+        return modulation_name(f"{text}qam" if text.isdigit() else text)
+    except UsageError as error:
+        if blind:  # with a reference any format will do
+            raise DumpError(f"without a reference, {error} Give --reference.") from error
+        return None
+
+
+def _warnings(
+    equalizer: Equalizer, index: int, reported: Reported | None, shares_symbols: bool
+) -> tuple[str, ...]:
+    taps, warnings = equalizer.banks[index], []
+    if reported and reported.could_be_per_mode:
+        warnings.append("sinr-per-snapshot")
+    shares_sinr = reported.is_shared if reported else shares_symbols
+    if shares_sinr and _has_moved(taps, equalizer.banks[-1]):  # one SINR is taken to be the last snapshot's
+        warnings.append("sinr-shared")
+    if not equalizer.is_complex and equalizer.modes % 2 == 0 and mixes_modes(taps):
+        warnings.append("real-taps")
+    if equalizer.conjugate_share is not None and equalizer.conjugate_share[index] > _CONJUGATE_SHARE:
+        warnings.append("conjugate-part")
+    return tuple(warnings)
+
+
+def _has_moved(taps: Array, last: Array) -> bool:
+    last = last.astype(complex)  # integers would overflow
+    with np.errstate(all="ignore"):
+        return bool(power(taps - last).sum() > _MOVED_SHARE * power(last).sum())
+
+
+def telling_snapshots(candidate: Candidate) -> list[int]:
+    """The latest at which the link was up, and earlier ones in case that one is spoilt."""
+    latest = candidate.equalizer.latest_index
+    up = [index for index in range(latest + 1) if not candidate.dumps[index].is_down] or [latest]
+    return list(dict.fromkeys([up[-1], up[(len(up) - 1) // 2], up[0]]))
