@@ -111,6 +111,7 @@ class Finding:
     """None where a method has no answer."""
 
     link: LinkValues | None = None
+    answered_by: str | None = None  # "table" or "fit"; None for the method's own answer
     margins: Margins | None = None  # None also where nothing bounds the error
     gains: Gains | None = None
     noise: Noise | None = None
