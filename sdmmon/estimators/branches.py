@@ -77,12 +77,6 @@ def across_fold(powers: Array, scale: float | Array, error: float) -> Branches:
     return tilted(bisect(lambda tilt: float(tilted(tilt).errors.mean()) - error, -limit, limit))
 
 
-def guided(powers: Array, errors: Array) -> Branches:
-    """Where symbols have measured each eigenvalue's error roughly: those give the branches and the scale."""
-    scale = float(np.sum(powers) / np.sum(errors * np.maximum(1 - errors, 0)))
-    return Branches.at_scale(powers, scale, errors > 0.5)
-
-
 # Every choice of branches that gives the SINR, with the same ranks beyond the fold in all bins.
 
 # The scales to scan, as distances ln(Sλ) of the largest eigenvalue from the fold: out to 52 dB.
@@ -188,17 +182,12 @@ def line_error(errors: Array, placement: Placement) -> Array:
     )
 
 
-def solve_gains(
-    powers: Array, choose: Callable[[Array], Branches], placement: Placement, *, equalized: bool
-) -> OwnGains:
-    """`choose` gives the branches for eigenvalues like `powers` [bin, mode], and aims at the `line_error`.
-
-    If they are `equalized`, the transceiver's response is out of them already.
-    """
+def solve_gains(powers: Array, choose: Callable[[Array], Branches], placement: Placement) -> OwnGains:
+    """`choose` gives the branches for eigenvalues like `powers` [bin, mode], and aims at the `line_error`."""
     noise, log_response = np.ones_like(powers), np.zeros(len(powers))
     for _ in range(_MOST_ROUNDS):
         found = OwnGains(choose(powers * noise * np.exp(log_response)[:, None]), noise)
-        noise, change = found.next_noise(placement), found.trend * (not equalized)
+        noise, change = found.next_noise(placement), found.trend
         log_response += change
         if max(np.abs(np.log(noise / found.noise)).max(), np.abs(change).max()) < _SETTLED:
             break

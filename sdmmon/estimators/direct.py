@@ -7,20 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import DB_PER_NEPER, Array, adjoint, bisect, from_db, power, smooth, smooth_basis
+from sdmmon.arrays import DB_PER_NEPER, Array, bisect, from_db, power, smooth_basis
 from sdmmon.estimators.branches import (
     BAND,
     MOST_LISTED_MODES,
     Branches,
     OwnGains,
     allowed_choices,
-    guided,
     likeliest,
     line_error,
     solve_gains,
 )
 from sdmmon.estimators.finding import Finding, Gains, MethodOptions, Noise, place_noise
-from sdmmon.estimators.intervals import held_by_fit, model_margins
+from sdmmon.estimators.intervals import by_fit, model_margins
 from sdmmon.estimators.warnings import equalizer_warnings
 from sdmmon.estimators.weighing import (
     TREND_NEPERS,
@@ -29,7 +28,6 @@ from sdmmon.estimators.weighing import (
     starts_at_fold,
     weigh,
 )
-from sdmmon.measure.link.fit import JointFit
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.symbols.sinr import Sinr
 from sdmmon.measure.taps.spectrum import BINS_PER_DEGREE, TapSpectrum
@@ -113,7 +111,7 @@ class _Scored(NamedTuple):
 
 
 def find_solutions(spectrum: TapSpectrum, sinr: Sinr, sinr_db: float, placement: Placement) -> Solutions:
-    """`sinr_db` is the pooled SINR without the equalizer's own noise."""
+    """`sinr_db` is the pooled SINR without the misadjustment."""
     eigenvalues = spectrum.eigenvalues
     powers = from_db(-(eigenvalues.values_db + eigenvalues.trend_db[:, None] - eigenvalues.trend_db.mean()))
     slack = _SCATTER * math.sqrt(2 * (spectrum.tap_noise or [0])[0] * powers.mean() / powers.max())
@@ -124,7 +122,7 @@ def find_solutions(spectrum: TapSpectrum, sinr: Sinr, sinr_db: float, placement:
 
     def solve(error: float, lift: float = 0) -> OwnGains:
         choose = partial(likeliest, error=error, slack=slack + lift)
-        return solve_gains(powers, choose, placement, equalized=False)
+        return solve_gains(powers, choose, placement)
 
     error = error_at(0)
     first = solve(error)
@@ -219,42 +217,20 @@ def zero_forcing_link(spectrum: TapSpectrum, sinr_db: float, placement: Placemen
     return LinkValues(bisect(excess, sinr_db - 1, SNR_RANGE_DB[1] + 1), spectrum.eigenvalues.sigma_db)
 
 
-# The gains from the link's own eigenvalues and its SINR, with no assumption on coupling.
+# The method.
 
 
 def direct(measurement: Measurement, options: MethodOptions) -> Finding:
-    """The symbols settle the branch where there are any; else the band and the outputs' own SINRs may."""
+    """With symbols the fit answers. Without, the band and the outputs' own SINRs may settle the branches."""
     sinr = measurement.sinr
     if sinr is None:
         return Finding(warnings=("no-sinr",))
     noise = place_noise(measurement)
     if noise.fit:
-        finding = _with_symbols(measurement, sinr, noise, noise.fit)
+        finding = by_fit(noise.fit, sinr)
     else:
         finding = (_zero_forced if measurement.dump.zero_forcing else _from_sinr)(measurement, sinr, noise)
     return replace(finding, noise=noise, warnings=(*equalizer_warnings(measurement), *finding.warnings))
-
-
-def _with_symbols(measurement: Measurement, sinr: Sinr, noise: Noise, fit: JointFit) -> Finding:
-    """The fit has roughly measured each mode's error, and so which eigenvalue is whose."""
-    channel, mixing = fit.channel, fit.noise.mixing
-    link, gains_db = channel.link, channel.gains_db
-    if not measurement.dump.zero_forcing:
-        gains = from_db(gains_db)
-        mode_noise = noise.placement.noise(gains.ravel(), np.full(gains.size, 1 / gains.size), link.snr_db)
-        mode_noise = np.broadcast_to(mode_noise, gains.size).reshape(gains.shape)
-        expected = gains / (gains + mode_noise) ** 2
-        errors = np.take_along_axis(mode_noise / (gains + mode_noise), expected.argsort(axis=1), axis=1)
-        powers = np.linalg.eigvalsh(mixing @ adjoint(mixing))
-        powers /= np.exp(smooth(np.log(powers).mean(axis=1) - np.log(expected).mean(axis=1)))[:, None]
-        choose = partial(guided, errors=line_error(errors, noise.placement))
-        own = solve_gains(powers, choose, noise.placement, equalized=True)
-        if within_model(values := own.link(noise.placement)):
-            link, gains_db = LinkValues(*values.tolist()), own.gains_db()
-    link, margins = held_by_fit(link, fit, sinr)
-    return Finding(
-        link=link, margins=margins, gains=Gains.with_spread(channel.frequencies, gains_db, link.sigma_mdg_db)
-    )
 
 
 def _from_sinr(measurement: Measurement, sinr: Sinr, noise: Noise) -> Finding:

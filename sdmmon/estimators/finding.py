@@ -40,10 +40,6 @@ class Margin(NamedTuple):
         """The interval's ends. It always holds the estimate itself."""
         return value - max(self.chance + self.below, 0), value + max(self.chance + self.above, 0)
 
-    def moved(self, gap_db: float) -> "Margin":
-        """The same interval, seen from an estimate that lies so much higher."""
-        return Margin(self.chance, self.below + gap_db, self.above - gap_db)
-
 
 class Margins(NamedTuple):
     snr: Margin

@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
-
-from sdmmon.arrays import DB_PER_NEPER, added_db, to_db
-from sdmmon.estimators.finding import Margin, Margins, ModelInput, Noise
+from sdmmon.arrays import DB_PER_NEPER, added_db
+from sdmmon.estimators.finding import Finding, Gains, Margin, Margins, ModelInput, Noise
 from sdmmon.measure.link.fit import JointFit
 from sdmmon.measure.link.noise import INPUT_GAIN_DB, USUAL_GAIN_DB
 from sdmmon.measure.measurement import Measurement
@@ -13,8 +11,6 @@ from sdmmon.measure.symbols.sinr import Sinr
 from sdmmon.measure.taps.spectrum import TapSpectrum
 from sdmmon.theory.fluctuations import Fluctuations
 from sdmmon.theory.mmse import LinkValues
-
-# What both kinds of interval share. Each holds this link's own value over the flat band, at 95%.
 
 Z_95 = 1.96  # standard deviations that hold 95% of a normal law
 
@@ -35,75 +31,60 @@ def root(variance: float) -> float:
     return math.sqrt(max(variance, 0))
 
 
-# Intervals from the fit of taps and symbols: its covariance, and all that it leaves unexplained.
+# With symbols: the fit's covariance, its residual, the misadjustment's range and the inputs' gains.
 
-# What the fit does not hold, as standard deviations. benchmarks.constants fits these again.
-_FIT_FLOOR = LinkValues(snr_db=0.02, sigma_mdg_db=0.01)
-_UPSTREAM_FLOOR_DB = 0.08  # of the SNR, per share of upstream noise: skew and phase noise are not quite white
-_ABSORBED_SHARE = 0.7  # of the most of σ² that the inputs' gains can take up
-_CURVATURE_FACTOR = 3  # second differences miss the fastest part of a curve
+# benchmarks.constants fits these again.
+_FLOOR_SHARE = 0.01  # of σ_mdg: the standard deviation, in both figures, of what the fit's model lacks
 _RESIDUAL_REACH = 2.0  # the SNR's relative error, and that of σ² in nepers, for each unit of residual
-_SUNK_DB = 3.0  # how much weaker a mode may be than the error of its measurement
-_HOLD_DB = LinkValues(snr_db=0.04, sigma_mdg_db=0.02)
 
 
-def held_by_fit(link: LinkValues, fit: JointFit, sinr: Sinr) -> tuple[LinkValues, Margins]:
-    """A method's answer, held within a standard deviation of what the fit measured; and its margins."""
-    margins = fit_margins(fit, sinr)
-    reach = np.array([margin.chance / Z_95 for margin in margins]) + _HOLD_DB
-    held = LinkValues(*np.clip(link, fit.channel.link - reach, fit.channel.link + reach).tolist())
-    if fit.channel.weak_share and link.sigma_mdg_db > held.sigma_mdg_db:
-        # The fit cannot see how weak a sunken mode is, but the taps can.
-        margins = margins.spanning([LinkValues(0, link.sigma_mdg_db - held.sigma_mdg_db)])
-        held = held._replace(sigma_mdg_db=link.sigma_mdg_db)
-    gaps = np.subtract(held, fit.channel.link).tolist()
-    return held, Margins(*(margin.moved(gap) for margin, gap in zip(margins, gaps, strict=True)))
+def by_fit(fit: JointFit, sinr: Sinr, from_table: LinkValues | None = None) -> Finding:
+    """The fit's answer and interval. An answer `from_table` stands instead if it lies inside that interval."""
+    channel, link, answered_by = fit.channel, fit.channel.link, "fit"
+    ends = map(Margin.around, fit_margins(fit, sinr, link), link)
+    if from_table and all(low <= value <= high for value, (low, high) in zip(from_table, ends, strict=True)):
+        link, answered_by = from_table, "table"
+    return Finding(
+        link=link,
+        answered_by=answered_by,
+        margins=fit_margins(fit, sinr, link),
+        gains=Gains.with_spread(channel.frequencies, channel.gains_db, link.sigma_mdg_db),
+        noise=Noise("measured", channel.sources.placement, fit),
+    )
 
 
-def fit_margins(fit: JointFit, sinr: Sinr) -> Margins:
-    """Around the fit's own link."""
-    channel, own = fit.channel, fit.misadjustment
-    floor_db = math.hypot(_FIT_FLOOR.snr_db, _UPSTREAM_FLOOR_DB * channel.sources.upstream_share)
+def fit_margins(fit: JointFit, sinr: Sinr, link: LinkValues) -> Margins:
+    """The fit's interval, as seen from an answer `link` that lies inside it."""
+    channel, misadjustment = fit.channel, fit.misadjustment
+    sigma_db, residual = channel.link.sigma_mdg_db, _RESIDUAL_REACH * fit.unexplained
+    floor_db = Z_95 * _FLOOR_SHARE * sigma_db
+
     chance_db = Z_95 * math.hypot(channel.snr_deviation_db, sinr.uncertainty_db)
-    either_way_db = (
-        math.hypot(chance_db, Z_95 * floor_db)
-        - chance_db
-        + float(to_db(1 + _RESIDUAL_REACH * fit.unexplained))
-    )
-    # What is white at the outputs counts in full at the fibre's end, where MDG has not magnified it.
-    white = max(channel.noise_enhancement - 1, 0) * own.most_white
-    white += channel.noise_enhancement * (own.most_leak - own.leak)
-    left = (
-        own.most
-        - own.share
-        + min(white, channel.sources.upstream_share)
-        + _CURVATURE_FACTOR * fit.curvature_share
-    )
-    snr = Margin(
+    reach_db = math.hypot(chance_db, floor_db) + added_db(residual)
+    below_db, above_db = misadjustment.range_db(channel.noise_enhancement)
+    snr = (
         chance_db,
-        below=either_way_db
-        + float(to_db((1 - own.least) / (1 - own.share) + channel.noise_enhancement * own.leak)),
-        above=either_way_db - float(to_db(max(1 - left, 0.1))) + sinr.shortfall_db,
+        channel.snr_db - reach_db - below_db,
+        channel.snr_db + reach_db + above_db + sinr.shortfall_db,
     )
 
     # Errors in the taps and in their fitted gains add to σ², on average.
-    spectrum, gain_variance = fit.capture.spectrum, fit.noise.gain_variance
-    added = gain_variance + fit.noise.hidden_gain_variance + tap_noise_variance(spectrum, sinr)
-    sigma_db, reach = channel.variance**0.5, Z_95 * channel.variance_deviation
-    chance_db = root(channel.variance + reach) - sigma_db
-    reach += _RESIDUAL_REACH * DB_PER_NEPER**2 * fit.unexplained
-    # In-line noise is stronger where the channel is, so part of the channel passes for the inputs' gains.
-    absorbed = _ABSORBED_SHARE * 2 * channel.sources.in_line_share * own_port_variance(spectrum)
-    # A mode under the error of its own measurement may be far weaker still.
-    sunk = channel.weak_share * _SUNK_DB * (_SUNK_DB + 2 * (channel.gains_db.mean() - channel.gains_db.min()))
-    low_db = root(channel.variance - reach - Z_95 * added)
-    high_db = root(channel.variance + reach + Z_95 * gain_variance + absorbed + sunk)
-    floor_db = Z_95 * _FIT_FLOOR.sigma_mdg_db - chance_db
-    sigma_mdg = Margin(chance_db, sigma_db - low_db + floor_db, high_db - sigma_db + floor_db)
-    return Margins(snr, sigma_mdg).spanning([channel.if_calibrated])
+    added = Z_95 * (fit.noise.gain_variance + tap_noise_variance(fit.capture.spectrum, sinr))
+    chance = Z_95 * channel.variance_deviation
+    reach = math.hypot(chance, 2 * sigma_db * floor_db) + DB_PER_NEPER**2 * residual
+    sigma_mdg = (
+        root(channel.variance + chance) - sigma_db,
+        root(channel.variance - reach - added),
+        root(channel.variance + reach + Z_95 * fit.noise.gain_variance),
+    )
+    margins = (
+        Margin(chance, below=value - low - chance, above=high - value - chance)
+        for value, (chance, low, high) in zip(link, (snr, sigma_mdg), strict=True)
+    )
+    return Margins(*margins).spanning([channel.if_calibrated])
 
 
-# Intervals from the model alone, where no fit of taps and symbols stands behind the answer.
+# With an SINR alone: the model's scatter, and all that the dump cannot show.
 
 _MODEL_FLOOR = LinkValues(snr_db=0.008, sigma_mdg_db=0.003)  # standard deviations that nothing else holds
 _HEAVY_TAILS = 16  # over D³: few modes give heavier tails than the normal law's

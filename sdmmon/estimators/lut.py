@@ -12,14 +12,14 @@ from sdmmon.errors import TableError
 from sdmmon.estimators.finding import (
     Finding,
     Gains,
-    Margins,
+    Margin,
     MethodOptions,
     ModelInput,
     Noise,
     place_noise,
     spread_to,
 )
-from sdmmon.estimators.intervals import held_by_fit, model_margins
+from sdmmon.estimators.intervals import by_fit, model_margins
 from sdmmon.estimators.paper import invert, observed_pair
 from sdmmon.estimators.table import Table
 from sdmmon.estimators.warnings import equalizer_warnings, model_mismatch
@@ -132,45 +132,38 @@ def _judged(
     solution: _Solution | None,
 ) -> Finding:
     """With its intervals and warnings."""
-    sinr, fit, warnings = measurement.sinr, noise.fit, equalizer_warnings(measurement)
-    if solution is None or sinr is None:
-        return Finding(noise=noise, model_input=pair, warnings=(*warnings, "outside-table"))
-    link, model, gains, capacity = solution
-    if model_mismatch(_eigenvalues(measurement, noise), measurement.spectrum.independent_bins, model):
-        warnings += ("model-mismatch",)
-    if fit:
-        link, margins = held_by_fit(link, fit, sinr)
-        if link != solution.link:
-            pair = ModelInput(*map(float, observe_link(*link, measurement.dump.modes, noise.placement)))
-        gains = Gains.with_spread(fit.channel.frequencies, fit.channel.gains_db, link.sigma_mdg_db)
+    sinr, warnings = measurement.sinr, equalizer_warnings(measurement)
+    if sinr and noise.fit:
+        finding = by_fit(noise.fit, sinr, solution and solution.link)
+    elif sinr and solution:
+        link, model, gains, capacity = solution
+        finding = Finding(
+            link=link,
+            answered_by="table",
+            margins=model_margins(measurement, sinr, noise, link, model),
+            gains=gains,
+            noise=noise,
+            model_input=pair,
+            capacity_ml_bits=capacity,
+        )
     else:
-        margins = model_margins(measurement, sinr, noise, link, model)
-        if "model-mismatch" in warnings:
-            margins = _with_own_gains(margins, link, measurement, options)
-    return Finding(
-        link=link,
-        margins=margins,
-        gains=gains,
-        noise=noise,
-        model_input=pair,
-        capacity_ml_bits=capacity,
-        warnings=warnings,
-    )
+        return Finding(noise=noise, model_input=pair, warnings=(*warnings, "outside-table"))
+    bins = measurement.spectrum.independent_bins
+    if solution and model_mismatch(_eigenvalues(measurement, noise), bins, solution.model):
+        warnings += ("model-mismatch",)
+        if not noise.fit:  # so the interval also holds that of the method that needs no model
+            from sdmmon.estimators.direct import direct  # not on every start
+
+            finding = _spanning(finding, direct(measurement, options))
+    is_iterated = options.name != "lut" and finding.answered_by == "table"
+    return replace(finding, warnings=warnings, answered_by=None if is_iterated else finding.answered_by)
 
 
-def _with_own_gains(
-    margins: Margins, link: LinkValues, measurement: Measurement, options: MethodOptions
-) -> Margins:
-    """Where the gains are not the model's, the interval also holds that of the method that needs no model."""
-    from sdmmon.estimators.direct import direct
-
-    own = direct(measurement, options)
-    if own.link is None or own.margins is None:
-        return margins
-    ends = zip(
-        *(margin.around(value) for margin, value in zip(own.margins, own.link, strict=True)), strict=True
-    )
-    return margins.spanning(LinkValues(*np.subtract(end, link)) for end in ends)
+def _spanning(finding: Finding, own: Finding) -> Finding:
+    if finding.link is None or finding.margins is None or own.link is None or own.margins is None:
+        return finding
+    ends = np.transpose([*map(Margin.around, own.margins, own.link)])
+    return replace(finding, margins=finding.margins.spanning(LinkValues(*end - finding.link) for end in ends))
 
 
 def _with_own_trend_db(measurement: Measurement, noise: Noise, model: Fluctuations) -> float:

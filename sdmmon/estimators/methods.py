@@ -10,7 +10,7 @@ from sdmmon.arrays import Array, from_db
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError, UsageError, require_range
 from sdmmon.estimators.finding import WRONG_ANSWER_DB, Finding, Gains, MethodOptions, Noise
-from sdmmon.estimators.intervals import fit_margins
+from sdmmon.estimators.intervals import by_fit
 from sdmmon.estimators.lut import by_iteration, by_table
 from sdmmon.estimators.warnings import fit_warnings, is_unbounded, noise_leaks, noise_warnings
 from sdmmon.measure.link.fit import Capture, JointFit, fit_jointly, refined, respond, symbols_needed
@@ -91,15 +91,12 @@ def aided(measurement: Measurement, options: MethodOptions) -> Finding:
             "Give --symbols and --reference, or use --method direct."
         )
     fit = _thorough_fit(measurement, capture)
-    channel, link = fit.channel, fit.channel.link
-    warnings = {"weak-modes": channel.weak_share > _WEAK_MODE_SHARE, "added-noise": noise_leaks(measurement)}
-    return Finding(
-        link=link,
-        margins=fit_margins(fit, sinr),
-        gains=Gains.with_spread(channel.frequencies, channel.gains_db, link.sigma_mdg_db),
-        noise=Noise("measured", channel.sources.placement, fit),
-        warnings=(*fit_warnings(fit, sinr), *(code for code, raised in warnings.items() if raised)),
-    )
+    warnings = {
+        "weak-modes": fit.channel.weak_share > _WEAK_MODE_SHARE,
+        "added-noise": noise_leaks(measurement),
+    }
+    raised = (code for code, is_raised in warnings.items() if is_raised)
+    return replace(by_fit(fit, sinr), warnings=(*fit_warnings(fit, sinr), *raised))
 
 
 def _thorough_fit(measurement: Measurement, capture: Capture) -> JointFit:

@@ -16,7 +16,7 @@ _LEAK_DB = 0.35  # the most that leaking noise may cost an equalizer that counts
 # Of the error, per symbol of delay. In runs of OptiCommPy's CMA and our LMS, more cost 0.5 dB or more.
 _EDGE_SHARE = 0.04
 # These two lie above the most that the good links of benchmarks.constants show.
-_ADAPTATION_NOISE_DB = 0.17  # the mmse_gain that a converged equalizer leaves
+_ADAPTATION_NOISE_DB = 0.17  # the residual MMSE gain that a converged equalizer leaves
 _SHAPE_TOLERANCE = Moments(skewness=0.25, kurtosis=0.6)
 _SHAPELESS_DB = 0.7  # below this σ_mmse, tap noise sets the shape, and the shape hardly matters
 _TELLING_BLINDNESS = 1.0  # decisions that are noisier than the outputs leave a residual of their own

@@ -18,8 +18,7 @@ from sdmmon.measure.link.response import NoisyEigenvalues, Response
 from sdmmon.theory.mmse import LinkValues, observe_gains
 from sdmmon.theory.placement import Placement
 
-# Second-order theory for the gains' bias fails for a mode that lies under the error of its own measurement.
-_LEAST_GAIN = 0.25  # over that error
+_FLOOR = 3  # times the error of its own measurement: the response does not show a weaker mode's gain
 _CONTRAST_ERROR = 0.06  # at a blindness of 1; fitted by benchmarks.constants
 
 
@@ -49,7 +48,7 @@ class Channel(NamedTuple):
     variance_deviation: float
     sources: Sources
     ideal_sinr_db: float  # of an exact MMSE equalizer on these gains, with the noise placed as in `sources`
-    weak_share: float  # of the gains that lie under the error of their own measurement
+    weak_share: float  # of the gains that lie below the estimation floor
     if_calibrated: LinkValues  # what the two would gain, were the inputs' gains equal after all
     launch_gains_db: Array  # [sent]: the power that each delivers, with zero mean
     image_loss_db: float  # what the SNR would gain without the transmitters' IQ images
@@ -85,7 +84,10 @@ def undo_receiver(
     uneven = np.sqrt(levels / levels.mean())
     end = _fibre_end(response, fit, leak, uneven if calibrated else np.ones_like(uneven))
     own_error = response.modes * response.gain_variance * end.mode_error
-    powers = np.maximum(end.mode_signal, _LEAST_GAIN * own_error)
+    is_weak = end.mode_signal < _FLOOR * own_error
+    powers = np.where(is_weak, _gains_from_taps(end), end.mode_signal) if is_weak.any() else end.mode_signal
+    powers = np.maximum(powers, 1e-9)
+    end, own_error = end._replace(mode_error=end.mode_error * ~is_weak), own_error * ~is_weak
     trend = from_db(smooth(to_db(powers).mean(axis=1)))[:, None]
     trend *= np.mean(powers / trend)
     gains = NoisyEigenvalues.of_response(powers / trend, end.mode_error / trend, response.gain_variance)
@@ -127,7 +129,7 @@ def undo_receiver(
         ),
         sources=sources,
         ideal_sinr_db=ideal_sinr_db,
-        weak_share=float(np.mean(end.mode_signal < own_error)),
+        weak_share=float(is_weak.mean()),
         if_calibrated=LinkValues(0, 0) if calibrated else _change_by_gains(end, uneven, powers, trend),
         launch_gains_db=launched_db - launched_db.mean(),
         image_loss_db=-float(to_db(max(1 - np.mean(response.images * end.delivered) / noise.mean(), 0.01))),
@@ -148,6 +150,15 @@ def _fibre_end(response: Response, fit: NoiseFit, leak: float, amplitudes: Array
     )
     mixing, delivered = fit.mixing / amplitudes, power(channel).sum(axis=1)
     return _FibreEnd(mixing, unmix, delivered, signal, noise, directions, mode_signal, mode_noise, mode_error)
+
+
+def _gains_from_taps(end: _FibreEnd) -> Array:
+    """[subband, mode]. An MMSE equalizer is B = Hᴴ·(H·Hᴴ + C)⁻¹, so H = (H·Hᴴ + C)·Bᴴ.
+
+    The error in the measured H·Hᴴ is small beside C, so this holds for modes far below the noise.
+    """
+    channel = end.mixing @ (end.signal + end.noise)
+    return np.minimum(np.linalg.eigvalsh(channel @ adjoint(channel)), end.mode_error)
 
 
 def _change_by_gains(end: _FibreEnd, amplitudes: Array, powers: Array, trend: Array) -> LinkValues:

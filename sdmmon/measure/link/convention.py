@@ -5,7 +5,6 @@ changes W's singular values, but the outputs' noise covariance N ≈ W·G·Wᴴ 
 powers. For each convention, G and the outputs' phases are fitted in turn, and the closest fit comes first.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -34,37 +33,43 @@ class ActingTaps(NamedTuple):
     order: Array  # [output]: which of the saved filters' outputs each is
 
 
-def acting_taps(band: Band, response: Response, *, reordered: bool = False) -> Iterator[ActingTaps]:
-    """The convention and output phases under which the taps explain the noise best, then close alternatives.
+def acting_taps(band: Band, response: Response, *, reordered: bool = False) -> list[ActingTaps]:
+    """The convention and output phases under which the taps explain the noise best.
 
-    If `reordered`, the symbols may list the outputs in another order than the taps.
+    If that is a transposed one, a documented one follows where it is about as good. If `reordered`, the
+    symbols may list the outputs in another order than the taps.
     """
     noise, modes = response.net_noise, response.modes
-    readings = _readings(band, response)
-    orders = [_matching_order(each, noise) if reordered else np.arange(modes) for each in readings]
+    conventions = _conventions(band, response)
+    orders = [_matching_order(each, noise) if reordered else np.arange(modes) for each in conventions]
     some = slice(None, None, -(-len(noise) // _SUBBANDS))
-    trials = np.stack([_at_nodes(each[some])[:, order] for each, order in zip(readings, orders, strict=True)])
-    residuals, input_noise = _match(trials, noise[some])
-    first_transposed = len(readings) // 2 if band.is_square else len(readings)
+    trials = [_at_nodes(each[some])[:, order] for each, order in zip(conventions, orders, strict=True)]
+    residuals, input_noise = _match(np.stack(trials), noise[some])
+    first_transposed = len(conventions) // 2 if band.is_square else len(conventions)
     residuals[first_transposed:] += TRANSPOSED_COST * modes
-    # Without delay spread, reversing the taps changes nothing. Such twins count once.
-    distinct, indices = np.unique(residuals.round(9), return_index=True)
-    for index in indices[distinct < distinct[0] + _CLOSE * modes].tolist():
-        taps = readings[index][:, :, orders[index]]
+
+    def acting(index: int) -> ActingTaps:
+        taps = conventions[index][:, :, orders[index]]
         centres, nodes = taps[:, 1], _at_nodes(taps)
         phases = _phases(nodes * np.tile(input_noise[index], 2) @ adjoint(nodes), shape_of(noise))
         factors = phases[:, None] * np.sqrt(diagonal(noise).sum() / power(nodes).sum())
-        yield ActingTaps(centres * factors, nodes * factors, index >= first_transposed, orders[index])
+        return ActingTaps(centres * factors, nodes * factors, index >= first_transposed, orders[index])
+
+    best, documented = int(residuals.argmin()), int(residuals[:first_transposed].argmin())
+    is_tied = best != documented and residuals[documented] < residuals[best] + _CLOSE * modes
+    return [*map(acting, [best, documented] if is_tied else [best])]
 
 
-def _readings(band: Band, response: Response) -> list[Array]:
+def _conventions(band: Band, response: Response) -> list[Array]:
     """W [subband, (node, centre, node), output, input] by convention. Of a square W, half are transposed."""
     frequencies = (response.frequencies[:, None] + response.width * np.insert(_NODES, 1, 0)).ravel()
     shifts = (False, True) if band.may_be_centered else (False,)
-    readings = [band.at(frequencies, shifted=each).reshape(-1, 3, *band.impulse.shape[:2]) for each in shifts]
-    readings += [each[::-1, ::-1] for each in readings]  # reversed in time, W(−f)
-    readings += [each.conj() for each in readings]
-    return readings + [each.swapaxes(2, 3) for each in readings if band.is_square]
+    conventions = [
+        band.at(frequencies, shifted=each).reshape(-1, 3, *band.impulse.shape[:2]) for each in shifts
+    ]
+    conventions += [each[::-1, ::-1] for each in conventions]  # reversed in time, W(−f)
+    conventions += [each.conj() for each in conventions]
+    return conventions + [each.swapaxes(2, 3) for each in conventions if band.is_square]
 
 
 def _matching_order(taps: Array, noise: Array) -> Array:
@@ -74,15 +79,15 @@ def _matching_order(taps: Array, noise: Array) -> Array:
     """
     found, expected = (np.log(powers) for powers in (diagonal(noise), power(_at_nodes(taps)).sum(axis=2)))
     found, expected = (levels - levels.mean(axis=1, keepdims=True) for levels in (found, expected))
-    squared_correlation = (
+    correlation = (
         found.T
         @ expected
         / (np.linalg.norm(expected, axis=0) * np.linalg.norm(found, axis=0)[:, None] + 1e-12)
     )
-    order = np.arange(len(squared_correlation))
+    order = np.arange(len(correlation))
     for _ in order:
-        output, row = np.unravel_index(squared_correlation.argmax(), squared_correlation.shape)
-        order[output], squared_correlation[output], squared_correlation[:, row] = row, -np.inf, -np.inf
+        output, row = np.unravel_index(correlation.argmax(), correlation.shape)
+        order[output], correlation[output], correlation[:, row] = row, -np.inf, -np.inf
     return order
 
 

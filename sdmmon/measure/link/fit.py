@@ -44,6 +44,7 @@ class Capture(NamedTuple):
     calibrated_inputs: bool
     with_lines: SymbolSpectra | None  # of the outputs as they were, if they had any
     is_retimed: bool = False  # its outputs were saved out of step
+    is_reordered: bool = False  # or in another order than the taps have
 
     def retimed(self, aligned: Alignment) -> "Capture":
         return self._replace(
@@ -167,31 +168,13 @@ def respond(capture: Capture, *, thorough: bool = False, fineness: float = 1) ->
 
 def fit_jointly(capture: Capture, response: Response) -> JointFit | None:
     """None if the response is too coarse to follow the channel."""
-    band = capture.spectrum.band
     if len(response.frequencies) < _least_subbands(capture.spectrum):
         return None
-    conventions = acting_taps(band, response)
-    fit = _fit(taps := next(conventions), capture, response)
-    if taps.transposed and (documented := next((each for each in conventions if not each.transposed), None)):
-        # A residual m costs D·m/2 nats per sample.
-        alternative, cost = _fit(documented, capture, response), response.modes * TRANSPOSED_COST / 2
-        fit = alternative if alternative.noise.gain_nats + cost > fit.noise.gain_nats else fit
-    if fit.explained and fit.noise.residual < _PLAIN_RESIDUAL:
-        return fit
-    alternatives = [_fit(taps, capture, response) for taps in conventions]
-    alternatives = [
-        alternative for alternative in alternatives if alternative.noise.residual < fit.noise.residual / 2
-    ]
-    # The outputs may have been put in the reference's order before they were saved.
-    taps = next(acting_taps(band, response, reordered=True))
-    if not np.array_equal(taps.order, np.arange(response.modes)):
-        reordered = _fit(taps, capture, response)
-        if not fit.explained or reordered.noise.residual < fit.noise.residual / 2:
-            alternatives.append(reordered)
-    return min(
-        (alternative for alternative in alternatives if alternative.explained),
-        key=lambda alternative: alternative.noise.residual,
-        default=fit,
+    conventions = acting_taps(capture.spectrum.band, response, reordered=capture.is_reordered)
+    fits = [(taps, fit_noise(taps, response, capture.spectrum)) for taps in conventions]
+    cost = response.modes * TRANSPOSED_COST / 2  # a residual m costs D·m/2 nats per sample
+    return _undone(
+        *max(fits, key=lambda each: each[1].gain_nats - cost * each[0].transposed), capture, response
     )
 
 
@@ -206,9 +189,8 @@ def refined(fit: JointFit) -> JointFit:
     return (response and fit_jointly(fit.capture, response)) or fit
 
 
-def _fit(taps: ActingTaps, capture: Capture, response: Response) -> JointFit:
+def _undone(taps: ActingTaps, noise: NoiseFit, capture: Capture, response: Response) -> JointFit:
     spectrum = capture.spectrum
-    noise = fit_noise(taps, response, spectrum)
     own = misadjustment(spectrum, capture.sinr_db, capture.static_tap_error, noise)
     steady_sinr_db = capture.sinr_db - float(to_db(1 - own.share))
     inputs = np.exp(noise.parameters.log_inputs)
@@ -249,6 +231,11 @@ def restored(fit: JointFit, dump: Dump) -> JointFit:
     """The fit on outputs that are in step, with the taps at the frequencies where they acted."""
     if fit.explained and fit.untraced_share < _NEGLIGIBLE_SHARE:
         return fit
+    if not fit.explained or fit.noise.residual > _PLAIN_RESIDUAL:
+        # The outputs may have been put in the reference's order before they were saved.
+        reordered = fit_jointly(fit.capture._replace(is_reordered=True), fit.response)
+        if reordered and reordered.explained and reordered.noise.residual < fit.noise.residual / 2:
+            return reordered
     capture, response = fit.capture, fit.response
     placings = _placings(capture, response)
     coupling = Coupling(fit.noise.mixing @ fit.noise.mixing.conj().mT, response.width)

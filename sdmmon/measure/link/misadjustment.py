@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import power
+from sdmmon.arrays import power, to_db
 from sdmmon.measure.link.noise import NoiseFit
 from sdmmon.measure.link.spectra import SymbolSpectra
 from sdmmon.measure.taps.spectrum import TapSpectrum
 
 _MODES = 4  # of the outputs and of the sent ones: enough pairs to read the share within a few thousandths
+WHITE = 1
 _TAIL = 0.005  # of the error: what the response itself leaves at the ends of an ample filter
 
 
@@ -29,6 +30,17 @@ class Misadjustment(NamedTuple):
     most_white: float
     most_leak: float
     leak: float  # the part of that which the taps bear out
+
+    def range_db(self, noise_enhancement: float) -> tuple[float, float]:
+        """How far the SNR may lie below and above the one that takes out `share` and `leak`.
+
+        What is white at the outputs counts in full at the fibre's end, where MDG has not enhanced it.
+        """
+        white = max(noise_enhancement - 1, 0) * self.most_white + noise_enhancement * (
+            self.most_leak - self.leak
+        )
+        below = (1 - self.least) / (1 - self.share) + noise_enhancement * self.leak
+        return float(to_db(below)), -float(to_db(max(1 - (self.most - self.share) - white * WHITE, 0.1)))
 
 
 def misadjustment(spectrum: TapSpectrum, sinr_db: float, standing: float, fit: NoiseFit) -> Misadjustment:

@@ -130,7 +130,7 @@ class NoiseModel:
         return np.concatenate([by_column, by_output], axis=1), informations
 
 
-# Fitting `noise_model` to the outputs' noise, by Fisher scoring.
+# Fitting the model to the outputs' noise, by Fisher scoring.
 #
 # What the model leaves unexplained counts as further chance, so the covariance grows with the residual.
 
@@ -144,9 +144,6 @@ _UPSTREAM_SHARE = 0.7  # of T as a whole, over the outputs' noise
 _MODE_SHARE = 0.3  # of T's differences between modes, and of its rise with frequency
 
 _BELOW_ZERO = 0.03  # T and its rise are powers. They may go this far below 0, as chance takes them.
-_LEAST_OWN_SHARE = 0.5  # unequal outputs feign a T below that; a larger one is real
-_OPEN_GAIN_DB = 0.25  # gains that are less sure than this count as open
-_PLAIN_SCALE = 0.02  # of the priors: as good as no gains and no upstream noise
 _START_SHARE = 0.01  # T starts above 0, where the model is a covariance whatever the taps
 _LEAST_RESIDUAL = 0.002  # what tap noise and skew leave, even where the fit has the freedom to hide it
 _TOLERANCE = 0.5  # of the last step in each parameter, in standard deviations
@@ -179,15 +176,6 @@ class NoiseFit(NamedTuple):
         blocks = (self._block("log_inputs"), self._block("log_outputs"))
         return DB_PER_NEPER**2 * sum(float(diagonal(block).mean() - block.mean()) for block in blocks)
 
-    @property
-    def hidden_gain_variance(self) -> float:
-        """In dB²: the outputs' gains that T's differences may stand for.
-
-        An output whose taps were saved too weak has noise that they do not explain, as if it were its own T.
-        """
-        own_share = max(1 - self.travelling_share, _LEAST_OWN_SHARE)
-        return float((DB_PER_NEPER * self.parameters.upstream.std() / own_share) ** 2)
-
     def deviation(self, *, by_inputs: Array, by_outputs: Array) -> float:
         """The standard deviation of a figure with these derivatives by ln G and by ln |c|²."""
         return self._deviation(log_inputs=by_inputs, log_outputs=by_outputs)
@@ -205,76 +193,35 @@ class NoiseFit(NamedTuple):
         return np.asarray(self.covariance[indices[:, None], indices])
 
 
-class _Optimum(NamedTuple):
-    vector: Array
-    prediction: Covariance
-    precision: Array  # of the posterior
-    samples: float
-
-
 def fit_noise(taps: ActingTaps, response: Response, spectrum: TapSpectrum) -> NoiseFit:
-    """Fit G, T, c and F.
-
-    Where the dump leaves the gains open, chance would pick among equally good answers. The paper's own link
-    is then preferred if it fits as well, and next to it a receiver with the usual gains. The covariance
-    stays that of the open fit.
-    """
+    """Fit G, T, c and F."""
     model = NoiseModel(taps, response)
-    sizes = model.modes, model.inputs, model.trend_basis.shape[1]
-    best = _climb(model, _prior(*sizes, INPUT_GAIN_DB, 1.0), spectrum)
-    fit = _describe(model, best, np.linalg.inv(best.precision))
-    narrower = (
-        (_OPEN_GAIN_DB, _PLAIN_SCALE * INPUT_GAIN_DB, _PLAIN_SCALE),
-        (USUAL_GAIN_DB, USUAL_GAIN_DB, 1.0),
-    )
-    for open_db, gain_db, scale in narrower:
-        if fit.gain_variance > open_db**2:
-            plain = _climb(model, _prior(*sizes, gain_db, scale), spectrum)
-            gained = best.samples * (plain.prediction.cost - best.prediction.cost)
-            if gained < response.modes:  # as Akaike would ask
-                return _describe(model, plain, fit.covariance)
-    return fit
-
-
-def _climb(model: NoiseModel, prior: "_Prior", spectrum: TapSpectrum) -> _Optimum:
+    prior = _prior(model.modes, model.inputs, model.trend_basis.shape[1])
     vector = np.zeros(len(prior.precision))
     model.split(vector).upstream[:] = _START_SHARE
     prediction = model.predict(vector)
     if prediction is None:
         raise np.linalg.LinAlgError("the outputs have no noise of their own")
-    residual, symbols = _LEAST_RESIDUAL, model.response.freedom * len(model.response.noise)
+    residual, symbols = _LEAST_RESIDUAL, response.freedom * len(response.noise)
     for _ in range(_MOST_STEPS):
         # A residual persists over the channel's coherence bandwidth, like that of D/residual samples.
         samples = 1 / (1 / symbols + residual / (model.modes * spectrum.independent_bins))
         gradient, information = model.score(prediction)
-        prior = prior.admitting(model.split(vector))
         step, pull = _step(samples * information, samples * gradient, vector, prior)
         vector, prediction = _advance(model, vector, prediction, step, prior, samples)
-        hidden = _hidden_residual(model.split(vector), spectrum)
-        earlier, residual = residual, max(model.residual(prediction) + hidden, _LEAST_RESIDUAL)
+        left = model.residual(prediction)
+        earlier, residual = residual, max(left, _LEAST_RESIDUAL)
         if step @ pull < _TOLERANCE**2 * len(vector) and abs(np.log(residual / earlier)) < _TOLERANCE:
             break
-    return _Optimum(vector, prediction, samples * information + prior.precision, samples)
-
-
-def _hidden_residual(parameters: Parameters, spectrum: TapSpectrum) -> float:
-    """The unevenness of in-line noise that passes for gains: one bin's share of a²·σ²/12 (see `sources`)."""
-    share = float(np.clip(parameters.upstream.mean(), 0, 1))
-    in_line, sigma = 2 * min(share, 1 - share), spectrum.eigenvalues.sigma_db / DB_PER_NEPER
-    return (in_line * sigma) ** 2 / (12 * spectrum.independent_bins)
-
-
-def _describe(model: NoiseModel, optimum: _Optimum, covariance: Array) -> NoiseFit:
-    parameters = model.split(optimum.vector)
-    mixing = model.mixing(model.taps.centres, parameters)
+    parameters = model.split(vector)
+    mixing = model.mixing(taps.centres, parameters)
     return NoiseFit(
         parameters=parameters,
-        covariance=covariance,
+        covariance=np.linalg.inv(samples * information + prior.precision),
         mixing=mixing,
-        noise=_at_centres(model.response.noise, mixing, optimum.prediction),
-        residual=model.residual(optimum.prediction),
-        gain_nats=float(np.sum(1 + np.log(diagonal(model.response.noise).mean(axis=0))))
-        - optimum.prediction.cost,
+        noise=_at_centres(response.noise, mixing, prediction),
+        residual=left,
+        gain_nats=float(np.sum(1 + np.log(diagonal(response.noise).mean(axis=0)))) - prediction.cost,
     )
 
 
@@ -284,36 +231,24 @@ class _Prior(NamedTuple):
     precision: Array
     powers: Array  # [parameter]: the precision that each gains below 0
 
-    def admitting(self, parameters: Parameters) -> "_Prior":
-        """With heavy tails: outputs' gains that the data has drawn past their prior widen it."""
-        sizes = len(parameters.upstream), len(parameters.log_inputs)
-        outputs = Parameters.split(np.arange(len(self.powers)), *sizes).log_outputs
-        spread = float(parameters.log_outputs.var())
-        if spread * self.precision[outputs[0], outputs[0]] <= 1:
-            return self
-        precision = self.precision.copy()
-        precision[outputs, outputs] = 1 / spread
-        return self._replace(precision=precision)
-
     def cost(self, vector: Array) -> float:
         return float(vector @ self.precision @ vector + self.powers @ np.minimum(vector, 0) ** 2) / 2
 
 
 @lru_cache(maxsize=8)
-def _prior(modes: int, inputs: int, terms: int, gain_db: float, scale: float) -> _Prior:
-    """`gain_db` is the inputs' spread. `scale` narrows the rest, but for the noise's level and trend."""
+def _prior(modes: int, inputs: int, terms: int) -> _Prior:
     own = Parameters(
-        log_inputs=np.full(inputs, gain_db / DB_PER_NEPER),
-        upstream=np.full(modes, scale * _MODE_SHARE),
-        log_outputs=np.full(modes, scale * _OUTPUT_GAIN_DB / DB_PER_NEPER),
-        rise=np.full(modes, scale * _MODE_SHARE),
+        log_inputs=np.full(inputs, INPUT_GAIN_DB / DB_PER_NEPER),
+        upstream=np.full(modes, _MODE_SHARE),
+        log_outputs=np.full(modes, _OUTPUT_GAIN_DB / DB_PER_NEPER),
+        rise=np.full(modes, _MODE_SHARE),
         trend=np.full(terms, _LEVEL_DB / DB_PER_NEPER),
     )
     covariance = np.diag(np.concatenate(own) ** 2)
     indices = Parameters.split(np.arange(len(covariance)), modes, inputs)
     for block, common in (
         (indices.log_inputs, _LEVEL_DB / DB_PER_NEPER),
-        (indices.upstream, scale * _UPSTREAM_SHARE),
+        (indices.upstream, _UPSTREAM_SHARE),
     ):
         covariance[block[:, None], block] += common**2
     powers = np.zeros(len(covariance))
