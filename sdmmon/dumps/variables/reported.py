@@ -89,7 +89,7 @@ def _from_key(
     if arranged is None or (figure in _NEEDS_MODULATION and not _has_known_ber(catalogue, options)):
         return [*nothing]
     reports = [
-        each._replace(is_down=figure == "sinr_db" and _says_down(each.values))
+        each._replace(is_down=True) if figure == "sinr_db" and _says_down(each.values) else each
         for each in _per_snapshot(figure, arranged, snapshots, any(ties))
     ]
     return [each if key == "sinr_db" or each.is_down or _is_in_range(each) else None for each in reports]
@@ -129,12 +129,12 @@ def _per_snapshot(figure: str, arranged: Array, snapshots: int, is_tie: bool) ->
 
 def _says_down(sinrs_db: Array) -> bool:
     """A module that has lost the signal reports 0.0, NaN or a floor."""
-    return bool(((sinrs_db == 0) | ~(sinrs_db > RANGES["sinr_db"][0])).any())
+    return any(each == 0 or not each > RANGES["sinr_db"][0] for each in sinrs_db.tolist())
 
 
 def _is_in_range(report: Reported) -> bool:
     low, high = RANGES[report.figure]
-    return bool(((report.values >= low) & (report.values <= high)).all())
+    return all(low <= each <= high for each in report.values.tolist())
 
 
 def _has_known_ber(catalogue: Catalogue, options: ReadOptions) -> bool:

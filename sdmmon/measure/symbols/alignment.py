@@ -224,35 +224,26 @@ def block_sums(aligned: Alignment) -> BlockSums:
         for start in range(0, len(aligned), rows):
             part = aligned.part(start, start + rows)
             received, sent = _in_blocks(part.symbols, dtype), _in_blocks(part.sent(), dtype)
-            chunks.append((_cross_sums(received, sent), _energies(received), _energies(sent)))
-    cross, received, sent = (np.concatenate(sums) for sums in zip(*chunks, strict=True))
+            chunks.append((_energies(received), _energies(sent), np.vecdot(sent, received, axis=1)))
+    # Each mode's blocks lie together in memory, where NumPy sums them far faster.
+    received, sent, cross = (np.asfortranarray(np.concatenate(sums)) for sums in zip(*chunks, strict=True))
     sums = BlockSums(cross.astype(complex), received.astype(float), sent.astype(float))
     require_signal(sums.received.sum(axis=0), "symbols")
     require_signal(sums.sent.sum(axis=0), "reference")
     return sums
 
 
-# These three work on real numbers along whole rows of memory. Complex dot products over each mode's strided
-# column are simpler, and take twice as long.
 def _in_blocks(values: Array, dtype: type) -> Array:
-    """[block, symbol, mode × (I, Q)], with the last block filled up with zeros."""
+    """[block, symbol, mode], with the last block filled up with zeros."""
     if missing := -len(values) % BLOCK:
         values = np.concatenate([values, np.zeros_like(values, shape=(missing, values.shape[1]))])
-    blocks: Array = np.ascontiguousarray(values, dtype).reshape(-1, BLOCK, values.shape[1])
-    return blocks.view(blocks.real.dtype)
-
-
-def _cross_sums(received: Array, sent: Array) -> Array:
-    # [block, mode × (I, Q), mode]
-    products = (received.mT @ sent).view(np.result_type(received, np.complex64))
-    from_i, from_q = (np.diagonal(products[:, part::2], axis1=1, axis2=2) for part in (0, 1))
-    return np.asarray(from_i.conj() + 1j * from_q.conj())
+    return np.ascontiguousarray(values, dtype).reshape(-1, BLOCK, values.shape[1])
 
 
 def _energies(blocks: Array) -> Array:
-    lanes = blocks.reshape(len(blocks), BLOCK // _LANES, -1)
-    sums = np.einsum("bsl,bsl->bl", lanes, lanes)
-    return np.asarray(sums @ _adder(blocks.shape[2] // 2))
+    """Σ|·|² [block, mode], along whole rows of memory. A dot product for each mode takes twice as long."""
+    lanes = blocks.view(blocks.real.dtype).reshape(len(blocks), BLOCK // _LANES, -1)
+    return np.asarray(np.einsum("bsl,bsl->bl", lanes, lanes) @ _adder(blocks.shape[2]))
 
 
 @lru_cache(maxsize=4)

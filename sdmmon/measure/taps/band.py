@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -80,14 +81,13 @@ class Band(NamedTuple):
         If `shifted`, the response is taken to have been through fftshift.
         """
         outputs, inputs, length = self.impulse.shape
-        delays = np.arange(length, dtype=np.float32) - length // 2
         taps = np.ascontiguousarray(self.impulse.reshape(-1, length).T, np.complex64)
         if shifted:
-            taps = taps * np.where(delays % 2, -1, 1).astype(np.float32)[:, None]
+            taps = taps * np.where((np.arange(length) - length // 2) % 2, -1, 1).astype(np.float32)[:, None]
         # W(±f) = Σ w·cos ∓ j·Σ w·sin, which halves the sines and makes the products real.
         negative = len(frequencies) // 2
-        angles = np.outer((frequencies[negative:] * (2 * np.pi / self.sps)).astype(np.float32), delays)
-        even, odd = ((wave(angles) @ taps.view(np.float32)).view(np.complex64) for wave in (np.cos, np.sin))
+        waves = _waves(tuple((frequencies[negative:] / self.sps).tolist()), length)
+        even, odd = (waves @ taps.view(np.float32)).view(np.complex64)
         below = (even + 1j * odd)[::-1][:negative]
         return np.concatenate([below, even - 1j * odd], dtype=complex).reshape(-1, outputs, inputs)
 
@@ -99,6 +99,14 @@ class Band(NamedTuple):
     def span_symbols(self) -> float:
         """How far in time the equalizer reaches."""
         return (self.fft_size if self.taps is None else self.taps.shape[-1]) / self.sps
+
+
+@lru_cache(maxsize=4)  # the dumps of a batch ask for the same frequencies
+def _waves(cycles_per_tap: tuple[float, ...], length: int) -> Array:
+    """[cos or sin, frequency, tap], with the middle tap at delay 0."""
+    delays = np.arange(length, dtype=np.float32) - length // 2
+    angles = np.outer((2 * np.pi * np.array(cycles_per_tap)).astype(np.float32), delays)
+    return np.stack([np.cos(angles), np.sin(angles)])
 
 
 def flat_band(dump: Dump) -> Band:

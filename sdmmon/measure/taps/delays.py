@@ -5,7 +5,7 @@ import numpy as np
 from sdmmon.arrays import Array, centre_index, fft_size, known, total_power
 from sdmmon.measure.taps.band import Band
 
-# The phases' variance at which the spread is read. Less would magnify tap noise, and more would curvature the
+# The phases' variance at which the spread is read. Less would magnify tap noise, and more would bend the
 # law below by over 2%.
 _PHASE_VARIANCE = 0.15
 _INCOHERENT = 1.0  # a variance this large between neighbouring bins says that they are too far apart
@@ -24,18 +24,20 @@ def delay_spread_symbols(unitary: Array, step: float) -> float | None:
 def delay_spreads_symbols(unitary: Array, step: float) -> list[float | None]:
     """The same for each snapshot of a stack."""
     snapshots, bins, modes, _ = unitary.shape
-    rows = np.ascontiguousarray(unitary.reshape(snapshots, bins, -1))
+    rows = unitary.reshape(snapshots, bins, -1)
+    conjugates = rows.conj()
     used, spreads = np.asarray(rows[0].any(axis=1)), np.full(snapshots, np.nan)
     remaining, distance, farthest = np.arange(snapshots if bins >= 4 else 0), 1, max(bins // 6, 1)
     while len(remaining) and (pairs := used[:-distance] & used[distance:]).any():
-        coherence = np.abs(np.vecdot(rows[:, :-distance], rows[:, distance:]))[:, pairs] / modes
+        traces = np.einsum("ske,ske->sk", conjugates[:, :-distance], rows[:, distance:])
+        coherence = np.abs(traces)[:, pairs] / modes
         variances = np.maximum(-2 * np.log(np.maximum(coherence, 1e-3)).mean(axis=1), 0)
         if distance == 1:
             variances[variances > _INCOHERENT] = np.nan
         spreads[remaining] = variances**0.5 / (2 * np.pi * distance * step)
         goes_on = (variances < _PHASE_VARIANCE / 2) & (distance < farthest)
         if not goes_on.all():
-            remaining, rows = remaining[goes_on], rows[goes_on]
+            remaining, rows, conjugates = remaining[goes_on], rows[goes_on], conjugates[goes_on]
         distance = min(max(distance + 1, distance * 3 // 2), farthest)
     return known(spreads)
 

@@ -55,13 +55,15 @@ def tap_noise(stack: Band, notches: int = 1) -> list[Floor | None]:
         return [None] * snapshots
     probes = _probes(length, reach)
     filters, chance = stack.taps.reshape(-1, count), 2 / math.sqrt(outputs * inputs * (reach + 1))
+    flatness = (1 + chance) ** 2 * _STILL_FADING
 
-    def levels(start: int) -> Array:
+    def levels(start: int, patterns: int) -> Array:
         ends = [filters[:, first : first + length] @ probes for first in (start, count - start - length)]
         powers = [power(end).reshape(snapshots, -1).mean(axis=1) for end in ends]
-        samples = np.hstack(ends).reshape(snapshots, outputs * inputs, -1)
-        # One end may hold the response of a filter that is not centred.
-        clear = np.min([*powers, _without_patterns(samples, notches)], axis=0)
+        clear = np.minimum(*powers)  # one end may hold the response of a filter that is not centred
+        if patterns:
+            samples = np.hstack(ends).reshape(snapshots, outputs * inputs, -1)
+            clear = np.minimum(clear, _without_patterns(samples, patterns))
         scale = outputs * inputs * count / (stack.inside_power * stack.fft_size)
         return np.asarray(np.minimum(sum(powers) / 2, clear * (1 + chance)) * scale)
 
@@ -70,14 +72,21 @@ def tap_noise(stack: Band, notches: int = 1) -> list[Floor | None]:
             return None
         if inputs > outputs:  # most of it may lie where no mode was sent, and there it costs next to nothing
             return Floor(0, share * outputs / inputs)
-        if further_in > (flat := share * (1 + chance) ** 2 * _STILL_FADING):
+        if further_in > (flat := share * flatness):
             # Any part of it may be the response's own tail: the more, the more steeply that still falls.
             part = min(flat / further_in, 0.5)
             return Floor(share * part, share * (1 - part))
         return Floor(share, share * min(chance / 2**0.5, 1))
 
-    inner = np.sqrt(levels(length // 2) * levels(min(length, count - length)))
-    return [*map(floor, levels(0).tolist(), inner.tolist())]
+    def levels_further_in(patterns: int) -> Array:
+        return np.asarray(
+            np.sqrt(levels(length // 2, patterns) * levels(min(length, count - length), patterns))
+        )
+
+    outer, inner = levels(0, notches), levels_further_in(0)
+    if (inner > outer * flatness).any():  # leaving out patterns only lowers it, and takes most of the time
+        inner = levels_further_in(notches)
+    return [*map(floor, outer.tolist(), inner.tolist())]
 
 
 @lru_cache(maxsize=8)

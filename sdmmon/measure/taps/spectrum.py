@@ -1,6 +1,9 @@
 """The equalizer's eigenvalues over the flat band, and all else that the taps tell on their own."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -123,12 +126,26 @@ class TapSpectrum(NamedTuple):
     directions: Array  # [bin, output, mode]: the eigenvectors of W·Wᴴ, in the order of the eigenvalues
     independent_bins: float
     delay_spread_symbols: float | None
-    port_spread_db: float  # the part of σ_mmse that one gain per input, or one per output, would explain
-    input_spread_db: float  # of the inputs' powers, as far as the taps tell: near 0 if each was normalized
-    droop_cost_db: float  # the SINR that their trend costs, if it is the transmitter's
     tap_noise: Floor | None  # where the filter's ends show it
     edge_power: float | None  # their share per symbol at the filter's end
     leak: Leak
+    transceiver: "_TransceiverSigns"  # of its whole stack
+    snapshot: int  # its place in that stack
+
+    @property
+    def port_spread_db(self) -> float:
+        """The part of σ_mmse that one gain per input, or one per output, would explain."""
+        return self.transceiver.port_spreads_db[self.snapshot]
+
+    @property
+    def input_spread_db(self) -> float:
+        """Of the inputs' powers, as far as the taps tell: near 0 if each was normalized."""
+        return self.transceiver.input_spreads_db[self.snapshot]
+
+    @property
+    def droop_cost_db(self) -> float:
+        """The SINR that the eigenvalues' trend costs, if it is the transmitter's."""
+        return self.transceiver.droop_costs_db[self.snapshot]
 
     def adaptation(self, sinr_db: float) -> Floor:
         """The share of the outputs' error that is the taps' noise, times the power at the inputs."""
@@ -161,11 +178,6 @@ def _measure_stack(stack: Band) -> Iterator[TapSpectrum]:
     powers, left = eigh(gram)
     eigenvalues = describe_eigenvalues(powers, may_be_centered=stack.may_be_centered)
     right = product(adjoint(left), response) * powers[..., None] ** -0.5
-    # [snapshot, bin, port, mode]: how each eigenmode, weakest first, is spread over outputs and inputs
-    ports = [power(vectors[..., ::-1]) for vectors in (left, right.mT)]
-    trends_db = np.array([each.trend_db for each in eigenvalues])
-    values_db = -to_db(powers[..., ::-1]) - trends_db[..., None]
-    gains = from_db(values_db)
     bands = [*map(stack.pick, range(len(response)))]
     return map(
         TapSpectrum,
@@ -176,12 +188,11 @@ def _measure_stack(stack: Band) -> Iterator[TapSpectrum]:
         delay_spreads_symbols(
             stack.with_gaps(product(left, right)), stack.stride * stack.sps / stack.fft_size
         ),
-        np.maximum(*(_by_port(shares, values_db).std(axis=1) for shares in ports)).tolist(),
-        np.minimum(*(to_db(_by_port(shares, gains)).std(axis=1) for shares in ports)).tolist(),
-        _droop_costs_db(stack, trends_db).tolist(),
         tap_noise(stack),
         edge_power(stack),
         map(noise_leak, bands),
+        repeat(_TransceiverSigns(stack, eigenvalues, left, right)),
+        range(len(bands)),
     )
 
 
@@ -192,19 +203,50 @@ def rescaled_eigenvalues(band: Band, row_gains: Array, column_gains: Array) -> E
     return describe_eigenvalues(powers[None], may_be_centered=band.may_be_centered)[0]
 
 
-def _by_port(shares: Array, values: Array) -> Array:
-    """Each port's mean over the band of values [snapshot, bin, mode]."""
-    return np.asarray(np.einsum("skpm,skm->sp", shares, values) / values.shape[1])
+@dataclass(frozen=True)
+class _TransceiverSigns:
+    """What port gains and a droop would explain in a stack's snapshots, computed on first use."""
 
+    stack: Band
+    eigenvalues: list[Eigenvalues]
+    left: Array  # U and Vᴴ of W = U·Σ·Vᴴ, each [snapshot, bin, row, column]
+    right: Array
 
-def _droop_costs_db(stack: Band, trends_db: Array) -> Array:
-    """Each trend [snapshot, bin] is taken as a parabola out to half the symbol rate."""
-    if trends_db.shape[1] < 3 or stack.may_be_centered:
-        return np.asarray(trends_db.var(axis=1) / DB_PER_NEPER)
-    powers = np.vander(stack.sampled_frequencies, 3)
-    parabolas = np.linalg.solve(powers.T @ powers, (trends_db @ powers).T)
-    in_band, whole_band = from_db(powers @ parabolas), from_db(_WHOLE_BAND_POWERS @ parabolas)
-    return np.asarray(np.maximum(to_db(in_band.mean(axis=0) * (1 / whole_band).mean(axis=0)), 0))
+    @cached_property
+    def port_spreads_db(self) -> list[float]:
+        spreads = (self._by_port(shares, self._values_db).std(axis=1) for shares in self._shares)
+        return list(np.maximum(*spreads).tolist())
+
+    @cached_property
+    def input_spreads_db(self) -> list[float]:
+        gains = from_db(self._values_db)
+        spreads = (to_db(self._by_port(shares, gains)).std(axis=1) for shares in self._shares)
+        return list(np.minimum(*spreads).tolist())
+
+    @cached_property
+    def droop_costs_db(self) -> list[float]:
+        """Each trend is taken as a parabola out to half the symbol rate."""
+        trends_db = np.array([each.trend_db for each in self.eigenvalues])
+        if trends_db.shape[1] < 3 or self.stack.may_be_centered:
+            return list((trends_db.var(axis=1) / DB_PER_NEPER).tolist())
+        powers = np.vander(self.stack.sampled_frequencies, 3)
+        parabolas = np.linalg.solve(powers.T @ powers, (trends_db @ powers).T)
+        in_band, whole_band = from_db(powers @ parabolas), from_db(_WHOLE_BAND_POWERS @ parabolas)
+        return list(np.maximum(to_db(in_band.mean(axis=0) * (1 / whole_band).mean(axis=0)), 0).tolist())
+
+    @cached_property
+    def _values_db(self) -> Array:
+        return np.array([each.values_db for each in self.eigenvalues])
+
+    @cached_property
+    def _shares(self) -> list[Array]:
+        """[snapshot, bin, port, mode]: each eigenmode's spread over outputs and inputs, weakest first."""
+        return [power(vectors[..., ::-1]) for vectors in (self.left, self.right.mT)]
+
+    @staticmethod
+    def _by_port(shares: Array, values: Array) -> Array:
+        """Each port's mean over the band of values [snapshot, bin, mode]."""
+        return np.asarray(np.einsum("skpm,skm->sp", shares, values) / values.shape[1])
 
 
 def _check_distinct_outputs(gram: Array) -> None:
