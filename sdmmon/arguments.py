@@ -1,7 +1,7 @@
 """Taking an argument in any form that is natural for its kind, and refusing the rest by its name."""
 
 import os
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar, cast
 
@@ -11,6 +11,11 @@ from sdmmon.errors import UsageError
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
+
+
+def flag(name: str) -> str:
+    """An option as it is typed, such as --taps-key."""
+    return "--" + name.replace("_", "-")
 
 
 def as_number(name: str, value: Any) -> float:
@@ -55,6 +60,20 @@ def as_truth(name: str, value: Any) -> bool:
     if values.size != 1 or values.item() not in (0, 1):
         raise _wrong(name, "True or False", value)
     return bool(values.item())
+
+
+def as_path(name: str, value: Any) -> str | os.PathLike[str]:
+    """A path, or the text of one."""
+    return value if isinstance(value, os.PathLike) else as_text(name, value)
+
+
+def as_variables(name: str, value: Any) -> Sequence[str]:
+    """A variable's name, or a list of names."""
+    if isinstance(value, str) or (
+        isinstance(value, Sequence) and value and all(isinstance(each, str) for each in value)
+    ):
+        return value
+    raise UsageError(f"{flag(name)} must be a variable's name or a list of names, not {value!r}.")
 
 
 def as_source(name: str, value: Any) -> Any:

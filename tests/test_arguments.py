@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sdmmon
-from sdmmon.api.options import Options
+from sdmmon.options import OPTIONS
 from tests.support import awgn_dump
 
 DUMP = awgn_dump(4, 12, np.random.default_rng(0), count=2048)
@@ -20,7 +20,7 @@ def test_natural_forms_of_numbers():
     assert len(sdmmon.build_table(2, snr_points=1e1, sigma_mdg_points=np.float32(10)).snr_db) == 10
 
 
-@pytest.mark.parametrize("name", sorted(Options.__annotations__.keys() - {"link"}))
+@pytest.mark.parametrize("name", sorted({*OPTIONS, "config"} - {"link"}))
 def test_an_option_of_the_wrong_kind_is_a_usage_error(name):
     for value in (object(), 1j):
         with pytest.raises(sdmmon.UsageError):

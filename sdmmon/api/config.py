@@ -5,29 +5,18 @@ import json
 import os
 import sys
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, get_args, get_origin
+from typing import Any
 
-from sdmmon.api.options import Options
-from sdmmon.dumps.options import FIGURES
+from sdmmon.api.command_options import ON_DUMPS, ON_THE_MODEL
 from sdmmon.errors import UsageError
 from sdmmon.files import DUMP_SUFFIXES, atomic_write
+from sdmmon.options import FIGURES, OPTIONS, Kind
 
-# The options that a command on dumps has beside the shared ones.
-COMMAND_KEYS: dict[str, Any] = {
-    **dict.fromkeys(["format", "output", "files_from", "scheduler", "prometheus", "against"], str),
-    **dict.fromkeys(["pool", "poll", "once"], bool),
-    **dict.fromkeys(["pool_by", "warning", "critical"], Sequence[str]),
-    **dict.fromkeys(["jobs", "snapshot"], int),
-    **dict.fromkeys(["settle_s", "timeout", "span_km"], float),
-    "write_config": str,
-}
-# Those of the other commands, but for the fields of a simulated link and of a prediction.
-_OTHER_KEYS = """sigma_mmse_db seed snapshots final_snr_db final_sigma_mdg_db change interval_s start
-snr_min_db snr_max_db snr_points sigma_mdg_min_db sigma_mdg_max_db sigma_mdg_points""".split()  # noqa: SIM905
-_PATHS = ("symbols", "reference", "lut", "output", "files_from", "prometheus", "write_config")
+_KINDS = {name: each.kind for options in (OPTIONS, *ON_DUMPS.values()) for name, each in options.items()}
+_PATHS = {name for name, kind in _KINDS.items() if kind.is_path}
 # Ways to say one thing. An option overrides all those of the file that it excludes.
 _SINRS, _WORDS = set(FIGURES), {"signed_bits", "offset_bits"}
 _EXCLUSIVE = [
@@ -42,17 +31,15 @@ _MOST_BYTES = 1 << 20
 
 def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The options on dumps that the file states, by their Python names. Paths start at the file's folder."""
-    types = Options.__annotations__ | dict.fromkeys(FIGURES, float) | COMMAND_KEYS
-    del types["config"]
     stated: dict[str, Any] = {}
     for key, value in _parse(Path(path)).items():
         name = key.replace("-", "_")
         if name in stated:
             raise UsageError(f"{path}: {key!r} is there twice. Keep one.")
-        if name in types:
-            stated[name] = _checked(f"{path}: {key!r}", value, types[name])
+        if name in _KINDS:
+            stated[name] = _checked(f"{path}: {key!r}", value, _KINDS[name])
         elif name not in (others := _other_keys()):
-            close = difflib.get_close_matches(name.lower(), [*types, *others], n=1)
+            close = difflib.get_close_matches(name.lower(), [*_KINDS, *others], n=1)
             remedy = (
                 f"Did you mean {_key(close[0])!r}?" if close else "Use the long options' names, as in --help."
             )
@@ -63,7 +50,7 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def under_options(path: str | os.PathLike[str], given: dict[str, Any]) -> dict[str, Any]:
     """The file's shared options, overridden by those that are given."""
-    stated = {name: value for name, value in read_config(path).items() if name not in COMMAND_KEYS}
+    stated = {name: value for name, value in read_config(path).items() if name in OPTIONS}
     overridden = {
         name
         for pair in _EXCLUSIVE
@@ -71,7 +58,7 @@ def under_options(path: str | os.PathLike[str], given: dict[str, Any]) -> dict[s
         if these & given.keys()
         for name in those
     }
-    if given.get("method", method := stated.get("method", "lut")) != method:
+    if given.get("method", method := stated.get("method", OPTIONS["method"].default)) != method:
         overridden.add("snr_db" if method == "corrected" else "lut")  # which went with the file's method
     return {name: value for name, value in stated.items() if name not in overridden} | given
 
@@ -126,29 +113,32 @@ def _parse(path: Path) -> dict[str, Any]:
 
 
 def _other_keys() -> list[str]:
+    """Those that are passed over: the options of the commands that read no dump, and what they record."""
     from sdmmon.simulate.settings import Link
     from sdmmon.theory.prediction import Prediction
     from sdmmon.theory.rates import Rates
 
     results = {field.name for field in fields(Rates)} - {"gsnr_db"}
     names = [field.name for kind in (Link, Prediction) for field in fields(kind)]
-    return [*_OTHER_KEYS, *(name for name in names if name not in results)]
+    return [
+        *(name for options in ON_THE_MODEL.values() for name in options),
+        *(name for name in names if name not in results),
+    ]
 
 
-def _checked(subject: str, value: Any, annotation: Any) -> Any:
+def _checked(subject: str, value: Any, kind: Kind) -> Any:
     """The value, if it is of a kind that the option takes."""
-    kinds = {get_origin(each) or each for each in (annotation, *get_args(annotation))}
-    if type(value) in kinds & {bool, int, float} or (type(value) is int and float in kinds):
+    wanted = {bool: "true or false", float: "a number", int: "a whole number"}
+    if kind.typed in wanted:
+        if type(value) is kind.typed or (type(value) is int and kind.typed is float):
+            return value
+        if type(value) is float and kind.typed is int and value.is_integer():
+            return int(value)
+    elif type(value) in (str, int):
+        return [str(value)] if kind.typed == list[str] else str(value)
+    elif kind.takes_list and isinstance(value, list) and all(isinstance(each, str) for each in value):
         return value
-    if type(value) is float and int in kinds and value.is_integer():
-        return int(value)
-    if type(value) in (str, int) and str in kinds:
-        return [str(value)] if get_origin(annotation) is Sequence else str(value)
-    if isinstance(value, list) and Sequence in kinds and all(isinstance(each, str) for each in value):
-        return value
-    wanted = {bool: "true or false", float: "a number", int: "a whole number", str: "text in quotes"}
-    words = next((words for kind, words in wanted.items() if kind in kinds), "something else")
-    raise UsageError(f"{subject} must be {words}, not {value!r}.")
+    raise UsageError(f"{subject} must be {wanted.get(kind.typed, 'text in quotes')}, not {value!r}.")
 
 
 def _key(name: str) -> str:
@@ -158,6 +148,5 @@ def _key(name: str) -> str:
 def _toml(value: Any) -> str:
     if isinstance(value, float):
         return repr(float(value))
-    return json.dumps(value, ensure_ascii=False).replace(
-        "\x7f", r"\u007f"
-    )  # JSON's text and lists are TOML's
+    # JSON's text and lists are TOML's, but for one character.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")

@@ -1,15 +1,18 @@
-"""Estimating from one dump or many, and looking into one."""
+"""Estimating from one dump or many, and looking into one: how it is read, and its curves.
+
+Each function's `**options` are those of `sdmmon.options`, and `config`. None means not given.
+"""
 
 import os
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Unpack, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from sdmmon.api.options import Options, listed_labels, make_recipe, with_config
+from sdmmon.api.options import listed_labels, make_recipe, with_config
 from sdmmon.arguments import with_checked_arguments
 from sdmmon.dumps.dump import Dump, Source, naming, source_name
 from sdmmon.errors import DumpError, SdmmonError, UsageError, require_range
@@ -26,13 +29,10 @@ if TYPE_CHECKING:
     from sdmmon.dumps.inspection import Inspection
     from sdmmon.pipeline.pooling import Poolable
 
-
-# Estimating from one dump or many, and looking inside one.
-
 MAX_JOBS = 1024
 
 
-def estimate(source: Source, **options: Unpack[Options]) -> Estimate:
+def estimate(source: Source, **options: Any) -> Estimate:
     """The SNR and σ_mdg of one dump: a path, a file's bytes, a mapping of arrays, or an array of taps.
 
     Raises DumpError where the dump allows no estimate. Look at the result's `warnings` before you trust it.
@@ -59,7 +59,7 @@ def estimate_batch(
     scheduler: str | None = None,
     pool: bool = False,
     pool_by: str | Sequence[str] = (),
-    **options: Unpack[Options],
+    **options: Any,
 ) -> Generator[Estimate, None, None]:
     """An estimate per snapshot of each source, or of each dump in a folder, lazily and in input order.
 
@@ -69,8 +69,10 @@ def estimate_batch(
     apart the captures that differ in these labels.
     """
     listed = as_sources(sources)
-    groups = [name for name in listed_labels("pool_by", pool_by) if name != "link"]  # links are always apart
-    recipe = make_recipe(options, in_bulk=not is_one_file(listed), needed_labels=groups)
+    pool_labels = [
+        name for name in listed_labels("pool_by", pool_by) if name != "link"
+    ]  # links are always apart
+    recipe = make_recipe(options, in_bulk=not is_one_file(listed), needed_labels=pool_labels)
     recipe = replace(recipe, pool=pool or bool(pool_by))
     if recipe.method.known_snr_db is not None and recipe.method.name != "corrected" and is_one_file(listed):
         _require_channel(next(expand(listed)).source, recipe)
@@ -80,13 +82,13 @@ def estimate_batch(
             raise UsageError("Give --jobs or --scheduler, not both: a cluster has its own workers.")
     tasks = expand(listed)
     if scheduler is None and jobs != 1 and is_one_file(listed):
-        return _estimates(run_alone(next(tasks), recipe, jobs or 1), recipe, groups)
+        return _estimates(run_alone(next(tasks), recipe, jobs or 1), recipe, pool_labels)
     if jobs is not None or scheduler is not None:
-        return _estimates(_on_workers(tasks, recipe, jobs or 1, scheduler), recipe, groups)
-    return _estimates((run_task(task, recipe) for task in tasks), recipe, groups)
+        return _estimates(_on_workers(tasks, recipe, jobs or 1, scheduler), recipe, pool_labels)
+    return _estimates((run_task(task, recipe) for task in tasks), recipe, pool_labels)
 
 
-def inspect(source: Source, **options: Unpack[Options]) -> "Inspection":
+def inspect(source: Source, **options: Any) -> "Inspection":
     """What a file holds and how it would be read; or, in `error`, why it gives no estimate."""
     from sdmmon.dumps.inspection import inspect_source
 
@@ -96,7 +98,6 @@ def inspect(source: Source, **options: Unpack[Options]) -> "Inspection":
         from sdmmon.api.config import conventions
 
         inspection = replace(inspection, options=conventions(with_config(options), candidate.options))
-    if candidate is not None:
         try:
             with naming_variables(candidate.sources_text):
                 warnings = estimate_dump(candidate.dumps[-1], recipe, None).warnings
@@ -146,11 +147,8 @@ def _on_workers(
             yield outcome
 
 
-# One snapshot in detail.
-
-
 @with_checked_arguments
-def profile(source: Source, *, snapshot: int = -1, **options: Unpack[Options]) -> Profile:
+def profile(source: Source, *, snapshot: int = -1, **options: Any) -> Profile:
     """A dump's gains and SNR against frequency, and its impulse response against delay, as arrays.
 
     Of a series, `snapshot` is taken, by default the last. Look at `estimate.warnings` before you trust it.

@@ -4,10 +4,10 @@ import os
 from collections.abc import Generator, Iterable
 from functools import partial
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 from sdmmon.api.estimation import MAX_JOBS
-from sdmmon.api.options import Options, make_recipe
+from sdmmon.api.options import make_recipe
 from sdmmon.arguments import with_checked_arguments
 from sdmmon.dumps.dump import source_name
 from sdmmon.errors import UsageError, require_range
@@ -32,7 +32,7 @@ def watch(
     poll: bool = False,
     once: bool = False,
     jobs: int = 1,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> Generator[Estimate, None, None]:
     """Estimate each dump in `folder` that `history` lacks, and yield the estimates once they are stored.
 

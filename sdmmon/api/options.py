@@ -1,99 +1,65 @@
-"""The keyword options that the functions on dumps share."""
+"""From a function's keywords, over those of its `config` file, to the pipeline's `Recipe`."""
 
-import os
-from collections.abc import Sequence
-from typing import Any, TypedDict
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any
 
-from numpy.typing import ArrayLike
-
-from sdmmon import arguments
-from sdmmon.dumps.dump import Source
-from sdmmon.dumps.options import FIGURES, ReadOptions
-from sdmmon.dumps.variables.selection import Key
-from sdmmon.errors import UsageError, require_range
+from sdmmon.arguments import refuse_unknown
+from sdmmon.dumps.options import ReadOptions
+from sdmmon.errors import UsageError
 from sdmmon.estimators.finding import MethodOptions
 from sdmmon.estimators.methods import check_method
 from sdmmon.estimators.table import Table, load_table
+from sdmmon.options import CONFIG, OPTIONS, AnalysisOptions, check_limits, options_of
 from sdmmon.pipeline.recipe import Labelling, Recipe
 
 # Symbols per mode. Counting all 200,000 of a paper-size dump would add half to its time.
 _COUNTED_IN_BULK = 8192
+# The fields of MethodOptions that are not named as their option is.
+_RENAMED = {"name": "method", "table": "lut", "known_snr_db": "snr_db"}
 
 
-class Options(TypedDict, total=False):
-    """Each is the command-line option of the same name: see docs/commands.md. None means not given."""
-
-    symbols: Source | None
-    reference: Source | None
-    sinr_db: ArrayLike | None
-    evm_percent: ArrayLike | None
-    ber: ArrayLike | None
-    q_factor_db: ArrayLike | None
-    sinr_per: str | None
-    sps: float | None
-    rolloff: float | None
-    modulation: str | None
-    symbol_rate_hz: float | None
-    in_line_share: float | None
-    transmitter_snr_db: float | None
-    calibrated_inputs: bool | None
-    equalizer: str | None
-    link: str | None
-    layout: str | None
-    domain: str | None
-    bin_order: str | None
-    iq_order: str | None
-    taps_key: Key | None
-    symbols_key: Key | None
-    reference_key: Key | None
-    signed_bits: int | None
-    offset_bits: int | None
-    channel_key: str | None
-    label: str | Sequence[str] | None
-    label_pattern: str | None
-    config: str | os.PathLike[str] | None
-    skip_symbols: int | None
-    method: str | None
-    lut: Table | str | os.PathLike[str] | None
-    snr_db: float | None
-    implementation_snr_db: float | None
-    count_symbols: int | None
-
-
-def make_recipe(options: Options, *, in_bulk: bool = False, needed_labels: Sequence[str] = ()) -> Recipe:
+def make_recipe(
+    options: Mapping[str, Any], *, in_bulk: bool = False, needed_labels: Sequence[str] = ()
+) -> Recipe:
     """Validate the options, and load any table. Work `in_bulk` counts bits on a sample by default.
 
     `needed_labels` are read from the dump unless the pattern has them.
     """
-    given = {name: _natural(name, value) for name, value in with_config(options).items()}
-    label = listed_labels("label", given.pop("label", ()))
-    labelling = Labelling.of((*label, *needed_labels), given.pop("label_pattern", None))
+    given: dict[str, Any] = {
+        name: value if name == "lut" and isinstance(value, Table) else OPTIONS[name].kind.convert(name, value)
+        for name, value in with_config(options).items()
+    }
+    label = listed_labels("label", given.get("label", ()))
+    labelling = Labelling.of((*label, *needed_labels), given.get("label_pattern"))
     given["label"] = tuple(
         name for name in labelling.names if name in label or name not in labelling.in_pattern
     )
-    lut = given.pop("lut", None)
+    if "lut" in given and not isinstance(given["lut"], Table):
+        given["lut"] = load_table(given["lut"])
+    if in_bulk:
+        given.setdefault("count_symbols", _COUNTED_IN_BULK)
+
+    analysis = AnalysisOptions(
+        **{name: given.pop(name) for name in options_of(AnalysisOptions) if name in given}
+    )
     method = MethodOptions(
-        name=given.pop("method", "lut"),
-        table=lut if lut is None or isinstance(lut, Table) else load_table(lut),
-        known_snr_db=given.pop("snr_db", None),
-        implementation_snr_db=given.pop("implementation_snr_db", None),
+        **{each.name: getattr(analysis, _RENAMED.get(each.name, each.name)) for each in fields(MethodOptions)}
     )
     check_method(method)
-    count_symbols = given.pop("count_symbols", _COUNTED_IN_BULK if in_bulk else None)
-    if count_symbols is not None:
-        require_range("count_symbols", count_symbols, 0)
-    return Recipe(ReadOptions(**given), method, count_symbols, labelling=labelling)
+    check_limits(analysis)
+    return Recipe(ReadOptions(**given), method, analysis.count_symbols, labelling=labelling)
 
 
-def with_config(options: Options) -> dict[str, Any]:
-    """The options that are given, and under them those of the `config` file."""
-    arguments.refuse_unknown(options, Options.__annotations__)
-    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+def with_config(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are not None, and under them those of the `config` file."""
+    refuse_unknown(options, [*OPTIONS, "config"])
+    given = {name: value for name, value in options.items() if value is not None}
     if (path := given.pop("config", None)) is None:
         return given
-    from sdmmon.api.config import under_options
+    from sdmmon.api.config import under_options  # most runs need no TOML parser
 
-    return under_options(path if isinstance(path, os.PathLike) else arguments.as_text("config", path), given)
+    return under_options(CONFIG.kind.convert("config", path), given)
 
 
 def listed_labels(option: str, names: object) -> tuple[str, ...]:
@@ -102,16 +68,3 @@ def listed_labels(option: str, names: object) -> tuple[str, ...]:
     if not (isinstance(texts, Sequence) and all(isinstance(text, str) for text in texts)):
         raise UsageError(f"{option} must be a name or a list of names, not {names!r}.")
     return tuple(name.strip() for text in texts for name in text.split(","))
-
-
-def _natural(name: str, value: Any) -> Any:
-    """The value in its option's own type."""
-    if name in FIGURES:
-        return arguments.as_figures(name, value)
-    if name in ("symbols", "reference"):
-        return arguments.as_source(name, value)
-    if name == "lut" and not isinstance(value, Table | os.PathLike):
-        return arguments.as_text(name, value)
-    if name == "link":  # a number serves as a name too
-        return str(value)
-    return arguments.as_annotated(name, value, Options.__annotations__[name])

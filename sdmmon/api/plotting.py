@@ -4,10 +4,10 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any
 
 from sdmmon.api.estimation import analyse_snapshot, as_sources, estimate_batch
-from sdmmon.api.options import Options, listed_labels, make_recipe, with_config
+from sdmmon.api.options import listed_labels, make_recipe, with_config
 from sdmmon.arguments import with_checked_arguments
 from sdmmon.dumps.dump import Source, source_name
 from sdmmon.errors import UsageError, require_extra, require_range
@@ -34,7 +34,7 @@ def plot(
     span_km: float | None = None,
     pool_by: str | Sequence[str] = (),
     jobs: int | None = None,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> Sweep | None:
     """Draw a dump, or records over time, or either `against` a label or field, to a PNG, SVG or PDF file.
 
@@ -112,7 +112,11 @@ def _relabelled(record: Estimate, recipe: Recipe) -> Estimate:
 
 
 def _estimated(
-    sources: list[Source], against: str, pool_by: str | Sequence[str], jobs: int | None, options: Options
+    sources: list[Source],
+    against: str,
+    pool_by: str | Sequence[str],
+    jobs: int | None,
+    options: dict[str, Any],
 ) -> list[Estimate]:
     """With the label that the plot is against, and those that tell a span's length."""
     from sdmmon.pipeline.sweep import is_distance
@@ -122,8 +126,8 @@ def _estimated(
     spans = ["spans", "span_km"] if is_distance(against) else []
     given["label"] = [*listed_labels("label", given.get("label", ())), *needed, *spans]
     given.setdefault("count_symbols", 0)
-    groups = [*listed_labels("pool_by", pool_by), *needed] if pool_by else []
-    return list(estimate_batch(sources, jobs=jobs, pool_by=groups, **given))
+    pool_labels = [*listed_labels("pool_by", pool_by), *needed] if pool_by else []
+    return list(estimate_batch(sources, jobs=jobs, pool_by=pool_labels, **given))
 
 
 def _snapshot_figure(source: Source, snapshot: int, recipe: Recipe) -> "Figure":

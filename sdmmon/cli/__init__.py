@@ -1,6 +1,6 @@
 """The command line: it parses, calls the public API, and prints.
 
-`main` loads the one file in `commands/` that is asked for, and `failures` turns what it raises into a message
-and an exit code. `options` declares what several commands share, and applies --config. `paths`, `name_lists`
-and `number_lists` read arguments; `console` and `help` write to the terminal.
+`main` loads the one file in `commands/` that is asked for. `options` makes its flags and help from the
+declared options, and applies --config. `inputs` reads the arguments that name files or list numbers, and
+`console` gives messages, progress and exit codes.
 """

@@ -1,4 +1,4 @@
-"""The shell's side of a command: messages, progress and closed pipes."""
+"""The shell's side of a command: messages, progress, closed pipes, and what an exception is told as."""
 
 import errno
 import os
@@ -6,14 +6,15 @@ import re
 import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple, TextIO
+from typing import NamedTuple, TextIO
 
 import typer
-from typer.core import TyperCommand
 
+from sdmmon.arguments import flag
 from sdmmon.errors import SdmmonError, TableError, UsageError
 from sdmmon.version import __version__
 
+FAILED, WRONG_USAGE = 1, 2
 CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
 
 
@@ -105,11 +106,6 @@ def progress(
         yield lambda done: bar.advance(task, done)
 
 
-# From an exception to a message in the command line's words, and an exit code.
-
-FAILED, WRONG_USAGE = 1, 2
-
-
 class Failure(NamedTuple):
     """What to say, and how to exit."""
 
@@ -118,7 +114,7 @@ class Failure(NamedTuple):
 
 
 def describe(error: Exception, command: str | None, parameters: Collection[str]) -> Failure:
-    """`parameters` are the Python names of the command's options."""
+    """The error in the command line's words. `parameters` are the Python names of the command's options."""
     if hasattr(error, "format_message"):  # the parser's own complaint
         program = f"sdmmon {command}" if command else "sdmmon"
         return Failure(f"{error.format_message()} See {program} --help.", WRONG_USAGE)
@@ -142,30 +138,7 @@ def _as_typed(message: str, parameters: Collection[str], *, subject_only: bool) 
         word = match[0]
         is_subject = match.start() == 0 and message.startswith(f"{word} must ")
         if word in parameters and (is_subject or ("_" in word and not subject_only)):
-            return "--" + word.replace("_", "-")
+            return flag(word)
         return word
 
     return re.sub(r"(?<!\S)\w+(?=[,.]?(?:\s|$))", spelled, message)
-
-
-# Help in plain text, with the options under headings. Typer's own panels are slow to load.
-
-
-class Command(TyperCommand):
-    """A command whose options are grouped by their `rich_help_panel`."""
-
-    def collect_usage_pieces(self, ctx: Any) -> list[str]:
-        """Typer puts a required argument in braces, which elsewhere mean a choice."""
-        return [piece.strip("{}") for piece in super().collect_usage_pieces(ctx)]
-
-    def format_options(self, ctx: Any, formatter: Any) -> None:
-        """The arguments and the common options first, then each heading in the order of its first option."""
-        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
-        for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
-                default = "Arguments" if parameter.param_type_name == "argument" else "Options"
-                sections.setdefault(getattr(parameter, "rich_help_panel", None) or default, []).append(record)
-        for heading, records in sections.items():
-            if records:
-                with formatter.section(heading):
-                    formatter.write_dl(records)

@@ -1,4 +1,4 @@
-"""Arguments that name files or list numbers."""
+"""What an argument stands for: wildcards, a pipe, a list of names in any shell's encoding, or numbers."""
 
 import codecs
 import locale
@@ -10,10 +10,12 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from sdmmon.arguments import flag
 from sdmmon.dumps.containers.characters import BYTE_ORDER_MARKS
 from sdmmon.errors import UsageError
 
-# Arguments that name files: wildcards, pipes, and outputs that must not replace an input.
+MAX_POINTS = 100_000  # of a range of numbers
+_CHUNK_BYTES = 1 << 16
 
 
 def dump_source(name: str) -> str | bytes:
@@ -65,13 +67,8 @@ def refuse_overwriting(output: Path | None, inputs: list[Any]) -> None:
                 raise UsageError(f"{output} is also an input, and would be lost. Write to another file.")
 
 
-# Reading the list that --files-from names, as it arrives, in the encodings that shells write.
-
-_CHUNK_BYTES = 1 << 16
-
-
 def listed_names(list_file: str) -> Iterator[str]:
-    """The names in a file or on stdin: split at NULs if it starts with any, else at lines."""
+    """The names in a file or on stdin, as they arrive: split at NULs if it starts with any, else at lines."""
     descriptor = _open(list_file)
     return (_as_name(entry, list_file) for entry in _entries(_narrowed(_chunks(descriptor))) if entry)
 
@@ -164,17 +161,10 @@ def _windows_name(entry: bytes) -> str:
     return entry.decode(errors="replace")
 
 
-# Options that take a list or a range of numbers.
-
-MAX_POINTS = 100_000
-
-
 def listed_numbers(name: str, text: str) -> list[float]:
     """The numbers in a list such as 1,2,5:9:2."""
     values = []
-    complaint = (
-        f"--{name.replace('_', '-')} takes a number, a list a,b,c or a range start:stop:step, not {text!r}."
-    )
+    complaint = f"{flag(name)} takes a number, a list a,b,c or a range start:stop:step, not {text!r}."
     for item in text.split(","):
         try:
             start, *rest = map(float, item.split(":"))

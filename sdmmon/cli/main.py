@@ -106,7 +106,8 @@ def _app(command: str | None) -> "typer.Typer":
     """Only the command that runs is loaded. Typer is imported here since workers import this module too."""
     import typer
 
-    from sdmmon.cli.console import Command, show_version
+    from sdmmon.cli.console import show_version
+    from sdmmon.cli.options import Command
 
     def root(
         version: Annotated[

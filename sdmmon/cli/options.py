@@ -1,190 +1,102 @@
-"""The options that several commands share, under the headings that --help shows."""
+"""From the declared options to a command's Typer parameters, and to its help."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, cast
+from typing import Annotated, Any
 
-from typer import Context, Option
+import typer
+from typer.core import TyperCommand
 
+from sdmmon.arguments import flag
 from sdmmon.cli.inputs import refuse_overwriting
+from sdmmon.options import CONFIG, OPTIONS, Option
 
-if TYPE_CHECKING:
-    from sdmmon.api.options import Options
-
-Output = Annotated[
-    Path | None,
-    Option("--output", "-o", metavar="FILE", help="Write here, in the format that the suffix names."),
-]
-Jobs = Annotated[
-    int | None, Option("--jobs", "-j", metavar="N", help="Worker processes. [default: all cores]")
-]
-PoolBy = Annotated[
-    list[str] | None,
-    Option(metavar="LABEL", help="Average the captures that share this label; may be repeated."),
-]
-Snapshot = Annotated[int, Option(metavar="N", help="Which of a series, from 0; -1 is the last.")]
-
-IN_LINE_SHARE = "The share of the line's noise that amplifiers add along the fibre."
-
-_METHODS = """\b
-lut           The model's table, for strongly coupled links. The default.
-direct        The link's own eigenvalues, for any fibre.
-aided         The channel itself, from the reference; the most accurate.
-iterative     As lut, past the table's range.
-conventional  Only to compare: the SINR and σ_mmse as they are.
-corrected     Only to compare: σ_mmse corrected for a known --snr-db."""
+Function = Callable[..., None]
 
 
-class _Shared(NamedTuple):
-    name: str  # as in the Python API
-    kind: Any
-    metavar: str
-    help: str
+def with_options(declared: Mapping[str, Option]) -> Callable[[Function], Function]:
+    """Give a command these options. Those that its signature does not name go to its `**keywords`."""
+    return lambda command: _signed(command, [_parameter(*each) for each in declared.items()])
 
 
-_DUMP_OPTIONS = {
-    "Method": [
-        _Shared("method", str, "NAME", _METHODS),
-        _Shared("lut", str, "FILE", "A table from sdmmon build-lut, in place of the built-in one."),
-        _Shared(
-            "snr_db", float, "DB", "The SNR that you know: for a measured channel, or --method corrected."
-        ),
-    ],
-    "What the dump lacks": [
-        _Shared("symbols", str, "FILE", "The equalized symbols."),
-        _Shared("reference", str, "FILE", "The sent symbols."),
-        _Shared(
-            "sinr_db", float, "DB", "The SINR, eSNR or MER that the receiver reported, in place of symbols."
-        ),
-        _Shared("evm_percent", float, "PERCENT", "Or its rms EVM, relative to the mean power."),
-        _Shared("ber", float, "RATIO", "Or its pre-FEC BER. Needs the modulation."),
-        _Shared("q_factor_db", float, "DB", "Or its Q-factor. Needs the modulation."),
-        _Shared("sps", float, "RATIO", "Samples per symbol at the equalizer's input; may be fractional."),
-        _Shared("rolloff", float, "B", "The pulse's roll-off. 0.2 is assumed if nothing says."),
-        _Shared("modulation", str, "NAME", "qpsk, or 8qam up to 256qam. Recognized if nothing says."),
-        _Shared("symbol_rate_hz", float, "HZ", "The symbol rate, for the GSNR and for delays in ps."),
-        _Shared("equalizer", str, "mmse|zf", "What the equalizer minimizes. [default: mmse]"),
-        _Shared(
-            "calibrated_inputs",
-            bool,
-            "",
-            "The receiver's inputs have equal gains, so any difference is the link's.",
-        ),
-        _Shared("link", str, "NAME", "The link's name in the records."),
-    ],
-    "Labels": [
-        _Shared(
-            "label", list[str], "NAME", "Carry this variable of the dump into its record; may be repeated."
-        ),
-        _Shared(
-            "label_pattern",
-            str,
-            "TEXT",
-            "Labels from the file's name, as in '{distance_km}km_{wavelength_nm}nm.mat'.",
-        ),
-    ],
-    "Where the noise enters": [
-        _Shared("in_line_share", float, "0..1", f"{IN_LINE_SHARE} For a dump without symbols."),
-        _Shared(
-            "transmitter_snr_db",
-            float,
-            "DB",
-            "The transmitter's own SNR. Stating one of these two takes the other as absent.",
-        ),
-        _Shared(
-            "implementation_snr_db",
-            float,
-            "DB",
-            "The whole transceiver's SNR, to take out of the GSNR. Needs the symbol rate.",
-        ),
-    ],
-    "How to read the file": [
-        _Shared(
-            "taps_key", str, "NAMES", "The equalizer's variable, or one per output or filter, with commas."
-        ),
-        _Shared(
-            "symbols_key", str, "NAMES", "The equalized symbols' variable, or one per mode, with commas."
-        ),
-        _Shared("reference_key", str, "NAMES", "The sent symbols' variable, or one per mode, with commas."),
-        _Shared("channel_key", str, "NAME", "A measured transfer matrix's variable, in place of taps."),
-        _Shared(
-            "layout",
-            str,
-            "NAME",
-            "opticommpy, qampy, commplax, mokka, robochameleon or even-odd; or the taps' axes, "
-            "such as tap,output,input.",
-        ),
-        _Shared("domain", str, "time|frequency", "Whether the equalizer is saved as taps or as a response."),
-        _Shared(
-            "bin_order", str, "fft|centered", "Whether zero frequency is the first bin or the middle one."
-        ),
-        _Shared("iq_order", str, "ORDER", "Real columns are interleaved (I,Q,I,Q) or in blocks (I,I,Q,Q)."),
-        _Shared("signed_bits", int, "N", "Unsigned words are two's complement of N bits."),
-        _Shared("offset_bits", int, "N", "Unsigned words are offset binary of N bits."),
-        _Shared("sinr_per", str, "snapshot|mode", "What a list of SINRs runs over, where both would fit."),
-        _Shared("skip_symbols", int, "N", "Leave out the first N symbols, such as those from training."),
-        _Shared(
-            "count_symbols",
-            int,
-            "N",
-            "Count BER and GMI on at most N symbols per mode; 0 for none. [default: all; 8192 in a batch]",
-        ),
-    ],
-}
+def with_dump_options(own: Mapping[str, Option]) -> Callable[[Function], Function]:
+    """Give a command its own options, --config, and in `**options` those on dumps that are typed or in it."""
+
+    def set_defaults(context: typer.Context, path: Path | None) -> Path | None:
+        if path is not None:
+            from sdmmon.api.config import read_config
+
+            context.default_map = {name: value for name, value in read_config(path).items() if name in own}
+        return path
+
+    def decorate(command: Function) -> Function:
+        @wraps(command)
+        def configured(**arguments: Any) -> None:
+            from sdmmon.api.options import with_config
+
+            typed = {name: arguments.pop(name) for name in ("config", *OPTIONS)}
+            options = with_config(typed)
+            inputs = [typed["config"], *(options[name] for name in options if OPTIONS[name].kind.is_path)]
+            refuse_overwriting(arguments.get("output") or arguments.get("write_config"), inputs)
+            command(**arguments, **options)
+
+        parameters = [_parameter(*each) for each in own.items()]
+        parameters.append(_parameter("config", CONFIG, callback=set_defaults, is_eager=True))
+        # Without a default, so that what is not typed can come from the file.
+        parameters += [_parameter(name, each._replace(default=None)) for name, each in OPTIONS.items()]
+        return _signed(configured, parameters)
+
+    return decorate
 
 
-def with_dump_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the shared options in place of the command's `**options`, which get those of --config."""
-    own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
-    shared = [_parameter(option, heading) for heading, options in _DUMP_OPTIONS.items() for option in options]
-    config = inspect.Parameter("config", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_Config)
-    parameters = [*own, config, *shared]
-
-    @wraps(command)
-    def configured(**arguments: Any) -> None:
-        from sdmmon.api.options import with_config
-
-        mine = {each.name: arguments.pop(each.name) for each in own}
-        options = with_config(cast("Options", arguments))
-        inputs = [arguments["config"], *(options.get(name) for name in ("symbols", "reference", "lut"))]
-        refuse_overwriting(mine.get("output") or mine.get("write_config"), inputs)
-        command(**mine, **options)
-
-    configured.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    configured.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return configured
+def _parameter(name: str, declared: Option, **more: Any) -> inspect.Parameter:
+    can_be_undone = declared.kind.typed is bool and declared.default is not False
+    flags = [f"{flag(name)}/{flag(f'no_{name}')}" if can_be_undone else flag(name), declared.short]
+    option = typer.Option(
+        *filter(None, flags),
+        metavar=declared.metavar or None,
+        help=declared.help,
+        rich_help_panel=declared.heading,
+        show_default="[default:" not in declared.help,
+        **more,
+    )
+    kind = declared.kind.typed | None if declared.default is None else declared.kind.typed
+    default = inspect.Parameter.empty if declared.default is MISSING else declared.default
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
+    )
 
 
-def _set_defaults(context: Context, path: Path | None) -> Path | None:
-    """The command's own options, such as --format, take their defaults from the --config file."""
-    if path is not None:
-        from sdmmon.api.config import COMMAND_KEYS, read_config
-
-        own = {each.name for each in context.command.params if each.param_type_name == "option"}
-        stated = read_config(path)
-        context.default_map = {
-            name: stated[name] for name in own & stated.keys() & COMMAND_KEYS.keys() if name
-        }
-    return path
-
-
-_Config = Annotated[
-    Path | None,
-    Option(
-        metavar="FILE",
-        callback=_set_defaults,
-        is_eager=True,
-        help="A TOML file of options, by their long names. Those that you type override it.",
-    ),
-]
+def _signed(command: Function, options: list[inspect.Parameter]) -> Function:
+    """The command with the signature that Typer reads: its own arguments, and the options."""
+    parameters = {
+        each.name: each.replace(kind=each.KEYWORD_ONLY)
+        for each in (*inspect.signature(command).parameters.values(), *options)
+        if each.kind != each.VAR_KEYWORD
+    }
+    command.__signature__ = inspect.Signature([*parameters.values()])  # type: ignore[attr-defined]
+    command.__annotations__ = {name: each.annotation for name, each in parameters.items()}
+    return command
 
 
-def _parameter(option: _Shared, heading: str) -> inspect.Parameter:
-    flag = "--" + option.name.replace("_", "-")
-    if option.kind is bool:
-        flag += f"/--no-{flag[2:]}"
-    declaration = Option(flag, metavar=option.metavar or None, help=option.help, rich_help_panel=heading)
-    annotation = Annotated[option.kind | None, declaration]  # type: ignore[name-defined]
-    return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+class Command(TyperCommand):
+    """Help in plain text, with the options under their headings. Typer's own panels are slow to load."""
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        """Typer puts a required argument in braces, which elsewhere mean a choice."""
+        return [piece.strip("{}") for piece in super().collect_usage_pieces(ctx)]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        """The arguments and the common options first, then each heading in the order of its first option."""
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                default = "Arguments" if parameter.param_type_name == "argument" else "Options"
+                sections.setdefault(getattr(parameter, "rich_help_panel", None) or default, []).append(record)
+        for heading, records in sections.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records)

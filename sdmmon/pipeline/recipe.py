@@ -1,4 +1,4 @@
-"""What to estimate and how, and which labels its records get."""
+"""The work to do: a `Task` is a source, and a `Recipe` says how to read it, estimate from it and label it."""
 
 import math
 import re
@@ -11,8 +11,6 @@ from sdmmon.dumps.options import ReadOptions
 from sdmmon.errors import UsageError
 from sdmmon.estimators.finding import MethodOptions
 from sdmmon.pipeline.estimate import Estimate
-
-# Which labels the records get, and the values that a file's name gives them.
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _EXAMPLE = "{distance_km}km_{wavelength_nm}nm.mat"
@@ -81,9 +79,6 @@ def _value_after(text: str) -> str:
         return f"({_NUMBER})"
     separator = re.escape(text[-1]) if "*" in text and not text[-1].isalnum() else ""
     return f"({_NUMBER}|[^/{separator}]+?)"
-
-
-# What to estimate, and how.
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""The multi-section model of a strongly coupled fibre, with chromatic dispersion taken as compensated."""
+"""From the transmitter's pulses to the fibre's end: the response, and the noise that comes with it.
+
+`Fibre` is the multi-section model of strong coupling, with chromatic dispersion taken as compensated. `Path`
+is one such fibre at a link's σ_mdg, with the pulse, the losses at its ends, and the noise's covariance.
+"""
 
 from collections import deque
 from collections.abc import Iterator
@@ -83,9 +87,6 @@ def mean_gain(response: Array) -> float:
 def complex_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
     """Circular Gaussian samples of unit power."""
     return rng.normal(scale=0.5**0.5, size=(*shape, 2)).view(complex)[..., 0]
-
-
-# From the transmitter's pulses to the fibre's end: the response, and the noise that comes with it.
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,13 +1,20 @@
-"""The description of a link to simulate."""
+"""The description of a link to simulate. Each field is also a flag of `sdmmon simulate`."""
 
+import math
 from dataclasses import dataclass
+from functools import partial
 
 from sdmmon.arguments import as_annotated
 from sdmmon.errors import UsageError, require_range
+from sdmmon.options import IN_LINE_SHARE, MODULATIONS, SYMBOL_RATES_HZ, check_limits, option
 from sdmmon.theory.placement import Placement
 from sdmmon.theory.qam import modulation_name
 
 EQUALIZERS = ("lms", "mmse")
+
+_fibre, _signal, _transceiver = (
+    partial(option, heading=each) for each in ("Fibre", "Signal and equalizer", "Transceiver")
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,58 +30,52 @@ class Link:
     is ideal and all noise enters at the receiver, as in the paper.
     """
 
-    modes: int = 6
-    snr_db: float = 15.0
-    sigma_mdg_db: float = 4.0
-    sections: int = 100
-    delay_spread_symbols: float = 6.6
-    modulation: str = "qpsk"
-    rolloff: float = 0.1
-    symbol_rate_hz: float = 30e9
-    equalizer: str = "lms"
-    taps: int = 128
-    training_symbols: int = 200_000
-    symbols: int = 32_768
-    label: str | None = None  # the dump's `link`
-    in_line_share: float = 0.0
-    transmitter_snr_db: float | None = None
-    transmitter_droop_db: float = 0.0  # at half the symbol rate
-    transmitter_skew_symbols: float = 0.0  # the delay of Q against I
-    linewidth_hz: float = 0.0  # of each of the two lasers
-    input_gain_db: float = 0.0  # the rms spread of the receiver's inputs
-    receiver_skew_symbols: float = 0.0
-    launch_loss_db: float = 0.0  # of the first mode. It adds to `sigma_mdg_db`, as does the next.
-    last_loss_db: float = 0.0  # the rms spread of a loss behind the last amplifier, such as a demultiplexer's
-    iq_image_db: float | None = None  # of each transmitter, against its signal
-    carrier_leak_db: float | None = None  # likewise
-    own_lasers: bool = False  # a laser and a carrier recovery for each mode
-    frequency_offset_hz: float = 0.0  # which is removed only behind the equalizer
-    carrier_recovery: bool = True  # if not, the symbols are saved ahead of it
+    modes: int = option("D", "Modes, counting polarizations.", 6, limits=(2, 128))
+    snr_db: float = option("DB", "The SNR before the equalizer.", 15.0, limits=(-10, 50))
+    sigma_mdg_db: float = option("DB", "The whole link's σ_mdg.", 4.0, limits=(0, 20))
+    sections: int = _fibre("N", "Randomly coupled sections.", 100, limits=(1, 10_000))
+    delay_spread_symbols: float = _fibre("N", "The rms of the group delays.", 6.6, limits=(0, 500))
+    modulation: str = _signal("NAME", f"{MODULATIONS}.", "qpsk")
+    rolloff: float = _signal("B", "Of the root-raised-cosine pulse.", 0.1, limits=(0.01, 0.9))
+    symbol_rate_hz: float = _signal("HZ", "The symbol rate. [default: 30e9]", 30e9, limits=SYMBOL_RATES_HZ)
+    equalizer: str = _signal("|".join(EQUALIZERS), "Really adapting, or exact.", "lms")
+    taps: int = _signal("N", "The LMS equalizer's length.", 128, limits=(1, 16_384))
+    training_symbols: int = _signal("N", "Symbols that LMS adapts on.", 200_000, limits=(1_000, math.inf))
+    symbols: int = _signal("N", "Symbols in the dump, after training.", 32_768, limits=(256, math.inf))
+    label: str | None = option("NAME", "The link's name.")  # the dump's `link`
+    in_line_share: float = _fibre("0..1", IN_LINE_SHARE, 0.0)
+    transmitter_snr_db: float | None = _transceiver("DB", "The transmitter's own SNR; part of --snr-db.")
+    transmitter_droop_db: float = _transceiver(
+        "DB", "The transmitter's droop at half the symbol rate.", 0.0, limits=(0, 20)
+    )
+    transmitter_skew_symbols: float = _transceiver(
+        "N", "The delay of the transmitter's Q against its I.", 0.0, limits=(-0.3, 0.3)
+    )
+    linewidth_hz: float = _transceiver("HZ", "Of each laser; carrier recovery follows the phase.", 0.0)
+    input_gain_db: float = _transceiver(
+        "DB", "The rms spread of the receiver's input gains.", 0.0, limits=(0, 10)
+    )
+    receiver_skew_symbols: float = _transceiver(
+        "N", "The delay of the receiver's Q against its I.", 0.0, limits=(-0.3, 0.3)
+    )
+    launch_loss_db: float = _fibre("DB", "A loss of the first mode, on top of σ_mdg.", 0.0, limits=(0, 20))
+    last_loss_db: float = _fibre(
+        "DB", "The rms spread of a loss behind the last amplifier, likewise.", 0.0, limits=(0, 10)
+    )
+    iq_image_db: float | None = _transceiver(
+        "DB", "Each transmitter's IQ image, against its signal, such as -20.", limits=(-80, -10)
+    )
+    carrier_leak_db: float | None = _transceiver("DB", "Its leaking carrier, such as -25.", limits=(-80, -10))
+    own_lasers: bool = _transceiver("", "A laser and a carrier recovery for each mode.", False)
+    frequency_offset_hz: float = _transceiver("HZ", "Removed only behind the equalizer.", 0.0)
+    carrier_recovery: bool = _transceiver("", "Save the symbols behind it, or ahead.", True)
 
     def __post_init__(self) -> None:
         for name, kind in Link.__annotations__.items():
             if name != "label":  # a number serves as a name too
                 object.__setattr__(self, name, as_annotated(name, getattr(self, name), kind))
-        require_range("modes", self.modes, 2, 128)
-        require_range("snr_db", self.snr_db, -10, 50)
-        require_range("sigma_mdg_db", self.sigma_mdg_db, 0, 20)
-        require_range("sections", self.sections, 1, 10_000)
-        require_range("delay_spread_symbols", self.delay_spread_symbols, 0, 500)
-        require_range("rolloff", self.rolloff, 0.01, 0.9)
-        require_range("symbol_rate_hz", self.symbol_rate_hz, 1e6, 1e13)
-        require_range("taps", self.taps, 1, 16_384)
-        require_range("training_symbols", self.training_symbols, 1_000)
-        require_range("symbols", self.symbols, 256)
-        require_range("transmitter_droop_db", self.transmitter_droop_db, 0, 20)
-        require_range("transmitter_skew_symbols", self.transmitter_skew_symbols, -0.3, 0.3)
-        require_range("receiver_skew_symbols", self.receiver_skew_symbols, -0.3, 0.3)
+        check_limits(self)
         require_range("linewidth_hz", self.linewidth_hz, 0, 1e-3 * self.symbol_rate_hz)
-        require_range("input_gain_db", self.input_gain_db, 0, 10)
-        require_range("launch_loss_db", self.launch_loss_db, 0, 20)
-        require_range("last_loss_db", self.last_loss_db, 0, 10)
-        for name in ("iq_image_db", "carrier_leak_db"):
-            if (value := getattr(self, name)) is not None:
-                require_range(name, value, -80, -10)
         most_hz = self.symbol_rate_hz / 8
         require_range("frequency_offset_hz", self.frequency_offset_hz, -most_hz, most_hz)
         self.placement.require_possible(self.snr_db)

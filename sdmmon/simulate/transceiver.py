@@ -1,4 +1,7 @@
-"""Symbols, pulses, a transceiver's faults, and the path between the two ends."""
+"""A transceiver: symbols, pulses and filters, then its impairments and its carrier recovery.
+
+Signals are [sample, mode] and periodic, at two samples per symbol.
+"""
 
 import numpy as np
 
@@ -6,9 +9,8 @@ from sdmmon.arrays import Array, from_db
 from sdmmon.simulate.settings import Link
 from sdmmon.theory.qam import LEVELS_PER_AXIS, axis_levels, constellation
 
-# Symbols, pulses and filtering, at two samples per symbol. Signals are [sample, mode] and periodic.
-
 SPS = 2
+RECOVERY_WINDOW = 101  # symbols: near the best for lasers of 100 kHz at 30 GBd and SINRs around 12 dB
 
 
 def draw_symbols(count: int, modes: int, modulation: str, rng: np.random.Generator) -> Array:
@@ -53,11 +55,6 @@ def convolve(taps: Array, signal: Array) -> Array:
 def window(signal: Array, start: int, size: int) -> Array:
     """`size` samples of the periodic signal, from `start` on."""
     return signal[np.arange(start, start + size) % len(signal)]
-
-
-# What a transceiver does that an ideal one does not. Signals are [sample, mode] and periodic.
-
-RECOVERY_WINDOW = 101  # symbols: near the best for lasers of 100 kHz at 30 GBd and SINRs around 12 dB
 
 
 def laser_phase(count: int, relative_linewidth: float, rng: np.random.Generator) -> Array:

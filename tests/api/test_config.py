@@ -5,8 +5,7 @@ import pytest
 from typer.main import get_command
 
 import sdmmon
-from sdmmon.api.config import COMMAND_KEYS, read_config
-from sdmmon.api.options import Options
+from sdmmon.api.config import read_config
 from sdmmon.cli.main import _app
 
 CONVENTIONS = 'taps-key = "q1"\nlayout = "tap,input,output"\nsps = 2\nsinr-db = 11\nlink = "east"\n'
@@ -74,10 +73,17 @@ def test_a_faulty_file_is_wrong_usage(cli, content, text):
     assert (result.code, result.err.startswith("Error: rx.toml: "), text in result.err) == (2, True, True)
 
 
-def test_every_option_of_every_command_is_a_key(tmp_path):
+def test_every_flag_of_every_command_is_a_key(tmp_path):
+    values = {"boolean": True, "integer": 3, "int": 3, "float": 2.5}
     for command in get_command(_app(None)).commands.values():
-        names = {each.name for each in command.params if each.param_type_name == "option"} - {"version"}
-        others = names - COMMAND_KEYS.keys() - Options.__annotations__.keys()
-        assert not (others and "config" in names)
-        sdmmon.write_config(dict.fromkeys(others, 1), tmp_path / "others.toml")
-        assert read_config(tmp_path / "others.toml") == {}
+        flags = {each.name: each for each in command.params if each.param_type_name == "option"}
+        reads_config = flags.pop("config", None)
+        flags.pop("version", None)
+        stated = {name: values.get(each.type.name, "x") for name, each in flags.items()}
+        if reads_config:
+            sdmmon.write_config(stated, tmp_path / "all.toml")
+            assert read_config(tmp_path / "all.toml").keys() == stated.keys()
+            continue
+        for name in stated:  # another command may take the same name as another kind
+            (tmp_path / "one.toml").write_text(f"{name} = 1", "utf-8")
+            assert read_config(tmp_path / "one.toml").keys() <= {name}

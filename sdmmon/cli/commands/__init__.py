@@ -1,1 +1,4 @@
-"""A file per command, with its `command` and its `EXAMPLES`. A new one is also listed in `main.COMMANDS`."""
+"""A file per command, with its `command` and its `EXAMPLES`.
+
+A new one is listed in `main.COMMANDS`, and its options in `api.command_options`.
+"""

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import sdmmon
+from sdmmon.api.command_options import ON_DUMPS
 from sdmmon.cli.console import FAILED, report_failure, show_version
 from sdmmon.cli.inputs import dump_source
 from sdmmon.cli.options import with_dump_options
@@ -26,21 +27,15 @@ Examples:
   sdmmon check latest.npz --warning "sigma_mdg_db=~:5" --critical capacity_loss=0.3 --timeout 30"""
 
 
-def _threshold(state: str, *names: str) -> Any:
-    text = f"{state} if this numeric field breaks this range; may be repeated."
-    return Option(*names, metavar="FIELD=RANGE", help=text)
-
-
-@with_dump_options
+@with_dump_options(ON_DUMPS["check"])
 def command(
     dump: Annotated[
         str, Argument(metavar="DUMP", help="A file, or -. Of a series, the last snapshot counts.")
     ],
-    warning: Annotated[list[str] | None, _threshold("WARNING", "--warning", "-w")] = None,
-    critical: Annotated[list[str] | None, _threshold("CRITICAL", "--critical", "-c")] = None,
-    timeout: Annotated[
-        float | None, Option("--timeout", "-t", metavar="S", help="UNKNOWN if it takes more seconds.")
-    ] = None,
+    *,
+    warning: list[str] | None,
+    critical: list[str] | None,
+    timeout: float | None,
     version: Annotated[
         bool, Option("--version", "-V", callback=show_version, is_eager=True, help="Show the version.")
     ] = False,

@@ -9,12 +9,13 @@ from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit
 
 import sdmmon
+from sdmmon.api.command_options import ON_DUMPS
 from sdmmon.cli.console import progress, quiet_on_closed_pipe, tell, telling_the_log
-from sdmmon.cli.inputs import expand_wildcards, piped_bytes, refuse_overwriting
-from sdmmon.cli.options import Jobs, Output, PoolBy, with_dump_options
+from sdmmon.cli.inputs import expand_wildcards, listed_names, piped_bytes, refuse_overwriting
+from sdmmon.cli.options import with_dump_options
 from sdmmon.errors import UsageError
 from sdmmon.monitor.cores import allow_forking, available_cores
 
@@ -30,23 +31,20 @@ Examples:
 Exit code: 0 if every dump gave an estimate, 1 if any did not, 2 for wrong usage."""
 
 
-@with_dump_options
+@with_dump_options(ON_DUMPS["estimate"])
 def command(
     dumps: Annotated[
         list[str] | None,
         Argument(metavar="DUMP", help="Files, folders, wildcards, or - for one dump on standard input."),
     ] = None,
-    format: Annotated[
-        str | None, Option(metavar="NAME", help="table, jsonl, csv, parquet or prometheus. [default: table]")
-    ] = None,
-    output: Output = None,
-    pool: Annotated[bool, Option("--pool", help="Average each link's captures into one record.")] = False,
-    pool_by: PoolBy = None,
-    files_from: Annotated[
-        str | None, Option(metavar="FILE|-", help="Read more names from a list, split by newlines or NULs.")
-    ] = None,
-    jobs: Jobs = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    *,
+    format: str | None,
+    output: Path | None,
+    pool: bool,
+    pool_by: list[str] | None,
+    files_from: str | None,
+    jobs: int | None,
+    scheduler: str | None,
     **options: Any,
 ) -> None:
     """Estimate a link's SNR and its rms MDG or MDL, σ_mdg, from receiver dumps."""
@@ -90,7 +88,6 @@ def _sources(names: list[str], files_from: str | None, output: Path | None) -> I
     named = [name if (piped := piped_bytes(name)) is None else Task(name, piped) for name in names]
     if not files_from:
         return named
-    from sdmmon.cli.inputs import listed_names
 
     def checked(name: str) -> str:
         refuse_overwriting(output, [name])

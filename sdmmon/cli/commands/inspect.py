@@ -4,9 +4,10 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 import sdmmon
+from sdmmon.api.command_options import ON_DUMPS
 from sdmmon.cli.console import quiet_on_closed_pipe, tell
 from sdmmon.cli.inputs import dump_source, refuse_overwriting
 from sdmmon.cli.options import with_dump_options
@@ -18,12 +19,11 @@ Examples:
   sdmmon inspect capture.mat --taps-key rx.filters --layout tap,output,input --write-config receiver.toml"""
 
 
-@with_dump_options
+@with_dump_options(ON_DUMPS["inspect"])
 def command(
     dump: Annotated[str, Argument(metavar="DUMP", help="A file, or - for standard input.")],
-    write_config: Annotated[
-        Path | None, Option(metavar="FILE|-", help="Write the --config file that pins this reading.")
-    ] = None,
+    *,
+    write_config: Path | None,
     **options: Any,
 ) -> None:
     """List what a file holds, and how it would be read."""

@@ -4,14 +4,16 @@ import math
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit
 
 import sdmmon
+from sdmmon.api.command_options import ON_THE_MODEL
 from sdmmon.cli.console import quiet_on_closed_pipe, tell
 from sdmmon.cli.inputs import dump_source, refuse_overwriting
-from sdmmon.cli.options import IN_LINE_SHARE, Output
+from sdmmon.cli.options import with_options
 from sdmmon.errors import UsageError, require_range
 
 EXAMPLES = """\b
@@ -22,8 +24,8 @@ Examples:
 Exit code: 0 if every row could be read, 1 if any could not, 2 for wrong usage."""
 
 
+@with_options(ON_THE_MODEL["invert"])
 def command(
-    modes: Annotated[float, Option(metavar="D|inf", help="Modes, counting polarizations.")],
     table: Annotated[
         str | None,
         Argument(
@@ -31,34 +33,18 @@ def command(
             help="CSV, Parquet or JSON Lines with sinr_db and sigma_mmse_db; - for standard input.",
         ),
     ] = None,
-    sinr_db: Annotated[float | None, Option(metavar="DB", help="In place of a table: one SINR.")] = None,
-    sigma_mmse_db: Annotated[
-        float | None, Option(metavar="DB", help="With it, the spread of the equalizer's dB eigenvalues.")
-    ] = None,
-    method: Annotated[
-        str, Option(metavar="lut|iterative", help="iterative goes past the table's range.")
-    ] = "lut",
-    lut: Annotated[str | None, Option(metavar="FILE", help="A table from sdmmon build-lut.")] = None,
-    in_line_share: Annotated[float | None, Option(metavar="0..1", help=IN_LINE_SHARE)] = None,
-    transmitter_snr_db: Annotated[
-        float | None, Option(metavar="DB", help="The transmitter's own SNR.")
-    ] = None,
-    format: Annotated[
-        str | None, Option(metavar="NAME", help="table, jsonl, csv or parquet. [default: table]")
-    ] = None,
-    output: Output = None,
+    *,
+    modes: float,
+    sinr_db: float | None,
+    sigma_mmse_db: float | None,
+    format: str | None,
+    output: Path | None,
+    **options: Any,
 ) -> None:
     """Turn an SINR and a σ_mmse that you have into the SNR and σ_mdg."""
     rows = _rows(table, sinr_db, sigma_mmse_db)
-    refuse_overwriting(output, [rows, lut])
-    records = sdmmon.invert_records(
-        rows,
-        modes,
-        method=method,
-        lut=lut,
-        in_line_share=in_line_share,
-        transmitter_snr_db=transmitter_snr_db,
-    )
+    refuse_overwriting(output, [rows, options["lut"]])
+    records = sdmmon.invert_records(rows, modes, **options)
     statuses: Counter[str] = Counter()
     with quiet_on_closed_pipe():
         sdmmon.write_records(_reported(records, statuses), output, format=format, kind=sdmmon.Inversion)

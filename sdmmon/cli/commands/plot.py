@@ -4,12 +4,13 @@ import os
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit
 
 import sdmmon
+from sdmmon.api.command_options import ON_DUMPS
 from sdmmon.cli.console import quiet_on_closed_pipe, tell
 from sdmmon.cli.inputs import expand_wildcards, piped_bytes
-from sdmmon.cli.options import Jobs, PoolBy, Snapshot, with_dump_options
+from sdmmon.cli.options import with_dump_options
 
 EXAMPLES = """\b
 Examples:
@@ -19,7 +20,7 @@ Examples:
   sdmmon plot results.csv --against wavelength_nm --output band.pdf"""
 
 
-@with_dump_options
+@with_dump_options(ON_DUMPS["plot"])
 def command(
     sources: Annotated[
         list[str],
@@ -27,19 +28,13 @@ def command(
             metavar="DUMP|RECORDS", help="A dump, a history, or a file of records. With --against, many."
         ),
     ],
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")],
-    snapshot: Snapshot = -1,
-    against: Annotated[
-        str | None,
-        Option(
-            metavar="NAME", help="Draw SNR and σ_mdg against this label. A distance gives the MDG per span."
-        ),
-    ] = None,
-    span_km: Annotated[
-        float | None, Option(metavar="KM", help="One span's length, against a distance.")
-    ] = None,
-    pool_by: PoolBy = None,
-    jobs: Jobs = None,
+    *,
+    output: Path,
+    snapshot: int,
+    against: str | None,
+    span_km: float | None,
+    pool_by: list[str] | None,
+    jobs: int | None,
     **options: Any,
 ) -> None:
     """Draw a dump, a sweep, or the links of a history over time."""

@@ -2,14 +2,14 @@
 
 import math
 from itertools import product
-from typing import Annotated, Any
-
-from typer import Option
+from pathlib import Path
+from typing import Any
 
 import sdmmon
+from sdmmon.api.command_options import ON_THE_MODEL
 from sdmmon.cli.console import quiet_on_closed_pipe, tell
 from sdmmon.cli.inputs import MAX_POINTS, listed_numbers
-from sdmmon.cli.options import IN_LINE_SHARE, Output
+from sdmmon.cli.options import with_options
 from sdmmon.errors import UsageError
 
 EXAMPLES = """Each number may be a list (2,6,12) or a range (start:stop:step, with stop), for a sweep.
@@ -23,55 +23,15 @@ Examples:
   sdmmon predict --modes 6 --snr-db 15 --span-mdg-db 0.5 --span-km 50 --max-capacity-loss 0.1"""
 
 
+@with_options(ON_THE_MODEL["predict"])
 def command(
-    modes: Annotated[str, Option(metavar="D|inf", help="Modes, counting polarizations.")] = "6",
-    snr_db: Annotated[str | None, Option(metavar="DB", help="The SNR before the equalizer.")] = None,
-    sigma_mdg_db: Annotated[str | None, Option(metavar="DB", help="The whole link's σ_mdg.")] = None,
-    modulation: Annotated[
-        str | None, Option(metavar="NAME", help="qpsk, or 8qam up to 256qam, for BER and MI.")
-    ] = None,
-    gsnr_db: Annotated[
-        str | None, Option(metavar="DB", help="In place of --snr-db: the GSNR in 12.5 GHz.")
-    ] = None,
-    symbol_rate_hz: Annotated[str | None, Option(metavar="HZ", help="The symbol rate, for the GSNR.")] = None,
-    implementation_snr_db: Annotated[
-        str | None, Option(metavar="DB", help="The transceiver's own SNR.")
-    ] = None,
-    in_line_share: Annotated[
-        str | None,
-        Option(metavar="0..1", help=IN_LINE_SHARE),
-    ] = None,
-    transmitter_snr_db: Annotated[
-        str | None, Option(metavar="DB", help="The SNR of what leaves the transmitter; part of --snr-db.")
-    ] = None,
-    span_mdg_db: Annotated[
-        str | None, Option(metavar="DB", help="In place of --sigma-mdg-db: one span's.")
-    ] = None,
-    spans: Annotated[str | None, Option(metavar="N", help="The span count.")] = None,
-    span_km: Annotated[str | None, Option(metavar="KM", help="One span's length.")] = None,
-    max_capacity_loss: Annotated[
-        str | None, Option(metavar="0..1", help="In place of --spans: find the reach at this loss.")
-    ] = None,
-    format: Annotated[
-        str | None, Option(metavar="NAME", help="table, jsonl, csv or parquet. [default: table]")
-    ] = None,
-    output: Output = None,
+    *,
+    modulation: str | None,
+    format: str | None,
+    output: Path | None,
+    **texts: str | None,
 ) -> None:
     """Predict SINR, capacity, BER and reach from SNR and MDG (MDL)."""
-    texts = {
-        "modes": modes,
-        "snr_db": snr_db,
-        "gsnr_db": gsnr_db,
-        "symbol_rate_hz": symbol_rate_hz,
-        "implementation_snr_db": implementation_snr_db,
-        "in_line_share": in_line_share,
-        "transmitter_snr_db": transmitter_snr_db,
-        "sigma_mdg_db": sigma_mdg_db,
-        "span_mdg_db": span_mdg_db,
-        "spans": spans,
-        "span_km": span_km,
-        "max_capacity_loss": max_capacity_loss,
-    }
     axes: dict[str, list[Any]] = {
         name: listed_numbers(name, text) for name, text in texts.items() if text is not None
     }

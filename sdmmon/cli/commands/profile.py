@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 import sdmmon
+from sdmmon.api.command_options import ON_DUMPS
 from sdmmon.cli.console import quiet_on_closed_pipe, tell
 from sdmmon.cli.inputs import dump_source, refuse_overwriting
-from sdmmon.cli.options import Snapshot, with_dump_options
+from sdmmon.cli.options import with_dump_options
 
 EXAMPLES = """\b
 Examples:
@@ -16,17 +17,13 @@ Examples:
   sdmmon profile sample_data/amplified.npz --against delay --output response.parquet"""
 
 
-@with_dump_options
+@with_dump_options(ON_DUMPS["profile"])
 def command(
     dump: Annotated[str, Argument(metavar="DUMP", help="A file, or - for standard input.")],
-    against: Annotated[
-        str, Option(metavar="frequency|delay", help="Gains and SNR, or the impulse response's intensity.")
-    ] = "frequency",
-    output: Annotated[
-        Path | None,
-        Option("--output", "-o", metavar="FILE", help="A .csv or .parquet file. [default: CSV on stdout]"),
-    ] = None,
-    snapshot: Snapshot = -1,
+    *,
+    against: str,
+    output: Path | None,
+    snapshot: int,
     **options: Any,
 ) -> None:
     """Write a dump's gains and SNR against frequency, or its impulse response."""

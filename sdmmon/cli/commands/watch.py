@@ -4,11 +4,12 @@ from contextlib import closing
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit
 
 import sdmmon
+from sdmmon.api.command_options import ON_DUMPS
 from sdmmon.cli.console import tell, telling_the_log
-from sdmmon.cli.options import Jobs, with_dump_options
+from sdmmon.cli.options import with_dump_options
 
 EXAMPLES = """\b
 Examples:
@@ -17,19 +18,16 @@ Examples:
   sdmmon watch dumps --output history --once"""
 
 
-@with_dump_options
+@with_dump_options(ON_DUMPS["watch"])
 def command(
     folder: Annotated[Path, Argument(metavar="FOLDER", help="Where dumps arrive; subfolders count too.")],
-    output: Annotated[Path, Option("--output", "-o", metavar="HISTORY", help="A folder of Parquet files.")],
-    prometheus: Annotated[
-        Path | None, Option(metavar="FILE", help="Keep this textfile of metrics current.")
-    ] = None,
-    settle_s: Annotated[
-        float, Option(metavar="S", help="How long a file written in place must rest, in seconds.")
-    ] = 1.0,
-    poll: Annotated[bool, Option("--poll", help="Poll for changes, as network shares need.")] = False,
-    once: Annotated[bool, Option("--once", help="Catch up, then exit.")] = False,
-    jobs: Jobs = None,
+    *,
+    output: Path,
+    prometheus: Path | None,
+    settle_s: float,
+    poll: bool,
+    once: bool,
+    jobs: int | None,
     **options: Any,
 ) -> None:
     """Estimate each dump that arrives in a folder, into a history."""
