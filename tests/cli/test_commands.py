@@ -96,9 +96,9 @@ def test_an_input_is_never_overwritten(cli, tmp_path):
 
 def test_a_built_table_is_used(cli):
     assert cli("build-lut", "--snr-max-db", 12, "--snr-points", 30).code == 0
-    assert cli("estimate", GOOD, "--lut", "lut-d6.parquet", "--format", "jsonl").records[0]["warnings"] == [
-        "outside-table"
-    ]
+    line = ["estimate", GOOD, "--sinr-db", 13, "--format", "jsonl"]  # with symbols, the fit would answer
+    assert "outside-table" not in cli(*line).records[0]["warnings"]
+    assert "outside-table" in cli(*line, "--lut", "lut-d6.parquet").records[0]["warnings"]
 
 
 def test_a_sweep_gives_a_record_per_point(cli):
