@@ -52,7 +52,7 @@ def old_part(path, *, without=(), **notes):
     return table
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_older_parts_get_the_current_columns_and_lose_nothing(tmp_path, version):
     lacking = ["mode_gains_db", "symbol_count", "modulation", "evm_percent"]
     old = old_part(tmp_path / "part-000000.parquet", without=lacking, format_version=version)
@@ -66,7 +66,7 @@ def test_older_parts_get_the_current_columns_and_lose_nothing(tmp_path, version)
     assert new.select(old.column_names).equals(old)
     assert [new[name].null_count for name in lacking] == [1] * 4
     header = json.loads(new.schema.metadata[KEY])
-    assert (header["format_version"], header["dumps"]) == (3, json.loads(old.schema.metadata[KEY])["dumps"])
+    assert (header["format_version"], header["dumps"]) == (4, json.loads(old.schema.metadata[KEY])["dumps"])
     inodes = [path.stat().st_ino for path in tmp_path.glob("*.parquet")]
     with History(tmp_path):
         assert [path.stat().st_ino for path in tmp_path.glob("*.parquet")] == inodes
@@ -93,7 +93,7 @@ def test_an_interrupted_upgrade_leaves_a_readable_history_and_is_resumed(tmp_pat
 @pytest.mark.parametrize("change", ["version", "column"])
 def test_a_history_from_a_later_release_is_refused_and_left_alone(tmp_path, change):
     later = tmp_path / "part-000000.parquet"
-    table = old_part(later, format_version=4)
+    table = old_part(later, format_version=5)
     if change == "column":
         pq.write_table(table.append_column("novel_db", pa.array([1.0])), later)
     old_part(tmp_path / "part-000001.parquet")
@@ -135,6 +135,7 @@ def test_a_version_3_history_keeps_its_labels_when_it_is_continued_without_them(
     assert (old.labels, len(old.launch_gains_db)) == ({"core": "left", "distance_km": 420}, old.modes)
     [new] = sdmmon.watch(dumps, history, once=True, settle_s=0.02, config=FORMAT_3 / "receiver.toml")
     assert new.snr_db == pytest.approx(old.snr_db, abs=0.3)
+    assert (old.answered_by, new.answered_by in ("table", "fit")) == (None, True)
     assert list(sdmmon.read_history(history)) == [old, replace(new, labels=dict.fromkeys(old.labels))]
     assert_opens_as_one_dataset(history, rows=2, labels=old.labels)
 

@@ -2,6 +2,6 @@
 
 `containers` turns bytes into named arrays, `variables` says which of them could be the taps, the symbols or a
 setting, and `layout` what the taps' axes could mean. `load` tries those in turn, and `candidate` assembles
-each combination that fits. `channel` and `without_taps` read the sources that hold no equalizer, and
+each combination that fits. `channel` reads a measured transfer matrix in place of an equalizer, and
 `inspection` puts the outcome into words. `pipeline.choice` decides among several candidates.
 """

@@ -87,6 +87,13 @@ class Candidate:
         return replace(self, dumps=dumps)
 
 
+def telling_snapshots(candidate: Candidate) -> list[int]:
+    """The latest at which the link was up, and earlier ones in case that one is spoilt."""
+    latest = candidate.equalizer.latest_index
+    up = [index for index in range(latest + 1) if not candidate.dumps[index].is_down] or [latest]
+    return list(dict.fromkeys([up[-1], up[(len(up) - 1) // 2], up[0]]))
+
+
 class Choice(NamedTuple):
     """The candidate that was taken, why, and what became of its alternatives."""
 
@@ -188,10 +195,3 @@ def _has_moved(taps: Array, last: Array) -> bool:
     last = last.astype(complex)  # integers would overflow
     with np.errstate(all="ignore"):
         return bool(power(taps - last).sum() > _MOVED_SHARE * power(last).sum())
-
-
-def telling_snapshots(candidate: Candidate) -> list[int]:
-    """The latest at which the link was up, and earlier ones in case that one is spoilt."""
-    latest = candidate.equalizer.latest_index
-    up = [index for index in range(latest + 1) if not candidate.dumps[index].is_down] or [latest]
-    return list(dict.fromkeys([up[-1], up[(len(up) - 1) // 2], up[0]]))

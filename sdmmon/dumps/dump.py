@@ -1,4 +1,7 @@
-"""Where a dump comes from, how much it may hold, and its one shape for the rest of the package."""
+"""A `Dump`: one snapshot of a receiver, in the one shape that the rest of the package knows.
+
+Before it come the kinds of source that it is read from, and the limits on what one may hold.
+"""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -11,8 +14,6 @@ from sdmmon.arrays import Array
 from sdmmon.errors import DumpError
 from sdmmon.theory.gains import MAX_MODES
 from sdmmon.theory.placement import Placement
-
-# Where a dump comes from, and how messages name it.
 
 Source = str | os.PathLike[str] | bytes | Mapping[str, Any] | Array
 """A file's path or bytes, a dump's arrays by name, or one bare array."""
@@ -57,7 +58,7 @@ def check_limit(what: str, count: int) -> None:
         raise DumpError(f"{count:,} {what} are past the limit of {LIMITS[what]:,}. Save a smaller dump.")
 
 
-# One snapshot of a receiver, in the one shape that the rest of the package knows.
+# The snapshot.
 
 FORMAT_KEY = "sdmmon_format"
 FORMAT_VERSION = 1

@@ -1,12 +1,19 @@
-"""From a file, or arrays, to every candidate of it that names, shapes and the taps' own values allow."""
+"""From a file, or arrays, to every candidate that names, shapes and the taps' own values allow.
+
+A source is searched for taps first. One that has none may still hold symbols and their reference.
+"""
 
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from datetime import datetime
+from itertools import product
+
+import numpy as np
 
 from sdmmon.dumps.candidate import Candidate, assemble, read_numbers
 from sdmmon.dumps.containers.registry import open_source
-from sdmmon.dumps.containers.variable import without_ones
-from sdmmon.dumps.dump import FORMAT_KEY, FORMAT_VERSION, Source
+from sdmmon.dumps.containers.variable import Variable, without_ones
+from sdmmon.dumps.dump import FORMAT_KEY, FORMAT_VERSION, LIMITS, Source
 from sdmmon.dumps.layout.equalizer import Equalizer
 from sdmmon.dumps.layout.layouts import TapShape
 from sdmmon.dumps.layout.tap_array import TapArray, example_options, stating_options
@@ -26,28 +33,11 @@ def load_candidates(source: Source, options: ReadOptions) -> list[Candidate]:
         return find_candidates(Catalogue(variables), options)
 
 
-def salvage_labels(source: Source) -> tuple[str | None, datetime | None]:
-    """The link's name and the time in a source that is otherwise of no use, to file its error under."""
-    link = None
-    with suppress(DumpError), open_source(source) as (_, variables):
-        link = read_label(Catalogue(variables), "link")
-        return link, read_times(Catalogue(variables), 1)[0]
-    return link, None
-
-
-def link_down_error(source: Source, options: ReadOptions) -> LinkDownError | None:
-    """The real cause, if a source is of no use because its receiver has lost the signal."""
-    with suppress(DumpError), open_source(source) as (_, variables):
-        report = down_report(Catalogue(variables), options)
-        return LinkDownError.reporting(report.values.tolist()) if report else None
-    return None
-
-
 def find_candidates(catalogue: Catalogue, options: ReadOptions) -> list[Candidate]:
     """As load_candidates, for a source that is open."""
     check_format(catalogue)
     with ExitStack() as resources:
-        search = _Search(catalogue, options, SignalReader(options, resources))
+        search = _TapSearch(catalogue, options, SignalReader(options, resources))
         try:
             candidates = first_fits(map(search.worth_trying, tap_selections(catalogue, options)), search.read)
         except UnsuitableVariable as first_refusal:
@@ -59,7 +49,7 @@ def find_candidates(catalogue: Catalogue, options: ReadOptions) -> list[Candidat
     return [each for each in candidates if each.equalizer.selection in complex_ones] or candidates
 
 
-class _Search:
+class _TapSearch:
     """Tries variables as the taps, and notes in the catalogue why each that fails was set aside."""
 
     def __init__(self, catalogue: Catalogue, options: ReadOptions, signals: SignalReader) -> None:
@@ -141,3 +131,68 @@ def _no_taps(catalogue: Catalogue) -> DumpError:
         "matrix, with --channel-key. From symbols and a reference alone, "
         "--method aided gives the effective σ_mdg."
     )
+
+
+# A source without taps.
+
+
+def load_without_taps(source: Source, options: ReadOptions) -> list[Candidate]:
+    """The source's candidates; none if it has taps after all, or no reference. A lone array is the symbols.
+
+    A transparent equalizer stands in, of each size that the arrays' shapes suggest, until one fits.
+    """
+    with open_source(source) as (_, found):
+        if "" in found and options.symbols is not None:
+            return []
+        variables = {name or "symbols": variable for name, variable in found.items()}
+        if options.taps_key or any(tap_selections(Catalogue(variables), options)):
+            return []
+        for series, modes in _stand_in_sizes(variables, options):
+            taps = np.broadcast_to(np.eye(modes, dtype=complex)[..., None], (*series, modes, modes, 1))
+            stated = replace(options, layout="snapshot,output,input,tap") if series else options
+            with suppress(DumpError):
+                candidates = find_candidates(Catalogue(variables | {"taps": Variable.of(taps)}), stated)
+                symbols, reference, _ = candidates[0].signals
+                if symbols and reference and len(symbols.values) == len(candidates[0].dumps):
+                    return [
+                        replace(each, dumps=[replace(dump, has_taps=False) for dump in each.dumps])
+                        for each in candidates
+                    ]
+    return []
+
+
+def _stand_in_sizes(
+    variables: dict[str, Variable], options: ReadOptions
+) -> list[tuple[tuple[int, ...], int]]:
+    """The snapshots' axis, if any, and the modes. One capture comes before a series, whose axis must lead.
+
+    The modes are a short axis, or half of one that holds I and Q; or 2, for a variable per polarization.
+    """
+    shapes = [without_ones(variable.shape) for variable in variables.values()]
+    if options.symbols is not None:
+        with open_source(options.symbols) as (_, side):
+            shapes = [without_ones(variable.shape) for variable in side.values()]
+    series = sorted({shape[:1] for shape in shapes if len(shape) > 2 and shape[0] < max(shape)})
+    counts = {length // parts for shape in shapes for length in shape for parts in (1, 2)} | {2}
+    modes = sorted((count for count in counts if 2 <= count <= LIMITS["modes"]), reverse=True)
+    return list(product([(), *series], modes))
+
+
+# What a source that gives no candidate still tells.
+
+
+def salvage_labels(source: Source) -> tuple[str | None, datetime | None]:
+    """The link's name and the time in a source that is otherwise of no use, to file its error under."""
+    link = None
+    with suppress(DumpError), open_source(source) as (_, variables):
+        link = read_label(Catalogue(variables), "link")
+        return link, read_times(Catalogue(variables), 1)[0]
+    return link, None
+
+
+def link_down_error(source: Source, options: ReadOptions) -> LinkDownError | None:
+    """The real cause, if a source is of no use because its receiver has lost the signal."""
+    with suppress(DumpError), open_source(source) as (_, variables):
+        report = down_report(Catalogue(variables), options)
+        return LinkDownError.reporting(report.values.tolist()) if report else None
+    return None

@@ -1,8 +1,9 @@
-"""The table of methods."""
+"""The table of methods, the choice of one for a dump, and those too short for a file of their own."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import cast
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from sdmmon.estimators.intervals import by_fit
 from sdmmon.estimators.lut import by_iteration, by_table
 from sdmmon.estimators.warnings import fit_warnings, is_unbounded, noise_leaks, noise_warnings
 from sdmmon.measure.link.fit import Capture, JointFit, fit_jointly, refined, respond, symbols_needed
+from sdmmon.measure.matrix import ChannelModes
 from sdmmon.measure.measurement import Measurement
 from sdmmon.theory.mmse import SNR_RANGE_DB, LinkValues, gain_branches_db
 from sdmmon.theory.placement import AT_RECEIVER
@@ -48,13 +50,15 @@ def check_method(options: MethodOptions) -> None:
 
 
 def method_for(dump: Dump, options: MethodOptions) -> str:
-    """The one asked for, unless that rests on the model of a square MMSE equalizer and the dump's is none."""
+    """The one asked for, unless the dump holds no equalizer, or none that the method's model describes."""
+    if not dump.has_taps:
+        return "channel" if dump.is_channel else "aided"
     return "direct" if options.name in ("lut", "iterative") and not dump.is_square_mmse else options.name
 
 
 def find(measurements: Sequence[Measurement], options: MethodOptions) -> list[Finding]:
     """Run the method on snapshots of one series, and add the warnings that hold for any method."""
-    method, findings = METHODS[method_for(measurements[0].dump, options)], []
+    method, findings = _ALL_METHODS[method_for(measurements[0].dump, options)], []
     for _, alike in groupby(measurements, _form):
         findings += method([*alike], options)
     return [*map(_with_warnings, measurements, findings)]
@@ -62,10 +66,10 @@ def find(measurements: Sequence[Measurement], options: MethodOptions) -> list[Fi
 
 def _form(measurement: Measurement) -> object:
     """Snapshots go through a method together if they have no fit of their own, and the same bins."""
-    band = measurement.spectrum.band
-    if measurement.outputs or band.has_unused_carriers:
+    taps = measurement.taps
+    if taps is None or measurement.outputs or taps.band.has_unused_carriers:
         return id(measurement)
-    return band.stride, measurement.sinr is None
+    return taps.band.stride, measurement.sinr is None
 
 
 def _with_warnings(measurement: Measurement, finding: Finding) -> Finding:
@@ -82,6 +86,8 @@ _FINE = 1.5  # times as many subbands as the default method has
 
 def aided(measurement: Measurement, options: MethodOptions) -> Finding:
     """The fit of taps and symbols, on all the symbols, gives the channel itself."""
+    if measurement.taps is None:
+        return Finding(warnings=("no-taps",))
     capture, sinr = measurement.capture, measurement.sinr
     if measurement.spectrum.band.has_unused_carriers:
         raise DumpError("--method aided needs a W without unused carriers. Use --method direct.")
@@ -116,6 +122,25 @@ def _thorough_fit(measurement: Measurement, capture: Capture) -> JointFit:
             "channel's memory. Use a longer pattern, or --method direct."
         )
     return refined(fit)
+
+
+# A measured channel, which needs no estimator.
+
+
+def measured_channel(measurement: Measurement, options: MethodOptions) -> Finding:
+    """The matrix is taken as exact, so there are no intervals. The SNR is the stated one, if any."""
+    matrix, stated = cast("ChannelModes", measurement.matrix), measurement.dump.placement
+    sigma_db = float(matrix.gains_db.std())
+    gains = Gains.with_spread(matrix.frequencies, matrix.gains_db, sigma_db)
+    if matrix.snrs is None or options.known_snr_db is None:
+        return Finding(gains=gains, lone_sigma_mdg_db=sigma_db)
+    return Finding(
+        link=LinkValues(float(options.known_snr_db), sigma_db),
+        lone_sigma_mdg_db=sigma_db,
+        gains=gains,
+        noise=Noise("assumed", AT_RECEIVER) if stated is None else Noise("stated", stated),
+        capacity_ml_bits=float(np.log2(1 + matrix.snrs).mean()),
+    )
 
 
 # Two methods that came before the table, for comparison. Each says when the model disagrees with it.
@@ -177,3 +202,4 @@ METHODS: dict[str, Method] = {
     "conventional": _one_by_one(conventional),
     "corrected": _one_by_one(corrected),
 }
+_ALL_METHODS = METHODS | {"channel": _one_by_one(measured_channel)}  # which the dump asks for, not the user

@@ -1,15 +1,17 @@
-"""What a measured transfer matrix H shows: its modes' gains and delays."""
+"""What a measured transfer matrix H shows: its modes' gains and delays, and what a receiver would get."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import Array, adjoint, power, smooth, to_db, total_power
+from sdmmon.arrays import Array, adjoint, from_db, power, smooth, to_db, total_power
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
+from sdmmon.measure.symbols.sinr import Sinr, pool_db, sinr_from_error_db
 from sdmmon.measure.taps.band import Band, flat_band
 from sdmmon.measure.taps.delays import delay_spread_symbols
 from sdmmon.measure.taps.spectrum import BINS_PER_DEGREE
+from sdmmon.theory.placement import AT_RECEIVER, Placement
 
 _LOST_MODE = 1e-13  # of the strongest gain: what rounding to single precision leaves of a gain of 0
 
@@ -23,9 +25,31 @@ class ChannelModes(NamedTuple):
     gains_db: Array  # [bin, mode]: the same without the response that all modes share
     input_shares: Array  # [bin, mode, input]: the part of each input's power that goes into each eigenmode
     delay_spread_symbols: float | None
+    snrs: Array | None  # [bin, mode]: of each eigenmode, if the link's SNR is stated
+
+    @property
+    def launch_gains_db(self) -> Array:
+        """The power that each input delivers, with mean 0."""
+        gains_db = to_db(np.einsum("bm,bmi->i", self.gains, self.input_shares))
+        return np.asarray(gains_db - gains_db.mean())
+
+    @property
+    def sinr(self) -> Sinr | None:
+        """Behind an ideal MMSE equalizer. An eigenmode's error is 1/(1 + SNR), which its inputs share."""
+        if self.snrs is None:
+            return None
+        errors = np.einsum("bm,bmi->i", 1 / (1 + self.snrs), self.input_shares) / len(self.snrs)
+        return Sinr(pool_db(errors), "given", per_mode_db=tuple(sinr_from_error_db(errors).tolist()))
+
+    @property
+    def sigma_mmse_db(self) -> float | None:
+        """What that equalizer's taps would show."""
+        if self.snrs is None:
+            return None
+        return float(to_db(from_db(self.gains_db) * (1 + 1 / self.snrs) ** 2).std())
 
 
-def measure_channel(dump: Dump) -> ChannelModes:
+def measure_channel(dump: Dump, snr_db: float | None = None) -> ChannelModes:
     """Raises DumpError for a matrix that is not finite, or has lost a mode."""
     if not np.isfinite(dump.equalizer).all():
         raise DumpError("the channel holds NaN or infinite values. Set the bins that were not measured to 0.")
@@ -48,7 +72,15 @@ def measure_channel(dump: Dump) -> ChannelModes:
         gains_db=_without_common_response(to_db(gains), is_square=band.is_square),
         input_shares=power(adjoint(left))[:, ::-1],
         delay_spread_symbols=_delay_spread(left @ right, measured, band),
+        snrs=None if snr_db is None else _mode_snrs(gains, snr_db, dump.placement or AT_RECEIVER),
     )
+
+
+def _mode_snrs(gains: Array, snr_db: float, placement: Placement) -> Array:
+    if snr_db > placement.transmitter_snr_db:
+        raise DumpError("--snr-db counts all noise, so it cannot exceed the transmitter's SNR. Correct one.")
+    noises = placement.noise(gains.ravel(), np.full(gains.size, 1 / gains.size), snr_db)
+    return np.asarray(gains.ravel() / noises).reshape(gains.shape)
 
 
 def _in_order(band: Band) -> Band:

@@ -1,4 +1,8 @@
-"""Everything measured on one dump, before any model is applied."""
+"""Everything measured on one dump, before any model is applied.
+
+A dump holds taps with symbols, with a reported figure or alone; or symbols alone; or a measured channel.
+Each gives a `Measurement`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,9 +16,19 @@ from sdmmon.dumps.dump import Dump, Reported
 from sdmmon.dumps.options import RANGES
 from sdmmon.errors import DumpError, LinkDownError
 from sdmmon.measure.link.fit import Capture, JointFit, fit_jointly, prepare, refined, respond, restored
-from sdmmon.measure.link.response import Response
+from sdmmon.measure.link.response import (
+    BINS_PER_MODE,
+    Response,
+    Whitened,
+    measure_response,
+    most_subbands,
+    whiten,
+)
+from sdmmon.measure.matrix import ChannelModes, measure_channel
+from sdmmon.measure.symbols.alignment import Alignment
 from sdmmon.measure.symbols.outputs import Outputs, measure_outputs
 from sdmmon.measure.symbols.sinr import Sinr, pool_db
+from sdmmon.measure.taps.band import band_settings
 from sdmmon.measure.taps.delays import retimed_delay_spread_symbols
 from sdmmon.measure.taps.spectrum import TapSpectrum, measure_spectra
 from sdmmon.theory.qam import pre_fec_ber
@@ -27,17 +41,42 @@ class Measurement:
     """What is None could not be measured from what the dump holds."""
 
     dump: Dump
-    spectrum: TapSpectrum
+    taps: TapSpectrum | None = None
     sinr: Sinr | None = None
     outputs: Outputs | None = None
     capture: Capture | None = None
     response: Response | None = None
     fit: JointFit | None = None
+    matrix: ChannelModes | None = None  # a measured channel, in place of taps
+    whitened: Whitened | None = None  # from symbols without taps; with taps, the fit has it
+
+    @property
+    def spectrum(self) -> TapSpectrum:
+        """The taps', for whatever cannot do without them."""
+        if self.taps is None:
+            raise DumpError("there are no taps. Save them beside the symbols.")
+        return self.taps
+
+    @property
+    def band_settings(self) -> tuple[float, float]:
+        """(sps, roll-off), as stated or assumed."""
+        if filters := self.taps or self.matrix:
+            return filters.band.sps, filters.band.rolloff
+        return band_settings(self.dump, single_tap=False)
+
+    @property
+    def sigma_mmse_db(self) -> float | None:
+        """The taps' own, or that of a measured channel's ideal equalizer."""
+        if self.taps:
+            return self.taps.eigenvalues.sigma_db
+        return self.matrix.sigma_mmse_db if self.matrix else None
 
     @property
     def delay_spread_symbols(self) -> float | None:
         """The taps' own, unless the reference shows that the outputs locked at different delays."""
-        spectrum, fit = self.spectrum, self.fit
+        if self.taps is None:
+            return self.matrix.delay_spread_symbols if self.matrix else None
+        spectrum, fit = self.taps, self.fit
         if self.outputs is None or fit is None or not fit.explained or fit.capture.is_retimed:
             return spectrum.delay_spread_symbols
         period, offsets = len(self.outputs.aligned.reference), self.outputs.aligned.offsets
@@ -56,7 +95,7 @@ class Measurement:
 
     @property
     def shortfall_db(self) -> float:
-        """How far the SINR may fall short of a converged equalizer's, by a flaw in symbols or taps."""
+        """How far the SINR may fall short of a converged equalizer's, by a fault in symbols or taps."""
         if self.sinr is None:
             return 0.0
         if self.response is not None:
@@ -80,8 +119,20 @@ def measure(dump: Dump, most_counted: int | None = None) -> Measurement:
     return measure_each([dump], most_counted)[0]
 
 
-def measure_each(dumps: Sequence[Dump], most_counted: int | None = None) -> list[Measurement]:
-    """The same for snapshots of one series. Raises DumpError if any of them cannot be measured."""
+def measure_each(
+    dumps: Sequence[Dump], most_counted: int | None = None, channel_snr_db: float | None = None
+) -> list[Measurement]:
+    """The same for snapshots of one series. Raises DumpError if any of them cannot be measured.
+
+    A measured channel has an SINR only at a stated SNR.
+    """
+    if dumps[0].is_channel:
+        matrices = [measure_channel(dump, channel_snr_db) for dump in dumps]
+        return [
+            Measurement(dump, sinr=each.sinr, matrix=each) for dump, each in zip(dumps, matrices, strict=True)
+        ]
+    if not dumps[0].has_taps:
+        return [_without_taps(dump, most_counted) for dump in dumps]
     for dump in dumps:
         if dump.reported and dump.is_down:
             raise LinkDownError.reporting(dump.reported.values.tolist())
@@ -105,6 +156,47 @@ def _with_signals(dump: Dump, spectrum: TapSpectrum, most_counted: int | None) -
     if dump.reference is not None:
         fit = refined(fit)
     return Measurement(dump, fit.capture.spectrum, outputs.sinr, outputs, fit.capture, fit.response, fit)
+
+
+# Symbols without taps: the SINR, the counted rates and the effective σ_mdg.
+
+_MOST_SUBBANDS = 1024  # which follow a delay spread of 80 symbols
+_SPAN_SYMBOLS = 64  # of a usual equalizer, within which two copies of one pattern are one source
+_MOST_BLUR_DB = 0.25  # half of what counts as a wrong answer
+
+
+def _without_taps(dump: Dump, most_counted: int | None) -> Measurement:
+    if dump.symbols is None:
+        raise DumpError("there are neither taps nor symbols. Save both.")
+    outputs = measure_outputs(dump.symbols, dump, _SPAN_SYMBOLS, most_counted)
+    _, rolloff = band_settings(dump, single_tap=False)
+    return Measurement(dump, None, outputs.sinr, outputs, whitened=_whitened(outputs.aligned, 1 - rolloff))
+
+
+def _whitened(aligned: Alignment, band_width: float) -> Whitened:
+    """With no taps to show how fast the noise changes over frequency, two widths of subband tell.
+
+    A subband's width blurs the noise, which lowers the spread by an amount that grows as the width squared.
+    """
+    finest = min(most_subbands(aligned, band_width) // 2, _MOST_SUBBANDS)
+    results = []
+    for subbands in (max(finest, 1), max(finest // 2, 1)):
+        response = measure_response(aligned, band_width, subbands)
+        if response is not None:
+            results.append(whiten(response, response.noise))
+    if len(results) == 2:
+        fine, coarse = results
+        blur_db = (fine.sigma_db - coarse.sigma_db) / 3
+        if blur_db < _MOST_BLUR_DB:
+            return Whitened(
+                max(fine.sigma_db + blur_db, 0),
+                fine.capacity_bits + (fine.capacity_bits - coarse.capacity_bits) / 3,
+            )
+    needed = max(2 * len(aligned), math.ceil(4 * BINS_PER_MODE * aligned.symbols.shape[1] / band_width))
+    raise DumpError(
+        f"without taps, --method aided needs at least {needed} symbols that do not repeat on this channel. "
+        "Save more symbols, or the taps."
+    )
 
 
 # The SINR that a receiver's own figure stands for, and what the conversion leaves open.

@@ -115,7 +115,7 @@ def _concerns(
         elif field in warning and warning[field].alerts(value):
             yield _Concern(WARNING, f"{field} {_decimal(value, 4)} breaks {warning[field]}")
     if estimate.warnings:
-        yield _Concern(WARNING, "in doubt: " + ", ".join(estimate.warnings))
+        yield _Concern(WARNING, "warnings: " + ", ".join(estimate.warnings))
 
 
 def _perfdata(estimate: Estimate, warning: dict[str, Range], critical: dict[str, Range]) -> str:

@@ -1,9 +1,9 @@
-"""From snapshots to their estimates: Dump → Measurement → Finding → Estimate."""
+"""From snapshots to their estimates, one way for every kind of dump: Measurement → Finding → Estimate."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -11,13 +11,11 @@ from sdmmon.dumps.dump import Dump, Label
 from sdmmon.errors import DumpError, UsageError
 from sdmmon.estimators.finding import Finding
 from sdmmon.estimators.methods import find
+from sdmmon.measure.matrix import ChannelModes
 from sdmmon.measure.measurement import Measurement, measure, measure_each
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.recipe import Recipe
 from sdmmon.pipeline.record import make_estimate
-
-if TYPE_CHECKING:
-    from sdmmon.pipeline.channel import ChannelAnalysis
 
 STRAY_SNR = "--snr-db is for a measured channel, or for --method corrected. Leave it out."
 
@@ -30,43 +28,38 @@ class Analysis(NamedTuple):
     finding: Finding
 
 
-def analyse(dump: Dump, recipe: Recipe, name: str | None) -> "Analysis | ChannelAnalysis":
+class ChannelAnalysis(Analysis):
+    """That of a measured channel."""
+
+    @property
+    def modes(self) -> ChannelModes:
+        return cast("ChannelModes", self.measurement.matrix)
+
+
+def estimate_dump(dump: Dump, recipe: Recipe, name: str | None) -> Estimate:
     """Raises DumpError where the dump allows no estimate."""
+    return analyse(dump, recipe, name).estimate
+
+
+def analyse(dump: Dump, recipe: Recipe, name: str | None) -> Analysis:
+    """The same, with what the estimate came from."""
     return analyse_each([dump], recipe, name)[0]
 
 
-def analyse_each(
-    dumps: Sequence[Dump], recipe: Recipe, name: str | None
-) -> "Sequence[Analysis | ChannelAnalysis]":
+def analyse_each(dumps: Sequence[Dump], recipe: Recipe, name: str | None) -> list[Analysis]:
     """The same for snapshots of one series, which is far faster than one by one."""
-    with _finite_arithmetic():
-        analyses = _analyses(dumps, recipe, name)
-    if not recipe.labelling.names:
-        return analyses
-    return [
-        each._replace(estimate=labelled(each.estimate, recipe, dump.labels))
-        for each, dump in zip(analyses, dumps, strict=True)
-    ]
-
-
-def _analyses(
-    dumps: Sequence[Dump], recipe: Recipe, name: str | None
-) -> "Sequence[Analysis | ChannelAnalysis]":
-    if dumps[0].is_channel:
-        from sdmmon.pipeline.channel import analyse_channel
-
-        return [analyse_channel(dump, recipe.method, name) for dump in dumps]
-    if not dumps[0].has_taps:
-        raise DumpError("there are no taps. Save them beside the symbols.")
-    if recipe.method.known_snr_db is not None and recipe.method.name != "corrected":
+    options, analyses = recipe.method, []
+    if options.known_snr_db is not None and options.name != "corrected" and not dumps[0].is_channel:
         raise UsageError(STRAY_SNR)
-    measurements, analyses = measure_each(dumps, recipe.count_symbols), []
-    for measurement, finding in zip(measurements, find(measurements, recipe.method), strict=True):
-        for alternative in measurement.dump.alternatives:
-            with suppress(DumpError), _finite_arithmetic():
-                finding = finding.spanning(*find([measure(alternative, 0)], recipe.method))
-        estimate = make_estimate(measurement, finding, recipe.method, name)
-        analyses.append(Analysis(estimate, measurement, finding))
+    with _finite_arithmetic():
+        measurements = measure_each(dumps, recipe.count_symbols, options.known_snr_db)
+        for measurement, finding in zip(measurements, find(measurements, options), strict=True):
+            for alternative in measurement.dump.alternatives:
+                with suppress(DumpError), _finite_arithmetic():
+                    finding = finding.spanning(*find([measure(alternative, 0)], options))
+            estimate = make_estimate(measurement, finding, options, name)
+            kind = ChannelAnalysis if measurement.matrix else Analysis
+            analyses.append(kind(labelled(estimate, recipe, measurement.dump.labels), measurement, finding))
     return analyses
 
 
@@ -75,16 +68,6 @@ def labelled(estimate: Estimate, recipe: Recipe, in_dump: Mapping[str, Label]) -
     if not recipe.labelling.names:
         return estimate
     return replace(estimate, labels=recipe.labelling.values(estimate.source, in_dump))
-
-
-def estimate_dump(dump: Dump, recipe: Recipe, name: str | None) -> Estimate:
-    """As `analyse`, but also for a dump without taps."""
-    if dump.has_taps or dump.is_channel:
-        return analyse(dump, recipe, name).estimate
-    from sdmmon.pipeline.symbols_alone import estimate_without_taps
-
-    with _finite_arithmetic():
-        return labelled(estimate_without_taps(dump, name, recipe.count_symbols), recipe, dump.labels)
 
 
 @contextmanager

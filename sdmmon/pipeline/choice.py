@@ -1,4 +1,7 @@
-"""The choice among a file's candidates, by their estimates. Where the data does not decide, the user must."""
+"""The choice among a file's candidates, by their estimates. Where the data does not decide, the user must.
+
+Each candidate gets a `Trial`. `choose_candidate` weighs those, and a refusal names the options that work.
+"""
 
 import re
 import shlex
@@ -13,12 +16,10 @@ from sdmmon.errors import DumpError
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.pairing import likeliest_pairings
 
-# A candidate of a file tried out, and what can be said of it from its estimate.
-
 Estimator = Callable[[Dump], Estimate]
 
 _SAME_DB = 0.05  # well inside any estimate's own interval
-_SIGNS_OF_MISREADING = ("taps-mismatch", "blind-unreliable")
+_SIGNS_OF_A_WRONG_CANDIDATE = ("taps-mismatch", "blind-unreliable")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Trial:
     @property
     def signs(self) -> list[str]:
         """The warnings that a wrong candidate brings."""
-        return [code for code in self.estimate.warnings if code in _SIGNS_OF_MISREADING]
+        return [code for code in self.estimate.warnings if code in _SIGNS_OF_A_WRONG_CANDIDATE]
 
     def agrees_with(self, other: "Trial") -> bool:
         """Whether a user would get the same answer from either."""
@@ -111,6 +112,103 @@ def _is_within(value: float | None, low: float | None, high: float | None) -> bo
     return value is not None and low is not None and high is not None and low <= value <= high
 
 
+# The choice.
+
+Item = TypeVar("Item")
+
+
+class _Shortlist(NamedTuple):
+    """The trials that are left. Without a reason they may only be offered to the user."""
+
+    left: list[Trial]
+    reason: str | None = None
+    alternatives: list[Trial] | None = None  # where custom decided: those that the data leaves open
+
+
+def choose_candidate(candidates: list[Candidate], estimate: Estimator) -> Choice:
+    """The candidate that the data bears out. If none stands out, DumpError names the options that work."""
+    contenders = [each for each in candidates if not each.equalizer.is_outvoted]
+    pairings = [likeliest_pairings(group) for group in _grouped(contenders, _all_but_the_pairing)]
+    paired, trials = [each for group in pairings for each in group], Trials(estimate)
+    mispaired = [each for each in contenders if each not in paired]
+    rejected = [f"{options_text(each, candidates)}: the symbols fit worse" for each in mispaired]
+    if len(candidates) - len(mispaired) == 1 and not paired[0].equalizer.caveat:
+        return Choice(paired[0], "no other pairing of I and Q fits the symbols", tuple(rejected))
+
+    # Where the symbols leave the customary pairing open, it stands for the others.
+    firsts = [each for group in pairings for each in (group[:1] if group[0].signals.customary else group)]
+    tried = [trials.of_one_equalizer(group) for group in _grouped(firsts, lambda each: each.equalizer)]
+    left, reason, alternatives = _shortlist(tried, candidates)
+    chosen, candidate = left[0], left[0].candidate
+    domains = trials.beside(chosen, filter(candidate.differs_in_domain_at_most, candidates))
+    if reason is None or not all(map(chosen.agrees_with, left[1:])):
+        offered = left + [each for each in domains if each.works and each not in left]
+        raise refusal(offered, [each for group in tried for each in group], candidates)
+
+    other_pairings = trials.beside(chosen, next(group for group in pairings if candidate in group))
+    uncovered = [each for each in other_pairings if each.works and not chosen.covers(each)]
+    if alternatives is not None or uncovered:
+        candidate = candidate.assumed(
+            "layout-assumed", [each.candidate for each in (alternatives or []) + uncovered]
+        )
+    if not all(map(chosen.agrees_with, domains)):
+        candidate = candidate.assumed("domain-assumed", [])
+        reason += "; the data leaves its domain or order of bins open, so the likeliest is assumed"
+    others = {each.candidate: each.outcome for each in trials.all() if each.candidate is not chosen.candidate}
+    rejected += [f"{options_text(each, candidates)}: {outcome}" for each, outcome in others.items()]
+    return Choice(candidate, reason, tuple(rejected))
+
+
+def _shortlist(tried: list[list[Trial]], candidates: list[Candidate]) -> _Shortlist:
+    """From each equalizer's trials. That the others failed proves nothing, since W may be singular."""
+    best = [_with_fewest_signs([each for each in group if each.works]) for group in tried]
+    working = [each for group in best for each in group]
+    unqualified = [each for each in working if not each.candidate.equalizer.caveat]
+    if not working:
+        first = tried[0][0]
+        if first.candidate.equalizer.caveat or not (first.candidate.equalizer.customary or len(tried) == 1):
+            raise no_estimate(first, candidates)
+        return _Shortlist([first], "it is the customary candidate, and no other gives an estimate")
+    if all(best) and unqualified and (len(tried) == 1 or _agree(working)):
+        return _Shortlist(unqualified, "no candidate that fits as well gives another answer")
+    symbols = [{each.candidate.signals.keys.get("symbols_key") for each in group} for group in tried]
+    if any(each != symbols[0] for each in symbols):  # several captures, each as good as the other
+        return _Shortlist(working)
+
+    fitting = _with_fewest_signs(working)
+    is_one_array = len({each.equalizer.selection for each in candidates}) == 1
+    customary = [each for each in working if each.candidate.equalizer.customary and is_one_array]
+    if not set(customary) <= set(fitting) <= set(unqualified):
+        return _Shortlist(working)
+    has_proof = len(fitting) < len(working) or all(each.candidate.signals.reference for each in fitting)
+    if has_proof and not fitting[0].signs and _agree(fitting):
+        return _Shortlist(fitting, "the noise in the symbols bears out these taps, and no others")
+    if not customary:
+        return _Shortlist(fitting)
+    reason = "its axes are in a customary order, though the data does not rule out the others"
+    return _Shortlist(customary, reason, [each for each in fitting if each not in customary])
+
+
+def _with_fewest_signs(trials: list[Trial]) -> list[Trial]:
+    fewest = min((len(each.signs) for each in trials), default=0)
+    return [each for each in trials if len(each.signs) == fewest]
+
+
+def _agree(trials: list[Trial]) -> bool:
+    return all(map(trials[0].agrees_with, trials))
+
+
+def _all_but_the_pairing(candidate: Candidate) -> Hashable:
+    return candidate.equalizer, *candidate.signals.keys.values(), candidate.signals.last_resort
+
+
+def _grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+    groups: dict[Hashable, list[Item]] = {}
+    for each in items:
+        groups.setdefault(key(each), []).append(each)
+    return list(groups.values())
+
+
 # What to tell a user whose file can be read in several ways. Only candidates that were tried are offered.
 
 
@@ -162,100 +260,3 @@ def _contested(candidates: list[Candidate]) -> list[str]:
             array.selection for candidate in candidates for array in candidate.signals.arrays.values()
         ]
     return list(dict.fromkeys(selection.label for selection in selections))
-
-
-# Choosing among the candidates of a file by their estimates. Where the data does not decide, the user must.
-
-Item = TypeVar("Item")
-
-
-class _Verdict(NamedTuple):
-    """The trials that are left. Without a reason they may only be offered to the user."""
-
-    left: list[Trial]
-    reason: str | None = None
-    alternatives: list[Trial] | None = None  # where custom decided: those that the data leaves open
-
-
-def choose_candidate(candidates: list[Candidate], estimate: Estimator) -> Choice:
-    """The candidate that the data bears out. If none stands out, DumpError names the options that work."""
-    contenders = [each for each in candidates if not each.equalizer.is_outvoted]
-    pairings = [likeliest_pairings(group) for group in _grouped(contenders, _all_but_the_pairing)]
-    paired, trials = [each for group in pairings for each in group], Trials(estimate)
-    mispaired = [each for each in contenders if each not in paired]
-    rejected = [f"{options_text(each, candidates)}: the symbols fit worse" for each in mispaired]
-    if len(candidates) - len(mispaired) == 1 and not paired[0].equalizer.caveat:
-        return Choice(paired[0], "no other pairing of I and Q fits the symbols", tuple(rejected))
-
-    # Where the symbols leave the customary pairing open, it stands for the others.
-    firsts = [each for group in pairings for each in (group[:1] if group[0].signals.customary else group)]
-    tried = [trials.of_one_equalizer(group) for group in _grouped(firsts, lambda each: each.equalizer)]
-    left, reason, alternatives = _verdict(tried, candidates)
-    chosen, candidate = left[0], left[0].candidate
-    domains = trials.beside(chosen, filter(candidate.differs_in_domain_at_most, candidates))
-    if reason is None or not all(map(chosen.agrees_with, left[1:])):
-        offered = left + [each for each in domains if each.works and each not in left]
-        raise refusal(offered, [each for group in tried for each in group], candidates)
-
-    other_pairings = trials.beside(chosen, next(group for group in pairings if candidate in group))
-    uncovered = [each for each in other_pairings if each.works and not chosen.covers(each)]
-    if alternatives is not None or uncovered:
-        candidate = candidate.assumed(
-            "layout-assumed", [each.candidate for each in (alternatives or []) + uncovered]
-        )
-    if not all(map(chosen.agrees_with, domains)):
-        candidate = candidate.assumed("domain-assumed", [])
-        reason += "; the data leaves its domain or order of bins open, so the likeliest is assumed"
-    others = {each.candidate: each.outcome for each in trials.all() if each.candidate is not chosen.candidate}
-    rejected += [f"{options_text(each, candidates)}: {outcome}" for each, outcome in others.items()]
-    return Choice(candidate, reason, tuple(rejected))
-
-
-def _verdict(tried: list[list[Trial]], candidates: list[Candidate]) -> _Verdict:
-    """From each equalizer's trials. That the others failed proves nothing, since W may be singular."""
-    best = [_with_fewest_signs([each for each in group if each.works]) for group in tried]
-    working = [each for group in best for each in group]
-    unqualified = [each for each in working if not each.candidate.equalizer.caveat]
-    if not working:
-        first = tried[0][0]
-        if first.candidate.equalizer.caveat or not (first.candidate.equalizer.customary or len(tried) == 1):
-            raise no_estimate(first, candidates)
-        return _Verdict([first], "it is the customary candidate, and no other gives an estimate")
-    if all(best) and unqualified and (len(tried) == 1 or _agree(working)):
-        return _Verdict(unqualified, "no candidate that fits as well gives another answer")
-    symbols = [{each.candidate.signals.keys.get("symbols_key") for each in group} for group in tried]
-    if any(each != symbols[0] for each in symbols):  # several captures, each as good as the other
-        return _Verdict(working)
-
-    fitting = _with_fewest_signs(working)
-    is_one_array = len({each.equalizer.selection for each in candidates}) == 1
-    customary = [each for each in working if each.candidate.equalizer.customary and is_one_array]
-    if not set(customary) <= set(fitting) <= set(unqualified):
-        return _Verdict(working)
-    has_proof = len(fitting) < len(working) or all(each.candidate.signals.reference for each in fitting)
-    if has_proof and not fitting[0].signs and _agree(fitting):
-        return _Verdict(fitting, "the noise in the symbols bears out these taps, and no others")
-    if not customary:
-        return _Verdict(fitting)
-    reason = "its axes are in a customary order, though the data does not rule out the others"
-    return _Verdict(customary, reason, [each for each in fitting if each not in customary])
-
-
-def _with_fewest_signs(trials: list[Trial]) -> list[Trial]:
-    fewest = min((len(each.signs) for each in trials), default=0)
-    return [each for each in trials if len(each.signs) == fewest]
-
-
-def _agree(trials: list[Trial]) -> bool:
-    return all(map(trials[0].agrees_with, trials))
-
-
-def _all_but_the_pairing(candidate: Candidate) -> Hashable:
-    return candidate.equalizer, *candidate.signals.keys.values(), candidate.signals.last_resort
-
-
-def _grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
-    groups: dict[Hashable, list[Item]] = {}
-    for each in items:
-        groups.setdefault(key(each), []).append(each)
-    return list(groups.values())

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from itertools import islice
 from typing import Any
 
@@ -28,6 +28,7 @@ class Inversion(Labelled):
     status: str  # "ok", "warning" or "error"
     warnings: tuple[str, ...] = ()
     error: str | None = None
+    labels: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Row:
     fault: str | None = None
 
 
-_REPLACED = {field.name for field in fields(Inversion)} - {"labels"}
+_REPLACED = {each.name for each in fields(Inversion)} - {"labels"}
 
 
 def invert_rows(

@@ -16,11 +16,11 @@ from sdmmon.measure.symbols.outputs import measure_outputs
 # A wrong pairing only moves the noise between modes, unless it breaks up the constellation.
 _MUCH_CLEANER_DB = 1.0
 _CHANCE_DEVIATIONS = 3.0
-_FLAWED_RATIO = 1.5  # where no pairing has circular noise, as behind IQ errors, a small lead tells nothing
+_NONCIRCULAR_RATIO = 1.5  # where no pairing's noise is circular, as with IQ errors, a small lead is void
 _EXCERPT, _PLAIN_DEVIATIONS = 2048, 10.0  # so few symbols settle it, given a lead that chance never gives
 
 
-class _Noise(NamedTuple):
+class _Pairing(NamedTuple):
     candidate: Candidate
     noncircularity: float
     sinr_db: float
@@ -34,10 +34,10 @@ def likeliest_pairings(candidates: list[Candidate]) -> list[Candidate]:
     for snapshot in telling_snapshots(candidates[0]):
         if plain := _plain_in_excerpt(candidates, snapshot):
             return [plain]
-        noises = _measured([(each, each.dumps[snapshot]) for each in candidates])
+        pairings = _measured([(each, each.dumps[snapshot]) for each in candidates])
         # A dead output fails in its own pairing, and leaves a blind guess in the other.
-        if any(each.is_reliable or each.candidate.signals.customary for each in noises):
-            return [each.candidate for each in _best(noises, _CHANCE_DEVIATIONS)]
+        if any(each.is_reliable or each.candidate.signals.customary for each in pairings):
+            return [each.candidate for each in _best(pairings, _CHANCE_DEVIATIONS)]
     return candidates[:1]
 
 
@@ -45,8 +45,8 @@ def _plain_in_excerpt(candidates: list[Candidate], snapshot: int) -> Candidate |
     """Tries only those that pair the reference like the symbols, since a mismatch takes long to find."""
     alike = [each for each in candidates if len(set(each.iq_orders)) == 1]
     excerpts = [(each, _excerpt(each.dumps[snapshot])) for each in alike]
-    noises = _measured([(each, dump) for each, dump in excerpts if dump])
-    best = _best(noises, _PLAIN_DEVIATIONS) if noises else []
+    pairings = _measured([(each, dump) for each, dump in excerpts if dump])
+    best = _best(pairings, _PLAIN_DEVIATIONS) if pairings else []
     is_plain = len(best) == 1 and best[0].is_reliable and best[0].sinr_db > 0  # half a match has −4.8 dB
     return best[0].candidate if is_plain else None
 
@@ -62,9 +62,9 @@ def _excerpt(dump: Dump) -> Dump | None:
     return replace(dump, symbols=symbols[middle], reference=reference)
 
 
-def _measured(dumps: list[tuple[Candidate, Dump]]) -> list[_Noise]:
+def _measured(dumps: list[tuple[Candidate, Dump]]) -> list[_Pairing]:
     """Without those that cannot be measured."""
-    noises = []
+    pairings = []
     for candidate, dump in dumps:
         with (
             suppress(DumpError, FloatingPointError, np.linalg.LinAlgError),
@@ -72,19 +72,21 @@ def _measured(dumps: list[tuple[Candidate, Dump]]) -> list[_Noise]:
         ):
             outputs = measure_outputs(np.asarray(dump.symbols), dump, 0, 0)
             is_reliable = "blind-unreliable" not in outputs.sinr.warnings
-            noises.append(
-                _Noise(candidate, noncircularity(outputs.aligned), outputs.sinr.pooled_db, is_reliable)
+            pairings.append(
+                _Pairing(candidate, noncircularity(outputs.aligned), outputs.sinr.pooled_db, is_reliable)
             )
-    return noises
+    return pairings
 
 
-def _best(noises: list[_Noise], deviations: float) -> list[_Noise]:
-    least = min(each.noncircularity for each in noises)
-    noises = [each for each in noises if each.noncircularity < max(least + deviations, _FLAWED_RATIO * least)]
-    if noises[0].candidate.signals.reference is None:  # a blind SINR can be anything in a wrong pairing
-        return [each for each in noises if each.is_reliable] or noises
-    cleanest_db = max(each.sinr_db for each in noises)
-    return [each for each in noises if each.sinr_db > cleanest_db - _MUCH_CLEANER_DB]
+def _best(pairings: list[_Pairing], deviations: float) -> list[_Pairing]:
+    least = min(each.noncircularity for each in pairings)
+    pairings = [
+        each for each in pairings if each.noncircularity < max(least + deviations, _NONCIRCULAR_RATIO * least)
+    ]
+    if pairings[0].candidate.signals.reference is None:  # a blind SINR can be anything in a wrong pairing
+        return [each for each in pairings if each.is_reliable] or pairings
+    cleanest_db = max(each.sinr_db for each in pairings)
+    return [each for each in pairings if each.sinr_db > cleanest_db - _MUCH_CLEANER_DB]
 
 
 # Whether the outputs' noise is circular, as it is only if each I is paired with its own Q.

@@ -1,13 +1,16 @@
-"""Averaging a link's captures into one estimate, as the paper's Fig. 7 does with ten."""
+"""Averaging a link's captures into one estimate, as the paper's Fig. 7 does with ten.
 
-from collections.abc import Iterable, Iterator, Sequence
+The captures' outputs are put into one order, and each field is pooled by the rule that `estimate` declares
+for it. The answer, its intervals and what follows from them are worked out anew.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sdmmon.arrays import Array, from_db, to_db
-from sdmmon.dumps.dump import Dump
 from sdmmon.estimators.finding import (
     WRONG_ANSWER_DB,
     Finding,
@@ -18,37 +21,16 @@ from sdmmon.estimators.finding import (
     Noise,
 )
 from sdmmon.estimators.paper import invert
-from sdmmon.measure.symbols.sinr import pool_db
+from sdmmon.measure.measurement import Measurement
+from sdmmon.measure.symbols.sinr import sinr_from_error_db
 from sdmmon.pipeline.analysis import Analysis
-from sdmmon.pipeline.channel import ChannelAnalysis
-from sdmmon.pipeline.estimate import Estimate
-from sdmmon.pipeline.record import answer_for, evm_percent, gsnr_warnings
+from sdmmon.pipeline.estimate import DECLARATIONS, Estimate, Pool
+from sdmmon.pipeline.record import Fields, answer_fields, evm_percent, gsnr_warnings
 from sdmmon.theory.mmse import LinkValues
 from sdmmon.theory.placement import AT_RECEIVER, Placement
 from sdmmon.theory.qam import q_factor_db
 from sdmmon.theory.ranked import ranks
 from sdmmon.theory.rates import derive_rates
-
-_CHANCE_DEVIATIONS = 2  # beyond the largest that is expected
-_GROUNDS = ("assumed", "stated", "measured")  # the weakest first
-_AVERAGED = [
-    "mdg_peak_to_peak_db",
-    "mode_gains_db",
-    "independent_bins",
-    "upstream_noise_share",
-    "input_gains_db",
-    "effective_sigma_mdg_db",
-    "capacity_ml_bits",
-    "gmi_bits",
-    "ngmi",
-    "delay_spread_symbols",
-    "delay_spread_ps",
-    "launch_gains_db",
-    "transmitter_skew_symbols",
-    "iq_image_loss_db",
-]
-_ADDED = ("symbol_count", "counted_bits", "cycle_slips")
-_SHARED = ("sinr_source", "modulation", "sps", "rolloff")
 
 
 @dataclass(frozen=True)
@@ -57,22 +39,22 @@ class Poolable:
 
     estimate: Estimate
     finding: Finding
-    fingerprint: Array
+    fingerprint: Array | None  # None for symbols without taps
+    sent_modes: tuple[int, ...] | None  # the one that each output carries, where that is known
     symbol_rate_hz: float | None
 
     @classmethod
-    def of(cls, analysis: Analysis | ChannelAnalysis, dump: Dump) -> "Poolable":
-        finding = analysis.finding
+    def of(cls, analysis: Analysis) -> "Poolable":
+        estimate, measurement, finding = analysis
         noise = finding.noise and replace(finding.noise, fit=None)
-        if isinstance(analysis, ChannelAnalysis):
-            eigenvalues_db = analysis.modes.gains_db
-        else:
-            eigenvalues_db = analysis.measurement.spectrum.eigenvalues.values_db
+        taps, matrix = measurement.taps, measurement.matrix
+        eigenvalues_db = taps.eigenvalues.values_db if taps else matrix.gains_db if matrix else None
         return cls(
-            analysis.estimate,
+            estimate,
             replace(finding, noise=noise, gains=None),
-            fingerprint(eigenvalues_db),
-            dump.symbol_rate_hz,
+            None if eigenvalues_db is None else fingerprint(eigenvalues_db),
+            _sent_modes(measurement),
+            measurement.dump.symbol_rate_hz,
         )
 
 
@@ -81,58 +63,208 @@ def pool_captures(
 ) -> Iterator[Estimate]:
     """A record for each link and each value of the labels `by`, in the order of their first captures.
 
-    Captures without a name are one link. Those of different methods are never mixed.
+    Captures without a name are one link. Those of different methods, or with and without taps, stay apart.
     """
-    groups: dict[tuple[Any, ...], list[Poolable]] = {}
+    links: dict[tuple[Any, ...], list[Poolable]] = {}
     for capture in captures:
         each = capture.estimate
-        key = (each.link, each.modes, each.method, *(each.labels[name] for name in by))
-        groups.setdefault(key, []).append(capture)
-    return (_pool(each, options) for each in groups.values())
+        key = (each.link, each.modes, each.method, capture.fingerprint is None)
+        links.setdefault((*key, *(each.labels[name] for name in by)), []).append(capture)
+    return (_pool(each, options) for each in links.values())
 
 
 def _pool(captures: Sequence[Poolable], options: MethodOptions) -> Estimate:
-    """One record, with the first one's source, the latest time, and shared labels."""
+    """A field that is declared as derived and is not worked out here raises KeyError."""
+    estimates = _in_one_order(captures)
+    fields = {
+        name: _by_rule(estimates, name, each.pool)
+        for name, each in DECLARATIONS.items()
+        if each.pool is not Pool.DERIVED
+    }
+    fields = _derived(captures, fields, options) | fields
+    labels = {name: _shared([each.labels[name] for each in estimates]) for name in estimates[0].labels}
+    return Estimate(**{name: fields[name] for name in DECLARATIONS}, labels=labels)
+
+
+# One order for the outputs. An equalizer that is trained again may lock onto the sent modes in another.
+
+_PER_OUTPUT = [name for name, each in DECLARATIONS.items() if each.per_output]
+_CLEARLY_CLOSER = 3  # times, in rms; always taking the closest order would sort mere scatter into a pattern
+
+
+def _sent_modes(measurement: Measurement) -> tuple[int, ...] | None:
+    """A reference tells them, unless its columns serve several outputs. A measured channel's never move."""
+    dump, outputs = measurement.dump, measurement.outputs
+    if measurement.matrix:
+        return tuple(range(dump.modes))
+    if outputs is None or dump.reference is None:
+        return None
+    columns = tuple(outputs.aligned.columns.tolist())
+    return columns if sorted(columns) == list(range(dump.modes)) else None
+
+
+def _in_one_order(captures: Sequence[Poolable]) -> list[Estimate]:
+    """The estimates, with their outputs in the order of the first that has values per output."""
+    listing = [each for each in captures if any(getattr(each.estimate, name) for name in _PER_OUTPUT)]
+    if not listing:
+        return [each.estimate for each in captures]
+    first, estimates = listing[0], []
+    for capture in captures:
+        estimate, order = capture.estimate, None
+        if first.sent_modes and capture.sent_modes:
+            order = [capture.sent_modes.index(mode) for mode in first.sent_modes]
+        elif capture is not first:
+            order = _closest_order(estimate, first.estimate)
+        if order:
+            lists = {name: values for name in _PER_OUTPUT if (values := getattr(estimate, name))}
+            moved: Fields = {name: tuple(values[n] for n in order) for name, values in lists.items()}
+            estimate = replace(estimate, **moved)
+        estimates.append(estimate)
+    return estimates
+
+
+def _closest_order(estimate: Estimate, first: Estimate) -> list[int] | None:
+    """The outputs whose levels in dB match the first's. None unless that is clearly better than no change."""
+    from scipy.optimize import linear_sum_assignment
+
+    names = [name for name in _PER_OUTPUT if DECLARATIONS[name].unit == "dB"]
+    pairs = [pair for name in names if all(pair := (getattr(first, name), getattr(estimate, name)))]
+    if not pairs:
+        return None
+    levels_db = np.array(pairs)  # [field, capture, output]
+    levels_db -= levels_db.mean(axis=2, keepdims=True)
+    costs = np.mean((levels_db[:, 0, :, None] - levels_db[:, 1, None, :]) ** 2, axis=0)
+    rows, order = linear_sum_assignment(costs)
+    unchanged_db, closest_db = np.sqrt([costs.diagonal().mean(), costs[rows, order].mean()])
+    return list(order) if unchanged_db > max(_CLEARLY_CLOSER * closest_db, WRONG_ANSWER_DB) else None
+
+
+# The declared rules.
+
+
+def _by_rule(estimates: list[Estimate], name: str, rule: Pool) -> Any:
+    """Null if no capture has the field, or its lists differ in length, as two receivers' input gains."""
+    having = [each for each in estimates if getattr(each, name) is not None]
+    values = [getattr(each, name) for each in having]
+    if not values or len({len(each) for each in values if isinstance(each, tuple)}) > 1:
+        return None
+    rules: dict[Pool, Callable[[list[Any]], Any]] = {
+        Pool.FIRST: lambda _: getattr(estimates[0], name),
+        Pool.LATEST: max,
+        Pool.SHARED: _shared,
+        Pool.SUM: sum,
+        Pool.MEAN: lambda values: _plain(np.mean(values, axis=0)),
+        Pool.RMS: _rms,
+        Pool.SINR: _pooled_sinr_db,
+        Pool.PER_BIT: lambda values: _plain(
+            np.average(values, 0, [each.counted_bits or 0 for each in having])
+        ),
+    }
+    return rules[rule](values)
+
+
+def _shared(values: list[Any]) -> Any:
+    return values[0] if len(set(values)) == 1 else None
+
+
+def _rms(values: Any) -> Any:
+    return _plain(np.sqrt(np.mean(np.square(values), axis=0)))
+
+
+def _pooled_sinr_db(sinrs_db: Any) -> Any:
+    return _plain(sinr_from_error_db(np.mean(1 / (1 + from_db(np.array(sinrs_db))), axis=0)))
+
+
+def _plain(values: Any) -> float | tuple[float, ...]:
+    return tuple(values.tolist()) if np.ndim(values) else float(values)
+
+
+# The fields that are worked out anew.
+
+_CHANCE_DEVIATIONS = 2  # beyond the largest that is expected
+_GROUNDS = ("assumed", "stated", "measured")  # the weakest first
+
+
+def _derived(captures: Sequence[Poolable], pooled: Fields, options: MethodOptions) -> Fields:
+    """From the captures' findings, and the fields that the rules have `pooled`."""
     estimates, findings = [each.estimate for each in captures], [each.finding for each in captures]
-    first = estimates[0]
-    independent = independent_captures(np.stack([each.fingerprint for each in captures]))
+    fingerprints = [each.fingerprint for each in captures if each.fingerprint is not None]
+    independent = independent_captures(np.stack(fingerprints)) if fingerprints else None
     noise = _pooled_noise([finding.noise for finding in findings if finding.noise])
-    link = _pooled_link(findings, options, first.modes or 0, noise)
+    link = _pooled_link(findings, options, pooled["modes"], noise)
+    margins = _pooled_margins(findings, independent or 1)
+
     # A capture that lay outside the table still counts in the mean, which may lie inside.
     own = ("outside-table", "implementation-snr-low")
     warnings = [code for each in estimates for code in each.warnings if code not in own]
     if link is None and any("outside-table" in each.warnings for each in estimates):
         warnings.append("outside-table")
     warnings += gsnr_warnings(link, options)
-    margins = link and _pooled_margins(findings, link, independent, noise)
     if link and _differ(estimates, link):
         warnings.append("captures-differ")
         margins = None
-    answer = answer_for(link, margins)
-    if lone_db := [each.lone_sigma_mdg_db for each in findings if each.lone_sigma_mdg_db is not None]:
-        answer = replace(answer, sigma_mdg_db=_rms(np.array(lone_db)))  # of those without an SNR too
 
-    fields = _pooled_measurements(estimates)
+    answer = answer_fields(link, margins, None)
+    if lone_db := [each.lone_sigma_mdg_db for each in findings if each.lone_sigma_mdg_db is not None]:
+        answer["sigma_mdg_db"] = _rms(lone_db)  # of those without an SNR too
+    sinr_db, ber = pooled["sinr_db"], pooled["counted_ber"]
     rates = derive_rates(
-        fields["sinr_db"],
+        sinr_db,
         link,
-        modes=first.modes or 0,
+        modes=pooled["modes"],
         placement=noise.placement if noise else AT_RECEIVER,
-        modulation=fields["modulation"] if all(each.pre_fec_ber is not None for each in estimates) else None,
+        modulation=pooled["modulation"] if all(each.pre_fec_ber is not None for each in estimates) else None,
         symbol_rate_hz=_shared([each.symbol_rate_hz for each in captures]),
         implementation_snr_db=options.implementation_snr_db,
     )
-    return replace(
-        first,
-        **(vars(replace(answer, warnings=tuple(dict.fromkeys(warnings)))) | vars(rates) | fields),
-        snapshot=None,
-        timestamp=max((each.timestamp for each in estimates if each.timestamp), default=None),
-        status="warning" if warnings else "ok",
-        noise_placement=noise.grounds if noise else None,
-        captures=len(captures),
-        independent_captures=independent,
-        labels={name: _shared([each.labels[name] for each in estimates]) for name in first.labels},
-    )
+    answerers = [each.answered_by for each in estimates if each.snr_db is not None]
+    return {
+        **answer,
+        **vars(rates),
+        "snapshot": None,
+        "status": "warning" if warnings else "ok",
+        "warnings": tuple(dict.fromkeys(warnings)),
+        "answered_by": "fit" if "fit" in answerers else (answerers or [estimates[0].answered_by])[0],
+        "evm_percent": None if sinr_db is None else evm_percent(sinr_db),
+        "q_factor_db": None if ber is None else q_factor_db(ber),
+        "noise_placement": noise.grounds if noise else None,
+        "captures": len(captures),
+        "independent_captures": independent,
+    }
+
+
+def _pooled_link(
+    findings: list[Finding], options: MethodOptions, modes: int, noise: Noise | None
+) -> LinkValues | None:
+    """The table describes a mean, so it inverts the mean pair. Other answers are averaged.
+
+    So are those that a fit gave or bore out, which keeps their mean inside the fits' pooled interval.
+    """
+    is_fitted = any(each.noise and each.noise.grounds == "measured" for each in findings)
+    pairs = [each.model_input for each in findings if each.model_input]
+    if noise and pairs and not is_fitted:
+        sinrs_db, sigmas_db = np.transpose(pairs)
+        return invert(
+            options, modes, [ModelInput(_pooled_sinr_db(sinrs_db), _rms(sigmas_db))], noise.placement
+        )[0]
+    if links := [each.link for each in findings if each.link]:
+        snrs_db, sigmas_db = np.transpose(links)
+        return LinkValues(float(snrs_db.mean()), _rms(sigmas_db))
+    return None
+
+
+def _pooled_margins(findings: list[Finding], independent: float) -> Margins | None:
+    """Only chance averages out. None if any capture has an answer without an interval."""
+    answered = [each for each in findings if each.link]
+    margins = [each.margins for each in answered if each.margins]
+    if not margins or len(margins) < len(answered):
+        return None
+
+    def narrowed(each: list[Margin]) -> Margin:
+        chance, below, above = np.transpose(each)
+        return Margin(_rms(chance) / independent**0.5, below.mean(), above.mean())
+
+    return Margins(narrowed([each.snr for each in margins]), narrowed([each.sigma_mdg for each in margins]))
 
 
 def _differ(estimates: list[Estimate], link: LinkValues) -> bool:
@@ -165,85 +297,6 @@ def _pooled_noise(noises: list[Noise]) -> Noise | None:
         transmitter_snr_db=-float(to_db(transmitter_noise)) if transmitter_noise else np.inf,
     )
     return Noise(min((each.grounds for each in noises), key=_GROUNDS.index), placement)
-
-
-def _pooled_link(
-    findings: list[Finding], options: MethodOptions, modes: int, noise: Noise | None
-) -> LinkValues | None:
-    """The table describes a mean, so it inverts the mean pair. Other methods' answers are averaged."""
-    if noise and (pairs := [finding.model_input for finding in findings if finding.model_input]):
-        sinrs_db, sigmas_db = np.transpose(pairs)
-        pair = ModelInput(_pooled_sinr_db(sinrs_db), _rms(sigmas_db))
-        return invert(options, modes, [pair], noise.placement)[0]
-    if links := [finding.link for finding in findings if finding.link]:
-        snrs_db, sigmas_db = np.transpose(links)
-        return LinkValues(float(snrs_db.mean()), _rms(sigmas_db))
-    return None
-
-
-def _pooled_margins(
-    findings: list[Finding], link: LinkValues, independent: float, noise: Noise | None
-) -> Margins | None:
-    """Only chance averages out. None if any capture's interval was in doubt."""
-    answered = [finding for finding in findings if finding.link]
-    margins = [finding.margins for finding in answered if finding.margins]
-    if not margins or len(margins) < len(answered):
-        return None
-    snrs_db, sigmas_db = np.transpose([finding.link for finding in answered if finding.link])
-    # A fit's interval is anchored to the fit, and stays where it is when the table's answer moves.
-    moved = LinkValues(link.snr_db - snrs_db.mean(), link.sigma_mdg_db - _rms(sigmas_db))
-    if noise is None or noise.grounds != "measured":
-        moved = LinkValues(0, 0)
-
-    def narrowed(each: list[Margin], moved_db: float) -> Margin:
-        chance, below, above = np.transpose(each)
-        return Margin(_rms(chance) / independent**0.5, below.mean() + moved_db, above.mean() - moved_db)
-
-    return Margins(
-        snr=narrowed([each.snr for each in margins], moved.snr_db),
-        sigma_mdg=narrowed([each.sigma_mdg for each in margins], moved.sigma_mdg_db),
-    )
-
-
-def _pooled_measurements(estimates: list[Estimate]) -> dict[str, Any]:
-    """Each field from the captures that have it."""
-
-    def known(name: str) -> list[Any]:
-        return [value for each in estimates if (value := getattr(each, name)) is not None]
-
-    fields: dict[str, Any] = {name: _shared(known(name)) for name in _SHARED}
-    fields |= {name: sum(values) if (values := known(name)) else None for name in _ADDED}
-    fields |= {
-        name: _plain(np.mean(values, axis=0)) if (values := known(name)) else None for name in _AVERAGED
-    }
-    sinrs_db, per_mode_db, bers = known("sinr_db"), known("sinr_per_mode_db"), known("counted_ber")
-    sinr_db = _pooled_sinr_db(np.array(sinrs_db)) if sinrs_db else None
-    ber = float(np.average(bers, weights=known("counted_bits"))) if bers else None
-    return fields | {
-        "sinr_db": sinr_db,
-        "evm_percent": None if sinr_db is None else evm_percent(sinr_db),
-        "sinr_per_mode_db": tuple(map(_pooled_sinr_db, np.transpose(per_mode_db))) if per_mode_db else None,
-        "sigma_mmse_db": _rms(np.array(sigmas_db)) if (sigmas_db := known("sigma_mmse_db")) else None,
-        "counted_ber": ber,
-        "q_factor_db": None if ber is None else q_factor_db(ber),
-    }
-
-
-def _pooled_sinr_db(sinrs_db: Array) -> float:
-    return pool_db(1 / (1 + from_db(sinrs_db)))
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))
-
-
-def _shared(values: list[Any]) -> Any:
-    """The value that all agree on, if they do."""
-    return values[0] if len(set(values)) == 1 else None
-
-
-def _plain(values: Array) -> float | tuple[float, ...]:
-    return tuple(values.tolist()) if values.ndim else float(values)
 
 
 # How many independent states of the fibre a set of captures holds.

@@ -8,7 +8,6 @@ from sdmmon.arrays import Array, from_db, to_db
 from sdmmon.dumps.dump import Dump
 from sdmmon.measure.taps.delays import impulse_response
 from sdmmon.pipeline.analysis import Analysis
-from sdmmon.pipeline.channel import ChannelAnalysis
 from sdmmon.pipeline.estimate import Estimate
 
 _FLOOR = 1e-12  # of the intensity, so that its dB values stay finite
@@ -30,13 +29,10 @@ class Profile:
     symbol_rate_hz: float | None
 
 
-def make_profile(analysis: Analysis | ChannelAnalysis, dump: Dump) -> Profile:
-    """The curves that go with a method's finding, or with a measured channel."""
-    finding = analysis.finding
-    channel = analysis.modes if isinstance(analysis, ChannelAnalysis) else None
-    band = (
-        analysis.modes.band if isinstance(analysis, ChannelAnalysis) else analysis.measurement.spectrum.band
-    )
+def make_profile(analysis: Analysis, dump: Dump) -> Profile:
+    """The curves that go with a method's finding, or with a measured channel. Symbols alone have none."""
+    finding, channel = analysis.finding, analysis.measurement.matrix
+    band = (channel or analysis.measurement.spectrum).band
     frequency, gains_db, snr_db = np.empty(0), np.empty((0, dump.modes)), np.empty(0)
     if finding.gains is not None and (finding.link or channel):
         frequency, gains_db = finding.gains.frequencies, finding.gains.values_db[:, ::-1]

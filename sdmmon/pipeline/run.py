@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sdmmon.dumps.candidate import Candidate, Choice
 from sdmmon.dumps.dump import Dump, Source
-from sdmmon.dumps.load import link_down_error, load_candidates, salvage_labels
+from sdmmon.dumps.load import link_down_error, load_candidates, load_without_taps, salvage_labels
 from sdmmon.dumps.variables.settings import labels_of_refused
 from sdmmon.errors import DamagedFileError, DumpError, LinkDownError, SdmmonError, is_passing
 from sdmmon.estimators.finding import MethodOptions
@@ -19,9 +19,6 @@ from sdmmon.pipeline.recipe import Recipe, Task
 if TYPE_CHECKING:
     from sdmmon.dumps.channel import ChannelCandidate
     from sdmmon.pipeline.pooling import Poolable
-
-
-# Estimates or error records for a source's snapshots, a chunk at a time. Nothing here raises.
 
 _CHUNK_VALUES = 2**17  # of the snapshots' responses: a chunk's arrays then stay in the processor's cache
 _LEAST_BINS = 256  # that a short filter is transformed to
@@ -61,18 +58,84 @@ class Chunk(NamedTuple):
         return [self._replace(dumps=self.dumps[n : n + size]) for n in range(0, len(self.dumps), size)]
 
 
+def run_task(task: Task, recipe: Recipe) -> Outcome:
+    """Never raises: whatever goes wrong becomes an error record, so that a batch goes on."""
+    chunks = read_task(task, recipe)
+    if isinstance(chunks, Outcome):
+        return chunks
+    return Outcome.joined([estimate_chunk(chunk, recipe) for chunk in chunks])
+
+
+def run_tasks(tasks: list[Task], recipe: Recipe) -> list[Outcome]:
+    """What a worker is handed at a time."""
+    return [run_task(task, recipe) for task in tasks]
+
+
+def read_task(task: Task, recipe: Recipe) -> list[Chunk] | Outcome:
+    """The source's snapshots, or else its error record."""
+    try:
+        candidate = read_source(task.source, recipe)
+    except Exception as error:
+        record = failure(task.name, recipe, error)
+        damaged = isinstance(error, DamagedFileError)
+        if isinstance(error, DumpError) and not damaged:
+            if down := link_down_error(task.source, recipe.read):
+                record = failure(task.name, recipe, down)
+            link, timestamp = salvage_labels(task.source)
+            record = replace(record, link=record.link or link, timestamp=timestamp)
+            record = labelled(record, recipe, labels_of_refused(task.source, recipe.read.label))
+        return Outcome([record], damaged, is_passing(error))
+    return Chunk(candidate.dumps, task.name, candidate.sources_text).split()
+
+
+def read_source(source: Source, recipe: Recipe) -> "Candidate | ChannelCandidate":
+    """The one candidate of a source that its data bears out. Raises DumpError if there is none."""
+    if recipe.read.channel_key is not None and (channel := _channel(source, recipe)):
+        return channel
+    try:
+        candidates = load_candidates(source, recipe.read)
+    except DumpError as error:
+        if isinstance(error, DamagedFileError) or is_passing(error):
+            raise
+        candidates = load_without_taps(source, recipe.read) if recipe.method.name == "aided" else []
+        if not candidates:
+            if channel := _channel(source, recipe):
+                return channel
+            raise
+    return choose(candidates, recipe).candidate
+
+
+def _channel(source: Source, recipe: Recipe) -> "ChannelCandidate | None":
+    from sdmmon.dumps.channel import load_channel
+
+    return load_channel(source, recipe.read)
+
+
+def choose(candidates: list[Candidate], recipe: Recipe) -> Choice:
+    """Where there are several, or the only one needs confirming, each costs an estimate."""
+    if len(candidates) == 1 and candidates[0].equalizer.caveat is None:
+        return Choice(candidates[0], "names, shapes and values allow no other candidate")
+
+    from sdmmon.pipeline.choice import choose_candidate
+
+    # The default method checks the taps against the symbols, and keeps the choice apart from --method.
+    plain = replace(recipe, method=MethodOptions(), count_symbols=0)
+    return choose_candidate(candidates, partial(estimate_dump, recipe=plain, name=None))
+
+
+# Estimates or error records, a chunk of snapshots at a time.
+
+
 def estimate_chunk(chunk: Chunk, recipe: Recipe) -> Outcome:
     """A chunk that fails is halved, until each snapshot at fault has its own error record."""
     dumps, name, dump = chunk.dumps, chunk.name, chunk.dumps[0]
     try:
         with naming_variables(chunk.sources_text):
-            if not (dump.has_taps or dump.is_channel):
-                return Outcome([estimate_dump(each, recipe, name) for each in dumps])
             analyses = analyse_each(dumps, recipe, name)
             if recipe.pool:
                 from sdmmon.pipeline.pooling import Poolable
 
-                return Outcome([], captures=tuple(map(Poolable.of, analyses, dumps)))
+                return Outcome([], captures=tuple(map(Poolable.of, analyses)))
             return Outcome([each.estimate for each in analyses])
     except Exception as error:
         if len(dumps) > 1:
@@ -116,73 +179,3 @@ def _cause(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "it does not fit in memory. Save fewer symbols, or lower --jobs."
     return f"internal error ({error!r}). This is a fault of sdmmon; please report it with the dump."
-
-
-# One source from end to end: read it, choose its candidate, and estimate its snapshots.
-
-
-def run_task(task: Task, recipe: Recipe) -> Outcome:
-    """Never raises: whatever goes wrong becomes an error record, so that a batch goes on."""
-    chunks = read_task(task, recipe)
-    if isinstance(chunks, Outcome):
-        return chunks
-    return Outcome.joined([estimate_chunk(chunk, recipe) for chunk in chunks])
-
-
-def run_tasks(tasks: list[Task], recipe: Recipe) -> list[Outcome]:
-    """What a worker is handed at a time."""
-    return [run_task(task, recipe) for task in tasks]
-
-
-def read_task(task: Task, recipe: Recipe) -> list[Chunk] | Outcome:
-    """The source's snapshots, or else its error record."""
-    try:
-        candidate = read_source(task.source, recipe)
-    except Exception as error:
-        record = failure(task.name, recipe, error)
-        damaged = isinstance(error, DamagedFileError)
-        if isinstance(error, DumpError) and not damaged:
-            if down := link_down_error(task.source, recipe.read):
-                record = failure(task.name, recipe, down)
-            link, timestamp = salvage_labels(task.source)
-            record = replace(record, link=record.link or link, timestamp=timestamp)
-            record = labelled(record, recipe, labels_of_refused(task.source, recipe.read.label))
-        return Outcome([record], damaged, is_passing(error))
-    return Chunk(candidate.dumps, task.name, candidate.sources_text).split()
-
-
-def read_source(source: Source, recipe: Recipe) -> "Candidate | ChannelCandidate":
-    """The one candidate of a source that its data bears out. Raises DumpError if there is none."""
-    if recipe.read.channel_key is not None and (channel := _channel(source, recipe)):
-        return channel
-    try:
-        candidates = load_candidates(source, recipe.read)
-    except DumpError as error:
-        if isinstance(error, DamagedFileError) or is_passing(error):
-            raise
-        from sdmmon.dumps.without_taps import load_without_taps
-
-        candidates = load_without_taps(source, recipe.read) if recipe.method.name == "aided" else []
-        if not candidates:
-            if channel := _channel(source, recipe):
-                return channel
-            raise
-    return choose(candidates, recipe).candidate
-
-
-def _channel(source: Source, recipe: Recipe) -> "ChannelCandidate | None":
-    from sdmmon.dumps.channel import load_channel
-
-    return load_channel(source, recipe.read)
-
-
-def choose(candidates: list[Candidate], recipe: Recipe) -> Choice:
-    """Only alternative or unconfirmed candidates cost an estimate each."""
-    if len(candidates) == 1 and candidates[0].equalizer.caveat is None:
-        return Choice(candidates[0], "names, shapes and values allow no other candidate")
-
-    from sdmmon.pipeline.choice import choose_candidate
-
-    # The default method checks the taps against the symbols, and keeps the choice apart from --method.
-    plain = replace(recipe, method=MethodOptions(), count_symbols=0)
-    return choose_candidate(candidates, partial(estimate_dump, recipe=plain, name=None))

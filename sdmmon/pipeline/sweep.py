@@ -1,4 +1,8 @@
-"""Records against a label or field, as a plot's curves, and the MDG per span that they show."""
+"""Records against a label or field, as a plot's curves.
+
+First comes the law by which σ_mdg accumulates along a link or around a loop, whose fit gives the MDG per
+span. `make_sweep` then sorts records into curves, and fits the law to each where the label allows it.
+"""
 
 import math
 import re
@@ -13,8 +17,6 @@ from sdmmon.errors import OutputError, UsageError
 from sdmmon.estimators.finding import WRONG_ANSWER_DB
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.theory.rates import accumulated_mdg_db, span_mdg_for_db
-
-# The MDG per span, from how σ_mdg accumulates along a link or around a loop.
 
 _STAND_IN_KM = 100.0  # the length that the MDG is given for, where a span's is unknown
 _COUNTS = {
@@ -108,13 +110,13 @@ def counts_in_fit(record: Estimate) -> bool:
     return record.sigma_mdg_db is not None and (record.status == "ok" or record.sigma_mdg_low_db is not None)
 
 
-class _Line(NamedTuple):
+class _LineFit(NamedTuple):
     values: Array  # of each term
     reaches: Array  # of their 95% intervals, from the scatter
     slope_weights: Array  # [position]: the first value is these times the data
 
 
-def _fit_line(terms: Array, xis_squared: Array) -> _Line:
+def _fit_line(terms: Array, xis_squared: Array) -> _LineFit:
     """Least squares on ξ². A fibre's state moves ξ in proportion to itself, and so ξ² too.
 
     The weights come from the line, not from the data, which would favour the records that read low. A longer
@@ -134,14 +136,14 @@ def _fit_line(terms: Array, xis_squared: Array) -> _Line:
     variance = np.sum((weights * (xis_squared - expected)) ** 2) / share
     freedom = max(share**2 / max(float(np.sum(left_over * left_over.T)), 1e-24), 1)  # after Satterthwaite
     deviations = np.sqrt(variance * ((solver @ correlations) * solver).sum(axis=1))
-    return _Line(values, stdtrit(freedom, 0.975) * deviations, solver[0] * weights)
+    return _LineFit(values, stdtrit(freedom, 0.975) * deviations, solver[0] * weights)
 
 
 def _leaf(label: str) -> str:
     return re.split(r"[./]", label)[-1].lower().replace("-", "_")
 
 
-# Records against one of their labels or fields, as the curves that a plot shows.
+# The curves.
 
 MOST_CURVES = 10  # as many as there are colours that can be told apart
 

@@ -9,8 +9,7 @@ if TYPE_CHECKING:
     from sdmmon.pipeline.sweep import Accumulation
 
 
-# Each warning code in a sentence, with its remedy.
-
+# Each code in a sentence, with its remedy.
 WARNINGS = {
     "no-sinr": "Taps alone give only σ_mmse. For SNR and σ_mdg, add --symbols, --sinr-db or "
     "--evm-percent, or a --ber above 0 with its --modulation.",
@@ -54,8 +53,8 @@ WARNINGS = {
     "decibels off. Check --sps, or use --method direct, or with a reference --method aided.",
     "method-biased": "This method is more than 0.5 dB from the model on this link. Use --method lut.",
     "weak-modes": "The weakest modes lie near the fit's own noise, so σ_mdg may be off. Save more symbols.",
-    "added-noise": "The outputs hold noise that came from outside the signal's band, so the SNR is in "
-    "doubt. Train longer, or put a matched filter first.",
+    "added-noise": "The outputs hold noise that came from outside the signal's band, so the SNR may be "
+    "off. Train longer, or put a matched filter first.",
     "captures-differ": "The link changed between these captures, so their average may describe none of them. "
     "Pool a shorter stretch, or give each link its own name.",
     "sinr-shared": "One SINR serves the whole series, but this snapshot's taps differ from the last one's. "
@@ -106,8 +105,8 @@ def span_mdg_text(law: "Accumulation") -> str:
 def accumulation_text(law: "Accumulation") -> str:
     """The same, with what else the fit found."""
     start = f", from {law.back_to_back_mdg_db:.2f} dB back to back" if law.back_to_back_mdg_db else ""
-    doubt = ", so it hardly describes them" if law.residual_db > WRONG_ANSWER_DB else ""
-    return f"{span_mdg_text(law)}{start}. The records lie {law.residual_db:.2f} dB rms from the law{doubt}."
+    caveat = ", so it hardly describes them" if law.residual_db > WRONG_ANSWER_DB else ""
+    return f"{span_mdg_text(law)}{start}. The records lie {law.residual_db:.2f} dB rms from the law{caveat}."
 
 
 def loss_cause(estimate: Estimate) -> str:

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy.stats import unitary_group
 
 import sdmmon
-from tests.support import SAMPLES, exact_link, gue_gains, wiener_dump
+from tests.support import SAMPLES, exact_link, gue_gains, noise, qam, wiener_dump
 
 
 def pooled(dumps, **options):
@@ -103,3 +104,47 @@ def test_the_conventional_spread_is_pooled_from_dumps_without_an_sinr_too():
     for captures in (bare, [dumps[0], bare[1]]):
         [found] = pooled(captures, method="conventional")
         assert found.sigma_mdg_db == pytest.approx(np.hypot(*spreads_db) / 2**0.5)
+
+
+LAUNCH_DB = np.array([1.3, 0.4, -0.4, -1.3])
+
+
+def locked_in(order, seed, inputs=4):
+    """A capture at 18 dB whose outputs carry the sent modes in this order."""
+    rng = np.random.default_rng(seed)
+    h = unitary_group.rvs(inputs, random_state=0)[:, :4] * 10 ** (LAUNCH_DB / 20)
+    w = np.linalg.solve(h.conj().T @ h + 10**-1.8 * np.eye(4), h.conj().T)[order]
+    sent = qam(4, (4096, 4), rng)
+    received = sent @ h.T + 10**-0.9 * noise((4096, inputs), rng)
+    return {"W": w[None], "sps": 1, "symbols": received @ w.T, "reference": sent, "modulation": "qpsk"}
+
+
+@pytest.mark.parametrize("blind", [(), (1,), (0, 1, 2)])
+def test_outputs_that_locked_in_another_order_are_pooled_in_the_first_ones(blind):
+    orders = [2, 0, 1, 3], [1, 3, 2, 0], [3, 2, 0, 1]
+    dumps = [locked_in(order, seed) for seed, order in enumerate(orders)]
+    for index in blind:
+        del dumps[index]["reference"]
+    [found] = pooled(dumps, calibrated_inputs=True)
+    assert found.launch_gains_db == pytest.approx(LAUNCH_DB[orders[0]], abs=0.15)
+    assert found.sinr_per_mode_db == pytest.approx(18 + LAUNCH_DB[orders[0]], abs=0.2)
+
+
+def test_scatter_between_equal_outputs_is_not_sorted_into_a_pattern():
+    sinrs_db = 15 + np.random.default_rng(0).normal(0, 0.5, (60, 6))
+    [found] = pooled([{"W": np.eye(6)[None], "sinr_db": each} for each in sinrs_db])
+    assert found.sinr_per_mode_db == pytest.approx([15] * 6, abs=0.2)
+
+
+def test_receivers_with_different_inputs_pool_all_but_their_input_gains():
+    dumps = [locked_in([0, 1, 2, 3], inputs, inputs) for inputs in (6, 4)]
+    [found] = pooled(dumps, method="direct", layout="bin,output,input")
+    assert (found.captures, found.input_gains_db) == (2, None)
+    assert found.sinr_per_mode_db == pytest.approx(18 + LAUNCH_DB, abs=0.2)
+
+
+def test_captures_with_different_settings_are_pooled_and_shown(capsys):
+    dumps = [{"taps": np.eye(2)[..., None], "sinr_db": 15, "sps": sps} for sps in (1, 2)]
+    [found] = pooled(dumps)
+    sdmmon.write_records([found])
+    assert (found.sps, "Pooled from 2 captures" in capsys.readouterr().out) == (None, True)

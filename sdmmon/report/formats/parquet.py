@@ -15,7 +15,7 @@ from sdmmon.errors import OutputError, UsageError
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.report.schema import Record, as_row, field_types, label_text, labels_of, with_label_names
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _METADATA_KEY = b"sdmmon.records"
 _ROWS_PER_GROUP = 2000

@@ -1,4 +1,9 @@
-"""The latest estimate of each link, and what a watched folder has lost, as Prometheus metrics."""
+"""Prometheus metrics: the latest estimate of each link, and what a watched folder has lost.
+
+Which estimate is the latest is not plain when dumps come late. Two clocks are in play: the receiver's, in a
+dump's own timestamp, and that of the file system, which stands in where a dump has none or is too damaged to
+tell. They may be hours apart, so like is compared with like.
+"""
 
 import time
 from collections import Counter
@@ -12,13 +17,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from sdmmon.errors import UsageError
-from sdmmon.pipeline.estimate import Estimate
+from sdmmon.pipeline.estimate import DECLARATIONS, Estimate
 from sdmmon.report.schema import Record, field_types, printable
-
-# Which estimate shows the present state of each link, when dumps come late and clocks differ.
-#
-# Two clocks are in play: the receiver's, in a dump's own timestamp, and that of the file system, which stands
-# in where a dump has none or is too damaged to tell. They may be hours apart, so like is compared with like.
 
 NAMELESS = ""
 
@@ -108,7 +108,7 @@ def _credible_seconds(moment: datetime | None) -> float | None:
     return seconds if seconds <= (datetime.now(UTC) + _CLOCK_SKEW).timestamp() else None
 
 
-# The latest estimate of each link, and what a watched folder has lost, as Prometheus metrics.
+# The metrics. Each field that is a float is a gauge.
 
 _STATUS_CODES = {"ok": 0, "warning": 1, "error": 2}
 
@@ -151,7 +151,7 @@ class LinkMetrics(Collector):
         for name, type_ in field_types(Estimate).items():
             if type_ is float:
                 values = {link: getattr(estimate, name) for link, estimate in latest.items()}
-                yield from _gauge(name, f"The {name} field of the link's latest estimate.", values)
+                yield from _gauge(name, f"{DECLARATIONS[name].title}, in the link's latest estimate.", values)
         statuses = {link: _STATUS_CODES[estimate.status] for link, estimate in latest.items()}
         yield from _gauge("status", "The latest estimate's status: 0 ok, 1 warning, 2 error.", statuses)
         yield from _gauge(

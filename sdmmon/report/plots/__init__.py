@@ -1,5 +1,5 @@
 """Pictures, drawn without pyplot, so that they need no display.
 
-`dump`, `channel`, `sweep` and `history` each make one figure. The first two share `panels`, and `common` has
-the colours and the saving.
+`snapshot` draws one dump or measured channel, `sweep` records against a label, and `history` links over time.
+`common` has the colours and the saving.
 """

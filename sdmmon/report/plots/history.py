@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from sdmmon.arrays import Array, from_db
 from sdmmon.errors import OutputError, UsageError
-from sdmmon.pipeline.estimate import Estimate
+from sdmmon.pipeline.estimate import DECLARATIONS, Estimate
 from sdmmon.report.plots.common import MDG_COLOUR, NOISE_COLOUR
 from sdmmon.report.schema import printable
 
@@ -42,7 +42,8 @@ def history_figure(estimates: Iterable[Estimate]) -> Figure:
     for column, link in zip(grid.T, sorted(links, key=lambda name: name or ""), strict=True):
         column[0].set_title(printable(link or "unnamed link"), fontweight="bold", parse_math=False)
         _link(column, links[link])
-    for axes, label in zip(grid[:, 0], ("dB", "σ_mdg (dB)", "Capacity loss (%)"), strict=True):
+    snr, mdg, loss = (DECLARATIONS[name] for name in ("snr_db", "sigma_mdg_db", "capacity_loss"))
+    for axes, label in zip(grid[:, 0], (snr.unit, mdg.title, f"{loss.label} (%)"), strict=True):
         axes.set_ylabel(label)
     for axes in grid[1:, 0]:
         axes.set_ylim(bottom=0)
@@ -62,7 +63,7 @@ def _link(column: Any, records: list[Estimate]) -> None:
         x = np.array([date2num(record.timestamp) for record in records])  # type: ignore[no-untyped-call]
         locator = AutoDateLocator(maxticks=7)  # type: ignore[no-untyped-call]
         loss.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-        loss.set_xlabel("Time (UTC)")
+        loss.set_xlabel(DECLARATIONS["timestamp"].title)
         if x[0] == x[-1]:
             loss.set_xlim(x[0] - 0.01, x[0] + 0.01)
     else:

@@ -1,4 +1,7 @@
-"""One dump, or one measured channel, in a picture."""
+"""One dump, or one measured channel, in a picture.
+
+The two figures come first, then the panels that show the link itself, then those that show the evidence.
+"""
 
 import math
 
@@ -14,7 +17,7 @@ from sdmmon.measure.matrix import ChannelModes
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.symbols.sinr import middle, unit_power
 from sdmmon.measure.taps.spectrum import TapSpectrum
-from sdmmon.pipeline.estimate import Estimate
+from sdmmon.pipeline.estimate import DECLARATIONS, Estimate
 from sdmmon.pipeline.profile import Profile
 from sdmmon.report.plots.common import MDG_COLOUR, NOISE_COLOUR
 from sdmmon.report.schema import printable
@@ -23,16 +26,65 @@ from sdmmon.theory.gains import gain_density, mean_gain_db
 from sdmmon.theory.mmse import observe_link
 from sdmmon.theory.placement import AT_RECEIVER, Placement
 
-# The panels that show the link itself: what its error comes from, and its curves.
-
 _UPSTREAM_COLOUR = "#56B4E9"
 _LONGEST_NAME = 40
 _INTENSITY_RANGE_DB = 50
 _LAUNCH_RANGE_DB = 2
 _SKEW_RANGE_SYMBOLS = 0.1
+_COUPLING_RANGE_DB = 30
+_MAX_CONSTELLATIONS = 12
 
 
-def draw_causes(axes: Axes, estimate: Estimate) -> None:
+def dump_figure(profile: Profile, measurement: Measurement, finding: Finding, table: Table) -> Figure:
+    """The error's causes, the link's curves, the transmitter, then the evidence."""
+    estimate = profile.estimate
+    placement = finding.noise.placement if finding.noise else AT_RECEIVER
+    is_modelled = measurement.dump.is_square_mmse
+    heights = [1.6, 2.9, *([2.0] if estimate.launch_gains_db else []), 2.9, 3.4]
+    figure = Figure(figsize=(11, sum(heights) + 0.7), layout="constrained")
+    rows = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)
+    top, curves, *transmitter, upper, lower = rows.ravel()
+    if transmitter:
+        _draw_transmitter(transmitter[0], estimate)
+    _draw_causes(top.subplots(), estimate)
+    _draw_curves(curves, profile)
+    over_frequency, histogram = upper.subplots(1, 2)
+    _eigenvalues(over_frequency, measurement)
+    _histogram(histogram, measurement.spectrum, estimate, placement if is_modelled else None)
+    left, right = lower.subfigures(1, 2)
+    _constellations(left, measurement.outputs.aligned.symbols if measurement.outputs else None, estimate)
+    if is_modelled:
+        _map(right.subplots(), table, finding, estimate)
+    else:
+        right.text(0.5, 0.5, "The table is for square MMSE equalizers only.", ha="center")
+    return figure
+
+
+def channel_figure(profile: Profile, modes: ChannelModes) -> Figure:
+    """The gains, the coupling, what each input delivers, and the impulse response if there are bins."""
+    estimate = profile.estimate
+    heights = [0.7 if estimate.snr_db is None else 1.6, 7]
+    figure = Figure(figsize=(11, sum(heights)), layout="constrained")
+    top, body = figure.subfigures(2, 1, squeeze=False, height_ratios=heights).ravel()
+    _draw_causes(top.subplots(), estimate)
+    has_bins = len(profile.frequency) > 1
+    panels = body.subplot_mosaic([["gains", "coupling"], ["launch", "response" if has_bins else "coupling"]])
+    if has_bins:
+        _draw_gains(panels["gains"], profile)
+        _draw_response(panels["response"], profile, "The impulse response")
+    else:
+        panels["gains"].plot(profile.gains_db[0], ".-", color="black")
+        panels["gains"].set(title="The modes' gains", xlabel="Eigenmode", ylabel="dB")
+        panels["gains"].xaxis.set_major_locator(MaxNLocator(integer=True))
+    _draw_launch(panels["launch"], estimate)
+    _coupling(panels["coupling"], modes)
+    return figure
+
+
+# The link itself: what its error comes from, its curves, and its transmitter.
+
+
+def _draw_causes(axes: Axes, estimate: Estimate) -> None:
     """The error at the outputs as one bar: the noise that any link would have, and what MDG adds."""
     axes.set_axis_off()
     title = printable(estimate.source or "dump")
@@ -75,36 +127,36 @@ def _bar(axes: Axes, estimate: Estimate, noise: float) -> None:
     )
 
 
-def draw_curves(panel: SubFigure, profile: Profile) -> None:
+def _draw_curves(panel: SubFigure, profile: Profile) -> None:
     """Gains and SNR against frequency, and the equalizer's impulse response."""
     gains, snr, response = panel.subplots(1, 3)
-    draw_gains(gains, profile)
+    _draw_gains(gains, profile)
     if len(profile.frequency):
         snr.plot(profile.frequency, profile.snr_db, color=NOISE_COLOUR, marker=_marker(profile.frequency))
         snr.set_ylim(profile.snr_db.min() - 1, profile.snr_db.max() + 1)
     snr.set(title="SNR", xlabel="Frequency (symbol rates)", ylabel="dB")
-    draw_response(response, profile, "The equalizer's impulse response")
+    _draw_response(response, profile, "The equalizer's impulse response")
 
 
-def draw_gains(axes: Axes, profile: Profile) -> None:
+def _draw_gains(axes: Axes, profile: Profile) -> None:
     """Each mode's gain against frequency."""
     if len(profile.frequency):
         axes.plot(profile.frequency, profile.gains_db, linewidth=1, marker=_marker(profile.frequency))
     axes.set(title="The modes' gains", xlabel="Frequency (symbol rates)", ylabel="dB")
 
 
-def draw_response(axes: Axes, profile: Profile, title: str) -> None:
+def _draw_response(axes: Axes, profile: Profile, title: str) -> None:
     """The impulse response's intensity against delay."""
     delays = profile.delay_symbols
     axes.plot(delays, profile.intensity_db, color="black", linewidth=1, marker=_marker(delays))
     axes.set(title=title, xlabel="Delay (symbols)", ylabel="Intensity (dB)", ylim=(-_INTENSITY_RANGE_DB, 3))
 
 
-def draw_transmitter(panel: SubFigure, estimate: Estimate) -> None:
+def _draw_transmitter(panel: SubFigure, estimate: Estimate) -> None:
     """Which mode is launched weak, and which has IQ skew."""
     launch, skew = panel.subplots(1, 2)
-    draw_launch(launch, estimate)
-    title = "Transmitter skew"
+    _draw_launch(launch, estimate)
+    title = DECLARATIONS["transmitter_skew_symbols"].label
     if estimate.iq_image_loss_db is not None:
         title += f"; IQ images cost {estimate.iq_image_loss_db:z.2f} dB of SNR"
     _bars(skew, estimate.transmitter_skew_symbols or (), _SKEW_RANGE_SYMBOLS)
@@ -113,10 +165,11 @@ def draw_transmitter(panel: SubFigure, estimate: Estimate) -> None:
         skew.text(0.5, 0.6, "It takes a reference to tell.", ha="center", transform=skew.transAxes)
 
 
-def draw_launch(axes: Axes, estimate: Estimate) -> None:
+def _draw_launch(axes: Axes, estimate: Estimate) -> None:
     """The power that each sent mode delivers."""
     _bars(axes, estimate.launch_gains_db or (), _LAUNCH_RANGE_DB)
-    axes.set(title="Launch gains", ylabel="dB")
+    declared = DECLARATIONS["launch_gains_db"]
+    axes.set(title=declared.label, ylabel=declared.unit)
 
 
 def _bars(axes: Axes, values: tuple[float, ...], least_range: float) -> None:
@@ -132,30 +185,7 @@ def _marker(positions: Array) -> str:
     return "o" if len(positions) == 1 else ""
 
 
-# A measured transfer matrix in a picture.
-
-_COUPLING_RANGE_DB = 30
-
-
-def channel_figure(profile: Profile, modes: ChannelModes) -> Figure:
-    """The gains, the coupling, what each input delivers, and the impulse response if there are bins."""
-    estimate = profile.estimate
-    heights = [0.7 if estimate.snr_db is None else 1.6, 7]
-    figure = Figure(figsize=(11, sum(heights)), layout="constrained")
-    top, body = figure.subfigures(2, 1, squeeze=False, height_ratios=heights).ravel()
-    draw_causes(top.subplots(), estimate)
-    has_bins = len(profile.frequency) > 1
-    panels = body.subplot_mosaic([["gains", "coupling"], ["launch", "response" if has_bins else "coupling"]])
-    if has_bins:
-        draw_gains(panels["gains"], profile)
-        draw_response(panels["response"], profile, "The impulse response")
-    else:
-        panels["gains"].plot(profile.gains_db[0], ".-", color="black")
-        panels["gains"].set(title="The modes' gains", xlabel="Eigenmode", ylabel="dB")
-        panels["gains"].xaxis.set_major_locator(MaxNLocator(integer=True))
-    draw_launch(panels["launch"], estimate)
-    _coupling(panels["coupling"], modes)
-    return figure
+# The evidence.
 
 
 def _coupling(axes: Axes, modes: ChannelModes) -> None:
@@ -166,36 +196,6 @@ def _coupling(axes: Axes, modes: ChannelModes) -> None:
     axes.set(title="Coupled power", xlabel="Input", ylabel="Output")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True))
-
-
-# One dump in a picture: where its error comes from, and the evidence for it.
-
-_MAX_CONSTELLATIONS = 12
-
-
-def dump_figure(profile: Profile, measurement: Measurement, finding: Finding, table: Table) -> Figure:
-    """The error's causes, the link's curves, the transmitter, then the evidence."""
-    estimate = profile.estimate
-    placement = finding.noise.placement if finding.noise else AT_RECEIVER
-    is_modelled = measurement.dump.is_square_mmse
-    heights = [1.6, 2.9, *([2.0] if estimate.launch_gains_db else []), 2.9, 3.4]
-    figure = Figure(figsize=(11, sum(heights) + 0.7), layout="constrained")
-    rows = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)
-    top, curves, *transmitter, upper, lower = rows.ravel()
-    if transmitter:
-        draw_transmitter(transmitter[0], estimate)
-    draw_causes(top.subplots(), estimate)
-    draw_curves(curves, profile)
-    over_frequency, histogram = upper.subplots(1, 2)
-    _eigenvalues(over_frequency, measurement)
-    _histogram(histogram, measurement.spectrum, estimate, placement if is_modelled else None)
-    left, right = lower.subfigures(1, 2)
-    _constellations(left, measurement.outputs.aligned.symbols if measurement.outputs else None, estimate)
-    if is_modelled:
-        _map(right.subplots(), table, finding, estimate)
-    else:
-        right.text(0.5, 0.5, "The table is for square MMSE equalizers only.", ha="center")
-    return figure
 
 
 def _eigenvalues(axes: Axes, measurement: Measurement) -> None:
@@ -289,5 +289,9 @@ def _map(axes: Axes, table: Table, finding: Finding, estimate: Estimate) -> None
             markersize=9,
             label="corrected for its noise",
         )
-    axes.set(title="The table's map", xlabel="σ_mmse (dB)", ylabel="SINR (dB)")
+    axes.set(
+        title="The table's map",
+        xlabel=DECLARATIONS["sigma_mmse_db"].title,
+        ylabel=DECLARATIONS["sinr_db"].title,
+    )
     axes.legend(loc="upper right")

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sdmmon.arrays import Array
+from sdmmon.pipeline.estimate import DECLARATIONS
 from sdmmon.pipeline.sweep import Curve, Sweep, counts_in_fit
 from sdmmon.report.plots.common import MDG_COLOUR, NOISE_COLOUR
 from sdmmon.report.schema import printable
@@ -43,7 +44,8 @@ def sweep_figure(sweep: Sweep) -> Figure:
             range(len(categories)), [*map(printable, categories)], rotation=30, ha="right", parse_math=False
         )
     mdg.set_ylabel("σ_mdg, the rms MDG or MDL (dB)")
-    mdg.set_xlabel(printable(sweep.against), parse_math=False)
+    declared = DECLARATIONS.get(sweep.against)  # a label of the user's has only its name
+    mdg.set_xlabel(declared.title if declared else printable(sweep.against), parse_math=False)
     mdg.set_ylim(bottom=0)
     for axes in (*levels, mdg):
         axes.grid(alpha=0.3)

@@ -1,6 +1,5 @@
 """Records for people.
 
-`writer` picks the `*_table` for a kind of record, and `sections` words an estimate's figures. All print
-through `printing`, which keeps a user's text from steering the terminal. `spelling` serves terminals
-without Unicode.
+`tables` picks the table for a kind of record, and leaves an estimate's to `estimates`. Both print through
+`printing`, which keeps a user's text from steering the terminal. `spelling` serves those without Unicode.
 """

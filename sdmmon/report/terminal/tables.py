@@ -1,4 +1,4 @@
-"""The table format for each kind of record, and for what a file holds."""
+"""The table format: a lone record in full, several as rows. Also what `inspect` finds in a file."""
 
 from collections.abc import Iterable
 from itertools import chain, islice
@@ -11,12 +11,37 @@ from sdmmon.dumps.variables.names import shape_text
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.inversion import Inversion
 from sdmmon.report.schema import Record, label_text, printable
-from sdmmon.report.terminal.estimates import add_section, cost_rows, rate_rows, show_estimate, show_rows
+from sdmmon.report.terminal.estimates import (
+    add_section,
+    cost_rows,
+    heading,
+    rate_rows,
+    show_estimate,
+    show_rows,
+    upstream_row,
+)
 from sdmmon.report.terminal.printing import aligned, grid, number, plain, show
-from sdmmon.report.wording import noise_origin
 from sdmmon.theory.prediction import Prediction
 
-# Predictions for people: one in full, or a sweep.
+
+def write_table(records: Iterable[Record], kind: type[Record], stream: BinaryIO) -> None:
+    """Only the first row waits, until it is clear whether a second follows."""
+    if kind is Inversion:
+        return show_inversions([each for each in records if isinstance(each, Inversion)], stream)
+    remaining = iter(records)
+    first = list(islice(remaining, 2))
+    match first:
+        case [Estimate() as estimate]:
+            show_estimate(estimate, stream)
+        case [Prediction() as prediction]:
+            show_prediction(prediction, stream)
+        case [Prediction(), _]:
+            show_sweep([each for each in chain(first, remaining) if isinstance(each, Prediction)], stream)
+        case _:
+            show_rows((each for each in chain(first, remaining) if isinstance(each, Estimate)), stream)
+
+
+# Predictions.
 
 # Field, heading, number format.
 _SWEEP_COLUMNS = (
@@ -54,7 +79,7 @@ def show_prediction(link: Prediction, stream: BinaryIO) -> None:
     share = link.upstream_noise_share or 0
     grounds = "assumed" if link.in_line_share is None and link.transmitter_snr_db is None else "stated"
     rows = [
-        ("Noise from upstream", f"{share:.0%}", f"{grounds}: {noise_origin(share, grounds)}"),
+        upstream_row(share, grounds),
         *cost_rows(link, link.implementation_snr_db is not None),
         *rate_rows(link, link.modulation),
     ]
@@ -79,14 +104,9 @@ def show_sweep(links: list[Prediction], stream: BinaryIO) -> None:
     show(stream, Text(header, "bold"), "\n".join(rows), wrap=False)
 
 
-# Inverted pairs for people: a row each.
+# Inverted pairs.
 
-_COLUMNS = {
-    "sinr_db": "SINR dB",
-    "sigma_mmse_db": "σ_mmse dB",
-    "snr_db": "SNR dB",
-    "sigma_mdg_db": "σ_mdg dB",
-}
+_COLUMNS = ("sinr_db", "sigma_mmse_db", "snr_db", "sigma_mdg_db")
 _OUTSIDE = (
     "No link within reach gives this SINR and σ_mmse. Check --modes, and that σ_mmse is over dB "
     "eigenvalues; or try --method iterative."
@@ -99,10 +119,7 @@ def show_inversions(records: list[Inversion], stream: BinaryIO) -> None:
     header, *rows = aligned(
         [
             *([printable(name), *(label_text(each.labels.get(name)) for each in records)] for name in names),
-            *(
-                [title, *(number(getattr(each, name)) for each in records)]
-                for name, title in _COLUMNS.items()
-            ),
+            *([heading(name), *(number(getattr(each, name)) for each in records)] for name in _COLUMNS),
             ["Status", *(each.status for each in records)],
         ]
     )
@@ -111,7 +128,7 @@ def show_inversions(records: list[Inversion], stream: BinaryIO) -> None:
         show(stream, Text(f"\noutside-table ({outside}): {_OUTSIDE}", "yellow"))
 
 
-# What a file holds, for people.
+# What a file holds.
 
 
 def show_inspection(inspection: Inspection, stream: BinaryIO) -> None:
@@ -128,23 +145,3 @@ def show_inspection(inspection: Inspection, stream: BinaryIO) -> None:
         reading.add_row(*map(plain, row))
     title = plain(f"{inspection.source or 'standard input'}: {inspection.container}", "bold")
     show(stream, title, variables, *(("", reading) if inspection.reading else ()))
-
-
-# The table format: a lone record in full, several as rows.
-
-
-def write_table(records: Iterable[Record], kind: type[Record], stream: BinaryIO) -> None:
-    """Only the first row waits, until it is clear whether a second follows."""
-    if kind is Inversion:
-        return show_inversions([each for each in records if isinstance(each, Inversion)], stream)
-    remaining = iter(records)
-    first = list(islice(remaining, 2))
-    match first:
-        case [Estimate() as estimate]:
-            show_estimate(estimate, stream)
-        case [Prediction() as prediction]:
-            show_prediction(prediction, stream)
-        case [Prediction(), _]:
-            show_sweep([each for each in chain(first, remaining) if isinstance(each, Prediction)], stream)
-        case _:
-            show_rows((each for each in chain(first, remaining) if isinstance(each, Estimate)), stream)
