@@ -7,9 +7,9 @@ from scipy.optimize import minimize
 
 from benchmarks import forms
 from benchmarks.constants import fits, in_code
-from sdmmon.dumps.layout import axis_orders
 from sdmmon.dumps.layout.costs import Scale, ScoredLayout
 from sdmmon.dumps.layout.equalizer import CENTERED_BINS, FFT_BINS, TAPS, Equalizer
+from sdmmon.dumps.layout.layouts import TapShape, packed_orders, separate_orders
 from sdmmon.dumps.layout.symptoms import Symptoms
 from sdmmon.dumps.variables.selection import Selection
 
@@ -21,8 +21,8 @@ COSTS = "dumps.layout.costs"
 
 def candidates(values):
     """In every order of axes that makes complex filters, and in every domain."""
-    shape = axis_orders.Shape(values.shape, (), np.iscomplexobj(values))
-    for arrangement in axis_orders.separate(shape) + axis_orders.packed(shape):
+    shape = TapShape(values.shape, (), np.iscomplexobj(values))
+    for arrangement in separate_orders(shape) + packed_orders(shape):
         if np.iscomplexobj(banks := arrangement.apply(values)):
             for domain in (TAPS, FFT_BINS, CENTERED_BINS):
                 equalizer = Equalizer(
@@ -58,9 +58,9 @@ def fitted_scale(name, of_one_kind):
     floors = in_code(COSTS, name).floors
     unit = Scale(Symptoms(*np.ones(len(floors))), floors)
     leads = [
-        np.subtract([unit.costs(each.symptoms) for each in (right, *rivals)], unit.costs(right.symptoms))
+        np.subtract([unit.costs(each.symptoms) for each in (right, *others)], unit.costs(right.symptoms))
         for right, wrong, _ in contests()
-        if (rivals := [each for each in wrong if (each.kind == right.kind) == of_one_kind])
+        if (others := [each for each in wrong if (each.kind == right.kind) == of_one_kind])
     ]
 
     def surprise(weights):

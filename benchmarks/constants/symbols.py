@@ -21,7 +21,7 @@ def residual(symbols):
 
 
 @fits(RECOGNITION, "MISMATCH_NATS")
-def foreign_nats():
+def mismatch_nats():
     """Half of what 36-QAM leaves, a near miss of two formats, where its points begin to show"""
     rng = np.random.default_rng(0)
     sent = rng.choice(constellation(36), (16_384, 2))
@@ -31,6 +31,8 @@ def foreign_nats():
 @fits(TIMING, "_SIGNIFICANCE")
 def significance():
     """What the stretches' robust spread reaches by chance once in 100,000 captures"""
-    means = np.random.default_rng(0).standard_normal((1_000_000, in_code(TIMING, "_STRETCHES")), np.float32)
+    means = np.random.default_rng(0).standard_normal(
+        (1_000_000, in_code(TIMING, "_TIMING_STRETCHES")), np.float32
+    )
     spreads = np.median(abs(means - np.median(means, axis=1, keepdims=True)), axis=1)
     return in_code(TIMING, "_MAD_TO_DEVIATION") * np.quantile(spreads, 1 - 1e-5)

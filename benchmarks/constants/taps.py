@@ -5,11 +5,11 @@ from importlib import import_module
 from unittest.mock import patch
 
 import numpy as np
+from scipy.optimize import bisect
 
 from benchmarks.constants import fits
 from benchmarks.scoring import simulated, with_truth
 from benchmarks.simulators.lab import Lab, capture, equalize
-from sdmmon.arrays import bisect
 from sdmmon.dumps.dump import Dump
 from sdmmon.measure.taps.spectrum import measure_spectra
 
@@ -56,7 +56,9 @@ def turning_point(name, dump, **others):
         with patch.multiple(module, **others, **{name: np.exp(log_value)}):
             return measure_spectra([Dump(equalizer=dump["taps"], sps=2, rolloff=0.1)])[0].leak.shown > 0
 
-    return np.exp(bisect(shows, -20, 1)) if shows(-20) else 0.0
+    if not shows(-20):
+        return 0.0
+    return np.exp(1 if shows(1) else bisect(lambda log_value: shows(log_value) - 0.5, -20, 1, xtol=1e-6))
 
 
 @fits(FADING, "_STIRRED_SHARE")

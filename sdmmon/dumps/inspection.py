@@ -15,7 +15,7 @@ from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.variables.names import Catalogue
 from sdmmon.errors import DumpError
 
-Row = tuple[str, str]
+Statement = tuple[str, str]  # a subject, and what holds of it
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Inspection:
     source: str | None
     container: str | None = None
     variables: tuple[Entry, ...] = ()
-    reading: tuple[Row, ...] = ()
+    reading: tuple[Statement, ...] = ()
     error: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict, hash=False)  # those that pin this candidate
     warnings: tuple[str, ...] = ()  # of the last snapshot's estimate
@@ -85,7 +85,7 @@ def _kind(variable: Variable) -> str:
     return variable.problem or ("text" if variable.dtype.kind in "SU" else variable.dtype.name)
 
 
-def _describe(candidate: Candidate) -> list[Row]:
+def _describe(candidate: Candidate) -> list[Statement]:
     dump, equalizer = candidate.dumps[-1], candidate.equalizer
     axes = ", ".join(equalizer.arrangement.axes)
     iq_order = candidate.signals.iq_order
@@ -120,7 +120,7 @@ def _sinr_text(dump: Dump) -> str:
     return f"from {len(dump.symbols):,} symbols, {how}"
 
 
-def _reasons(choice: Choice, catalogue: Catalogue) -> list[Row]:
+def _reasons(choice: Choice, catalogue: Catalogue) -> list[Statement]:
     chosen = choice.candidate.equalizer.selection.key
     set_aside = [f"{key}: {reason}" for key, reason in catalogue.set_aside.items() if key != chosen]
     return [

@@ -1,4 +1,7 @@
-"""Running many tasks at once, with results in input order, in constant memory, past dying workers."""
+"""Running many tasks at once, with results in input order, in constant memory, past dying workers.
+
+`Runner` takes many sources. `run_alone` takes one, and spreads a long series of snapshots over the cores.
+"""
 
 import threading
 from collections import deque
@@ -181,8 +184,6 @@ def _absolute(source: Source) -> Source:
     name = source_name(source)
     return str(Path(name).absolute()) if name else source
 
-
-# One source by itself: a long series of snapshots is spread over the cores.
 
 _CHUNKS_PER_WORKER = 8  # which take about as long as a new process takes to start
 _AHEAD = 2  # chunks per worker: one running, and one waiting

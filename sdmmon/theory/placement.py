@@ -6,8 +6,8 @@ whole link's gain λ, the last share s of the fibre therefore has the gain λˢ 
 
     S·ν(λ) = receiver + in_line·∫₀¹ λˢ/E[λˢ] ds + transmitter·λ,
 
-where ν is the noise in the mode, S the SNR, and the three shares of the noise add up to 1. At high SNR this
-magnifies the three by M = E[λ]·E[1/λ], by (M − 1)/ln M and by 1.
+where ν is the noise in the mode, S the SNR, and the three shares of the noise add up to 1. At high SNR their
+noise enhancements are M = E[λ]·E[1/λ], (M − 1)/ln M and 1.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""HDF5: plain, netCDF-4, MATLAB v7.3, and Octave's, read without leaving the file."""
+"""HDF5: plain, netCDF-4, MATLAB v7.3, and Octave's. The last two store their axes in reverse.
+
+First come the guards, against damaged heaps and against links that leave the file. Then a dataset becomes a
+Variable, netCDF's dimensions name its axes, and `read_hdf5` walks the whole tree.
+"""
 
 import math
 import struct
@@ -127,9 +131,7 @@ def _open(group: Any, raw_name: bytes) -> Any:
     return group[raw_name]
 
 
-# One HDF5 dataset or attribute as a Variable.
-
-# By their registered numbers. A file need not store a filter's name.
+# HDF5's filters, by their registered numbers. A file need not store a filter's name.
 _FILTER_NAMES = {
     4: "SZIP",
     305: "LZO",
@@ -279,7 +281,7 @@ def _padded(variable: Variable, shape: tuple[int, ...]) -> Variable:
     return replace(variable, shape=shape, reader=read)
 
 
-# HDF5: plain, netCDF-4, MATLAB v7.3, and Octave's. The last two store their axes in reverse.
+# The walk through a file's groups.
 
 _BOOKKEEPING_PREFIXES = ("MATLAB_", "OCTAVE_", "Python.", "H5PATH", "_Netcdf4", "_NC", "_nc3")
 _BOOKKEEPING_NAMES = ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST")

@@ -24,7 +24,7 @@ _PORTS = (("output", "input"), ("out", "in"), ("row", "col"), ("row", "column"))
 
 def read_json(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
     """An object's members. A list of objects is a series, and any other list one nameless array."""
-    node = _Tree().node(parse_json(stream), 0)
+    node = _TreeBuilder().node(parse_json(stream), 0)
     return node if isinstance(node, dict) else {"": node}
 
 
@@ -50,7 +50,7 @@ def _after_space(text: str, position: int) -> int:
     return space.end() if (space := _SPACE.match(text, position)) else position
 
 
-class _Tree:
+class _TreeBuilder:
     def __init__(self) -> None:
         self._count = 0
 

@@ -1,4 +1,7 @@
-"""netCDF's classic format, and its conventions for times, missing values, packing and text."""
+"""netCDF: its conventions for times, missing values, packing and text, and then its classic format.
+
+The conventions also serve `hdf5`. xarray writes the classic format where no HDF5 library for it is installed.
+"""
 
 import re
 from collections.abc import Mapping
@@ -198,9 +201,6 @@ def _text(attributes: Attributes, key: str) -> str:
         return ""
     value: Any = attributes[key].read().ravel()[0]
     return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
-
-
-# netCDF's classic format, which xarray writes where no HDF5 library for it is installed.
 
 
 def read_netcdf_classic(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:

@@ -1,4 +1,8 @@
-"""What every container yields: a tree of arrays whose shapes are known before their values are read."""
+"""What every container yields: a tree of arrays whose shapes are known before their values are read.
+
+A `Budget` bounds a reader's walk through a file, so that an oversized cell array is skipped and the rest
+still read. `flatten` turns the tree into one flat set of named arrays.
+"""
 
 import math
 import re
@@ -138,9 +142,6 @@ def _part_fields(dtype: np.dtype[Any]) -> tuple[str, str] | None:
     return None
 
 
-# Bounding the walk through a file, so that an oversized cell array is skipped and the rest still read.
-
-
 class _Overspent(Exception):
     """The cell array that is being walked has too many items."""
 
@@ -176,8 +177,6 @@ class Budget:
         finally:
             self._items = None
 
-
-# From a container's tree to one flat set of named arrays.
 
 _IMAGINARY = {"real": ("imag", "imaginary"), "re": ("im",), "r": ("i",), "i": ("q",)}
 _REAL = re.compile("(?=(real|re|r|i))", re.IGNORECASE | re.ASCII)

@@ -52,7 +52,7 @@ class Scale(NamedTuple):
         return sum(self.costs(symptoms))
 
 
-# Candidates of different kinds take different values for the band. Some of those are flawless for no good
+# Candidates of different kinds take different values for the band. Some of those look perfect for no good
 # reason, like an untouched starting spike, so it earns little to be better than links commonly are.
 _BETWEEN_KINDS = Scale(
     weights=Symptoms(unevenness=6, ripple=1, wander=2, leak=4, smear=5, spread=0, drift=4),

@@ -117,8 +117,8 @@ def _zones(bins: int, sps: float) -> tuple[Array, Array]:
 
 def _unwrapped(phasors: Array) -> Array:
     """Their phases, up to a parabola. Its second differences are constant, so it may be of any steepness."""
-    bends = phasors[2:] * phasors[:-2] * phasors[1:-1].conj() ** 2
-    return np.concatenate([[0, 0], np.angle(bends * bends.sum().conj())]).cumsum().cumsum()
+    curvatures = phasors[2:] * phasors[:-2] * phasors[1:-1].conj() ** 2
+    return np.concatenate([[0, 0], np.angle(curvatures * curvatures.sum().conj())]).cumsum().cumsum()
 
 
 def _about_parabola(values: Array) -> float:

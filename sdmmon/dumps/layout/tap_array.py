@@ -1,4 +1,8 @@
-"""Every equalizer that one array could be, each with the prior that its name and shape give it."""
+"""Every equalizer that one array could be, each with the prior that its name and shape give it.
+
+`Hints` holds what the names and the options say about the axes. `in_each_domain` tries one order of axes as
+taps and as a response, and `TapArray` goes through the orders.
+"""
 
 import shlex
 from collections.abc import Iterator
@@ -44,8 +48,6 @@ from sdmmon.dumps.variables.names import UnsuitableVariable, leaf, shape_text
 from sdmmon.dumps.variables.selection import Selection
 from sdmmon.errors import DumpError
 
-# What the names of the taps' variables, and the options, say about their axes.
-
 
 class Hints(NamedTuple):
     """For one selection of variables."""
@@ -89,8 +91,6 @@ def _layout(selection: Selection, shape: tuple[int, ...], options: ReadOptions) 
 def _leading_axes(selection: Selection) -> Axes:
     return ("bank",) if are_banks(selection) else ("output", "input")[: len(selection.outer)]
 
-
-# An equalizer as taps or as a response: what its name says, held against what its values show.
 
 _WORDS = {
     TAPS: "time-domain taps",
@@ -148,9 +148,6 @@ def _is_undocumented(named: Equalizer) -> bool:
     return is_plain and drift(named.latest()) < ALIKE
 
 
-# Every equalizer that one array could be, each with the prior that its name and shape give it.
-
-
 class TapArray:
     """One selection of variables, to be read as an equalizer."""
 
@@ -180,7 +177,7 @@ class TapArray:
         if not (first or wide):
             raise self._refusal(squeezed)
         if squeezed != self.shape and all(each.caveat for each in first):
-            yield wide  # one bin of it, rather than a unconfirmed guess at packed rows
+            yield wide  # one bin of it, rather than an unconfirmed guess at packed rows
         yield from chain([first], groups, [wide])
 
     def _as_stated(self, shape: TapShape) -> list[ScoredLayout]:

@@ -1,4 +1,8 @@
-"""Which variables could hold the equalizer, the symbols or the reference, going by their names."""
+"""Which variables could hold the equalizer, the symbols or the reference, going by their names.
+
+Each may be one variable or a family, whose names differ only in the mode: `x_out` and `y_out`, or `h11` to
+`h22`. The families come first, then the taps, then the symbols and the reference.
+"""
 
 import math
 import re
@@ -13,8 +17,6 @@ from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.variables.names import Catalogue, aliases, leaf, plain, struct_of
 from sdmmon.dumps.variables.selection import Key, Selection, listed_names, matches, resolve_key, singles
 from sdmmon.errors import DumpError
-
-# Variables that differ only in the mode that they name, such as `x_out` and `y_out`, or `h11` to `h22`.
 
 _FROM_ONE = [str(number + 1) for number in range(LIMITS["modes"])]
 # The labels of the modes, by that of the first.
@@ -98,7 +100,7 @@ def _stem(before: str, after: str) -> str:
     return own or plain(leaf(struct_of(before).removesuffix(".")))
 
 
-# Which variables could hold the equalizer, going by their names.
+# The taps.
 
 _FILTER_STEMS = {plain(name) for name in aliases("taps")} | {"h", "tap", "filter", "filters", "fir", "coef"}
 
@@ -212,7 +214,7 @@ def _could_be_filters(catalogue: Catalogue, grid: Selection) -> bool:
     return any(member.is_complex for member in members) and members[0].size > 1
 
 
-# Which variables could hold the symbols or the reference, going by their names.
+# The symbols and the reference.
 
 # What names that differ by the mode have in common, besides the role's own names.
 _STEMS = {

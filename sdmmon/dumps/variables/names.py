@@ -1,4 +1,7 @@
-"""Which variables go by which names. Letter case, underscores and enclosing structs do not matter."""
+"""Which variables go by which names. Letter case, underscores and enclosing structs do not matter.
+
+A variable that does not suit its role raises `UnsuitableVariable`, and `first_fits` goes on to the next.
+"""
 
 from collections.abc import Callable, Iterable
 from copy import copy
@@ -137,8 +140,6 @@ def _entry(name: str, variable: Variable) -> str:
     detail = f"({variable.problem})" if variable.problem else shape_text(variable.shape)
     return f"{name or 'one array'} {detail}".strip()
 
-
-# The error that rules out one candidate of a file, and the search that goes on past it.
 
 Option = TypeVar("Option")
 Fit = TypeVar("Fit")

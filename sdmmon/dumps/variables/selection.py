@@ -1,4 +1,8 @@
-"""The variables that one part of a dump is read from, as one array of signed numbers."""
+"""A `Selection`: the variable, or the several, that one part of a dump is read from.
+
+It reads as one array of signed numbers, even if they were saved as unsigned words, as an FPGA's memory gives
+them. That decoding comes first.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,8 +16,6 @@ from sdmmon.dumps.containers.tables.table import column_name
 from sdmmon.dumps.containers.variable import Variable, join_parts, stack
 from sdmmon.dumps.variables.names import Catalogue, UnsuitableVariable, shape_text
 from sdmmon.errors import DumpError
-
-# Signed numbers that were saved as unsigned words, as an FPGA's memory gives them.
 
 _GLANCE = 64  # values, among which nearly any signed array has a negative one
 _FEWEST_PARTS = 7  # one complex 2×2 matrix has 8, and its rows cannot be orthogonal without a minus sign
@@ -100,8 +102,6 @@ def _decoded(label: str, role: str, words: Array, coding: Coding) -> Array:
         )
     return parts
 
-
-# The variable, or the several variables, that one part of a dump is read from.
 
 _MAX_ALTERNATIVES = 8
 

@@ -1,4 +1,8 @@
-"""The symbols and their reference: from their variables to complex [snapshot, symbol, mode]."""
+"""The symbols and their reference: from their variables to complex [snapshot, symbol, mode].
+
+`read_symbols` takes one array in any orientation. `SignalReader` finds the arrays, in the dump or in files of
+their own, and pairs them.
+"""
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -23,8 +27,6 @@ from sdmmon.dumps.variables.selection import (
     listed_names,
 )
 from sdmmon.errors import DumpError
-
-# Symbols and references in any orientation, as complex [snapshot, symbol, mode].
 
 
 class SymbolArray(NamedTuple):
@@ -136,9 +138,6 @@ def _refusal(selection: Selection, variable: Variable, role: str, equalizer: Equ
         f"{subject} has {columns} real columns, where I and Q of {modes} modes make {2 * modes}. Save the "
         f"{role} as complex points, not indices, and all the filters of a real-valued 2D×2D equalizer."
     )
-
-
-# Finding the symbols and the reference, in the dump or in files of their own.
 
 
 class Signals(NamedTuple):

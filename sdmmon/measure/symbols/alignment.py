@@ -1,4 +1,4 @@
-"""Finding, for each output, the stretch of the reference that it carries."""
+"""Aligning each output with the stretch of the reference that it carries, and summing them block by block."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -20,7 +20,7 @@ _MAJORITY = 0.5  # no other source can have more
 _GOOD_ENOUGH = 0.25  # to end the search early; chance and crosstalk stay far below
 _CHANCE = 25  # over the probe's length: chance gives about 1/n per trial, and there are up to e²⁰ trials
 _LEAST_CORRELATION, _MOST_ASKED = 0.1, 0.8
-_STILL_MATCHING = 0.6  # of the squared_correlation nearby
+_STILL_MATCHING = 0.6  # of the squared correlation nearby
 
 
 @dataclass(frozen=True)
@@ -184,7 +184,7 @@ def _matching_part(found: Alignment, anchor: int) -> Alignment:
     )
 
 
-# Sums of the outputs against the sent symbols, block by block, for all that looks at them over time.
+# The one pass over all symbols. The SINR, the slips and the phase's drift all follow from these sums.
 
 BLOCK = 128  # symbols: short against a drifting phase, and long enough to fit a gain to
 

@@ -1,4 +1,8 @@
-"""The SINR without a reference, and a stand-in for the reference, made of soft decisions."""
+"""The SINR without a reference, and a stand-in for the reference, made of soft decisions.
+
+`measure_blind` turns each output's constellation square, refuses symbols that spin or are of no known format,
+fits the `mixture`, and takes the decisions. Its steps come first, in that order.
+"""
 
 import math
 from dataclasses import replace
@@ -33,8 +37,6 @@ from sdmmon.measure.symbols.sinr import (
 )
 from sdmmon.theory.qam import MODULATIONS
 
-# Turning each output's constellation square, without a reference.
-
 _STAR_RATIO = 3**0.5  # the star's E y⁴ over 2 − E|y|⁴, noise or not. A square has −1.
 _STAR_NATS = 3.0  # odds of 20 to 1, as it is the rarer format
 _NEGLIGIBLE_SHARE = 0.002  # of the error, to which an angle θ adds θ²: 0.01 dB
@@ -66,8 +68,6 @@ def _phasor(unit: Array) -> complex:
         turns = phasor * np.exp(1j * step * np.arange(-3, 4))
         phasor, step = turns[(histogram(unit * turns) @ np.log(fit.shares[0])).argmax()], step / 3
 
-
-# Refusing symbols that spin, or that are of no format that the mixture knows.
 
 _BLOCKS = 16
 _CHANCE = 12  # over √n: about three standard deviations of the fourth moments of noise
@@ -171,8 +171,6 @@ def _extrinsic(received: Array, fit: Mixture, mode: int) -> Array:
     decided = np.sign(axes) * means[bins].ravel() / 2**0.5
     return np.asarray((decided - share * axes).astype(np.float32).view(np.complex64))
 
-
-# From the symbols alone to their SINR, and to a stand-in for their reference.
 
 _SAMPLE = 16_384  # symbols per mode, for all but the histograms; a bound on the time
 _CHUNK = 65_536  # symbols at a time, and in the stand-in for the reference

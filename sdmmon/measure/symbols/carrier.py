@@ -21,7 +21,7 @@ _SHORTEST_WINDOW = 16
 _CLUSTERED = 0.7  # |mean of the phases' fourth powers|: a phase that drifts, and does not jump, has less
 
 
-def mend_slips(aligned: Alignment, sums: BlockSums) -> tuple[Alignment, int]:
+def correct_slips(aligned: Alignment, sums: BlockSums) -> tuple[Alignment, int]:
     """The symbols with each slipped stretch turned back, and the number of slips over all outputs."""
     sums = sums.first(max(len(aligned) // BLOCK, 1))
     # A gain with the phase of the whole capture, but each block's own magnitude.
@@ -30,7 +30,7 @@ def mend_slips(aligned: Alignment, sums: BlockSums) -> tuple[Alignment, int]:
     some = sums.errors[:: max(len(errors) // _USUAL_BLOCKS, 1)]
     usual = np.sort(some, axis=0)[len(some) // 2]
     suspects = np.flatnonzero(errors.max(axis=0) > np.minimum(_SUSPECT_ERROR * usual, (1 + usual) / 2))
-    mended, count = aligned.symbols, 0
+    corrected, count = aligned.symbols, 0
     for mode in suspects:
         output = aligned.output(int(mode))
         products = output.symbols[:, 0].astype(complex) * output.sent()[:, 0].conj()
@@ -39,11 +39,11 @@ def mend_slips(aligned: Alignment, sums: BlockSums) -> tuple[Alignment, int]:
         )
         stretches = _stretches(products, window)
         if len(stretches) > 1:
-            mended = mended if count else mended.copy()
+            corrected = corrected if count else corrected.copy()
             count += len(stretches) - 1
             for stretch, turns in stretches:
-                mended[stretch, mode] *= _QUARTER_TURNS[-turns]
-    return replace(aligned, symbols=mended), count
+                corrected[stretch, mode] *= _QUARTER_TURNS[-turns]
+    return replace(aligned, symbols=corrected), count
 
 
 def _stretches(products: Array, window: int) -> list[tuple[slice, int]]:
@@ -164,11 +164,11 @@ def check_timing(symbols: Array, aligned: Alignment | None = None) -> None:
         return np.asarray(values.swapaxes(2, 3).reshape(_TIMING_STRETCHES, -1, length))
 
     received = pieces([symbols[start : start + _PIECES * length] for start in starts])
-    readings = [_by_modulus(received)]
+    timings = [_by_modulus(received)]
     if aligned is not None:
         sent = pieces([aligned.part(start, start + _PIECES * length).sent() for start in starts])
-        readings.append(_by_reference(received, sent))
-    if any(map(_walks, readings)):
+        timings.append(_by_reference(received, sent))
+    if any(map(_walks, timings)):
         raise DumpError(
             "the symbols' timing walks through the capture, so the sampling clock is off. Recover the clock "
             "ahead of the equalizer, or let the equalizer go on adapting, or save a shorter stretch."

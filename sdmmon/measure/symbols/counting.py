@@ -1,4 +1,7 @@
-"""A reference's format, and the bit errors and information rates that are counted against it."""
+"""A reference's format, and the bit errors and information rates that are counted against it.
+
+The format is the grid of square or cross QAM that the reference lies on, shaped or not, or else the star.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,8 +12,6 @@ import numpy as np
 from sdmmon.arrays import Array, power
 from sdmmon.measure.symbols.alignment import Alignment, BlockSums
 from sdmmon.theory.qam import CROSS_LEVELS, LEVELS_PER_AXIS, constellation, gray_bits, odd_levels, q_factor_db
-
-# The format of a reference: the grid of square or cross QAM that it lies on, shaped or not, or the star.
 
 _SAMPLE = 4096  # symbols over all modes, but at least 512 of each
 _SHAPED_POWER = 0.1  # of the uniform format's power: four standard deviations on the shortest capture

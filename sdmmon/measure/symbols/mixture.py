@@ -1,4 +1,8 @@
-"""Maximum-likelihood fit of a format's Gaussian mixture to the symbols, and the choice among formats."""
+"""Maximum-likelihood fit of a format's Gaussian mixture to the symbols, and the choice among formats.
+
+Each `Constellation` is a hypothesis on what was sent: levels that I and Q share, and the odds of each pair of
+them. `fit_mixture` fits one, and `recognize` compares the fits.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,8 +14,6 @@ import numpy as np
 from sdmmon.arrays import DB_PER_NEPER, Array, from_db
 from sdmmon.measure.symbols.sinr import pool_db
 from sdmmon.theory.qam import LEVELS_PER_AXIS, MODULATIONS, axis_grid
-
-# The hypotheses on what was sent, each as levels that I and Q share and the odds of each pair of them.
 
 
 class Traits(NamedTuple):

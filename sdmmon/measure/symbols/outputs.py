@@ -1,4 +1,8 @@
-"""Everything that the symbols tell on their own, with or without a reference."""
+"""Everything that the symbols tell on their own, with or without a reference.
+
+`judge_reference` checks that a reference which correlates with the outputs is really what was sent, and
+`measure_evm` gives the SINR against it. `measure_outputs` runs all the steps.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,7 +13,7 @@ from sdmmon.arrays import DB_PER_NEPER, Array, power, to_db
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 from sdmmon.measure.symbols.alignment import BLOCK, Alignment, BlockSums, align, block_sums
-from sdmmon.measure.symbols.carrier import check_timing, mend_slips
+from sdmmon.measure.symbols.carrier import check_timing, correct_slips
 from sdmmon.measure.symbols.counting import Counted, Grid, count_rates, find_grid, is_star
 from sdmmon.measure.symbols.sinr import (
     MIN_SYMBOLS,
@@ -24,8 +28,6 @@ from sdmmon.measure.symbols.sinr import (
     unit_power,
     without_padding,
 )
-
-# Whether a reference that correlates with the outputs is really what was sent.
 
 _SAMPLE = 8192  # symbols over all modes, but at least 1024 of each
 _HEAVY_TAILS = 1.12  # an error this much above what its median says costs 0.5 dB
@@ -99,7 +101,7 @@ _LEAST_ERROR = 1e-6  # 60 dB: no receiver's outputs are cleaner
 _SPINNING_RATIO = 1.4
 _UNSTEADY_RATIO = 1.06  # over that of its best quarter: 0.25 dB
 _USELESS_ERROR = 0.5  # 0 dB
-_UNRELATED_ERROR = 0.95  # an output at rest was aligned with a squared_correlation of 0.1 at the least
+_UNRELATED_ERROR = 0.95  # an output at rest was aligned with a squared correlation of 0.1 at the least
 
 
 def measure_evm(aligned: Alignment, sums: BlockSums, grid: Grid | None) -> Sinr:
@@ -157,9 +159,6 @@ def _chance(blocks: BlockSums) -> float:
     return float(1 + 4 / (BLOCK * blocks.cross.size) ** 0.5)
 
 
-# Everything that the symbols tell on their own, with or without a reference.
-
-
 class Outputs(NamedTuple):
     """The equalizer's outputs, measured."""
 
@@ -187,16 +186,16 @@ def measure_outputs(symbols: Array, dump: Dump, span_symbols: float, most_counte
     check_not_decided(symbols, reference)
     aligned = align(symbols, reference, span_symbols)
     sums = block_sums(aligned)
-    mended, slips = mend_slips(aligned, sums)
+    corrected, slips = correct_slips(aligned, sums)
     if slips:
-        sums = block_sums(mended)
+        sums = block_sums(corrected)
     if phase_moves(sums, len(aligned)):
         from sdmmon.measure.symbols.carrier import recover_carrier
 
         check_timing(aligned.symbols, aligned)  # which would have looked the same
-        mended, slips = recover_carrier(aligned), 0
-        sums = block_sums(mended)
-    aligned = mended
+        corrected, slips = recover_carrier(aligned), 0
+        sums = block_sums(corrected)
+    aligned = corrected
     grid = find_grid(aligned, dump.modulation)
     sinr = measure_evm(aligned, sums, grid)
     if grid is None and is_star(aligned):

@@ -1,4 +1,4 @@
-"""The SINR at the equalizer's outputs, however it was found."""
+"""The SINR at the equalizer's outputs, however it was found, and the checks that need no reference."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ class Sinr(NamedTuple):
     pooled_db: float
     source: str  # "reference", "blind", "given" or "ber"
     uncertainty_db: float = 0.0  # one standard deviation
-    shortfall_db: float = 0.0  # how much too low a flaw may have left it; infinite where nothing bounds it
+    shortfall_db: float = 0.0  # how much too low a warning's cause may have left it; may be infinite
     per_mode_db: tuple[float, ...] | None = None
     symbol_count: int | None = None
     modulation: str | None = None
@@ -39,8 +39,6 @@ def pool_db(errors: Array) -> float:
     """Average the modes' errors, not their SINRs: that is what the model's integral describes."""
     return float(sinr_from_error_db(np.asarray(errors.mean())))
 
-
-# Checks on equalized symbols that need no reference.
 
 MIN_SYMBOLS = 128  # per mode, which give the SINR of two modes to about 0.5 dB at 95%
 

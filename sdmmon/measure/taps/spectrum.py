@@ -1,4 +1,8 @@
-"""The equalizer's eigenvalues over the flat band, and all else that the taps tell on their own."""
+"""The eigenvalues of W⁻¹W⁻ᴴ over the flat band, and all else that the taps tell on their own.
+
+`describe_eigenvalues` gives σ_mmse and the other statistics. `measure_spectra` gives a whole `TapSpectrum`,
+from one eigendecomposition per bin.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -58,8 +62,6 @@ def eigh(hermitian: Array) -> tuple[Array, Array]:
     return values, vectors
 
 
-# The eigenvalues of W⁻¹W⁻ᴴ over the flat band, and their statistics.
-
 _SINGULAR_RATIO = 1e-11  # an eigenvalue solver still has five digits here
 # The trend of the taps' eigenvalues holds some of the channel's own swings, so it gets few terms.
 BINS_PER_DEGREE = 6
@@ -105,8 +107,6 @@ def describe_eigenvalues(powers: Array, *, may_be_centered: bool = False) -> lis
     rows = zip(values_db, trend_db, np.transpose(figures).tolist(), strict=True)
     return [Eigenvalues(values, trend, *row) for values, trend, row in rows]
 
-
-# Everything that the taps tell on their own.
 
 # Two rows of W count as parallel when 1 − |cos|² between them is below either. The first is what 25 dB of
 # peak-to-peak MDG would leave; the second is a share of the median pair's.

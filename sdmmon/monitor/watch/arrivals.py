@@ -1,4 +1,4 @@
-"""What the watched folder yields: dumps that have arrived, and notes of those that were missed."""
+"""What the watched folder yields, dumps and notes of missed ones, and how they wait from run to run."""
 
 import hashlib
 import io

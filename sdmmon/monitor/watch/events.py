@@ -1,4 +1,4 @@
-"""What a system can tell about the files in a watched folder."""
+"""What a system can tell about the files in a watched folder, and how Linux's inotify tells it."""
 
 import ctypes
 import errno
@@ -86,7 +86,7 @@ def inotify_events(folder: Path) -> Ticks:
     if descriptor < 0:
         raise NoEventsError(os.strerror(ctypes.get_errno()))
     try:
-        tree = _Tree(library, descriptor, folder)
+        tree = _WatchedFolders(library, descriptor, folder)
         if not tree.is_watched:
             raise NoEventsError(os.strerror(ctypes.get_errno()))
         since = time.monotonic()
@@ -108,7 +108,7 @@ def inotify_events(folder: Path) -> Ticks:
         os.close(descriptor)
 
 
-class _Tree:
+class _WatchedFolders:
     """A watch on a folder and on each visible one below it, since a watch does not reach into subfolders."""
 
     def __init__(self, library: ctypes.CDLL, descriptor: int, root: Path) -> None:

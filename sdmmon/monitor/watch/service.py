@@ -1,4 +1,7 @@
-"""The loop of `watch`, and the Prometheus textfile that it keeps current."""
+"""The loop of `watch`: from the intake through the estimates to the history, the log and the metrics.
+
+`MetricsFile` is the Prometheus textfile, which starts from what the history holds. `serve` is the loop.
+"""
 
 import time
 from collections import Counter, defaultdict
@@ -21,8 +24,6 @@ from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.run import error_record
 from sdmmon.report.formats.parquet import read_estimates
 from sdmmon.report.formats.prometheus import FolderMetrics, LinkMetrics, exposition
-
-# The Prometheus textfile of `watch`. It starts from what the history holds.
 
 _UNKNOWN = DumpId("", 0, -1, "")  # of a record of format 1
 
@@ -109,8 +110,6 @@ class MetricsFile:
         self._folder.gaps += sum(miss.dumps is None for miss in misses)
         self._folder.missed_dumps += sum(miss.dumps or 0 for miss in misses)
 
-
-# The loop of `watch`: from the intake through the estimates to the history, the log and the metrics.
 
 _FILES_PER_ROUND = 64  # the history is rewritten once a round, and a kill costs at most a round's work
 _ROUND_WAIT_S = 0.05
