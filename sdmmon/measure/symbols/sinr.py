@@ -96,8 +96,9 @@ def decided_error() -> DumpError:
 
 def check_not_decided(symbols: Array, reference: Array) -> None:
     """Refuse an output with about as few distinct values as the reference: its errors are not its noise."""
-    for count in (_DECIDED_GLANCE, _SAMPLE):  # the first spares nearly every dump the second
-        sample = np.sort(middle(symbols, count), axis=0)
+    glance = middle(symbols, _DECIDED_GLANCE)
+    for values in (glance.real, glance, middle(symbols, _SAMPLE)):  # each spares most dumps the slower next
+        sample = np.sort(values, axis=0)
         distinct = 1 + int((sample[1:] != sample[:-1]).sum(axis=0).min())
         if distinct > _DECIDED_SHARE * len(sample):
             return

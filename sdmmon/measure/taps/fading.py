@@ -53,16 +53,16 @@ def tap_noise(stack: Band, notches: int = 1) -> list[Floor | None]:
         or notches >= min(outputs * inputs, 2 * reach + 2)
     ):
         return [None] * snapshots
-    probes = _probes(length, reach)
+    probes = _probes(length, reach).astype(stack.taps.dtype)
     filters, chance = stack.taps.reshape(-1, count), 2 / math.sqrt(outputs * inputs * (reach + 1))
     flatness = (1 + chance) ** 2 * _STILL_FADING
 
     def levels(start: int, patterns: int) -> Array:
         ends = [filters[:, first : first + length] @ probes for first in (start, count - start - length)]
-        powers = [power(end).reshape(snapshots, -1).mean(axis=1) for end in ends]
+        powers = [power(end).reshape(snapshots, -1).mean(axis=1, dtype=float) for end in ends]
         clear = np.minimum(*powers)  # one end may hold the response of a filter that is not centred
         if patterns:
-            samples = np.hstack(ends).reshape(snapshots, outputs * inputs, -1)
+            samples = np.hstack(ends, dtype=complex).reshape(snapshots, outputs * inputs, -1)
             clear = np.minimum(clear, _without_patterns(samples, patterns))
         scale = outputs * inputs * count / (stack.inside_power * stack.fft_size)
         return np.asarray(np.minimum(sum(powers) / 2, clear * (1 + chance)) * scale)

@@ -279,7 +279,7 @@ def _independent_bins(gram: Array) -> Array:
     ρ is the correlation of the traceless part of WWᴴ between two frequencies.
     """
     _, bins, modes, _ = gram.shape
-    rows = min(modes, _ROWS)
+    rows = 1 if modes == 2 else min(modes, _ROWS)  # the second of two rows only mirrors the first
     shape = gram[:, :, :rows] * (1 / diagonal(gram).mean(axis=2))[..., None, None] - np.eye(rows, modes)
     padded = zero_padded(shape.transpose(0, 2, 3, 1).astype(np.complex64), fft_size(2 * bins))
     pairs = bins - np.arange(bins)
