@@ -224,7 +224,7 @@ def block_sums(aligned: Alignment) -> BlockSums:
         for start in range(0, len(aligned), rows):
             part = aligned.part(start, start + rows)
             received, sent = _in_blocks(part.symbols, dtype), _in_blocks(part.sent(), dtype)
-            chunks.append((_energies(received), _energies(sent), np.vecdot(sent, received, axis=1)))
+            chunks.append((_energies(received), _energies(sent), np.vecdot(sent.mT, received.mT)))
     # Each mode's blocks lie together in memory, where NumPy sums them far faster.
     received, sent, cross = (np.asfortranarray(np.concatenate(sums)) for sums in zip(*chunks, strict=True))
     sums = BlockSums(cross.astype(complex), received.astype(float), sent.astype(float))
