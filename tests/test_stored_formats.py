@@ -140,6 +140,17 @@ def test_a_version_3_history_keeps_its_labels_when_it_is_continued_without_them(
     assert_opens_as_one_dataset(history, rows=2, labels=old.labels)
 
 
+def test_an_old_label_that_is_named_like_a_new_field_is_kept(tmp_path):
+    part = tmp_path / "part-000000.parquet"
+    old_part(part, format_version=3, labels=["answered_by"])
+    pq.write_table(pq.read_table(part).append_column("answered_by", pa.array([7.0])), part)
+    with History(tmp_path):
+        pass
+    [old] = sdmmon.read_history(tmp_path)
+    assert (old.answered_by, old.labels) == (None, {"answered_by_label": 7})
+    assert_opens_as_one_dataset(tmp_path, rows=1, labels=old.labels)
+
+
 def test_all_parts_get_a_new_label_and_turn_to_text_with_it(tmp_path):
     for number in range(2):
         old_part(tmp_path / f"part-00000{number}.parquet")

@@ -52,7 +52,7 @@ WARNINGS = {
     "model-mismatch": "The eigenvalues are not shaped like a strongly coupled link's, so the model may be "
     "decibels off. Check --sps, or use --method direct, or with a reference --method aided.",
     "method-biased": "This method is more than 0.5 dB from the model on this link. Use --method lut.",
-    "weak-modes": "The weakest modes lie near the fit's own noise, so σ_mdg may be off. Save more symbols.",
+    "weak-modes": "The weakest modes lie near the estimation floor, so σ_mdg may be off. Save more symbols.",
     "added-noise": "The outputs hold noise that came from outside the signal's band, so the SNR may be "
     "off. Train longer, or put a matched filter first.",
     "captures-differ": "The link changed between these captures, so their average may describe none of them. "

@@ -76,8 +76,8 @@ def test_an_error_that_the_records_may_share_does_not_average_out():
             labels={"spans": spans},
         )
 
-    doubtful = sdmmon.Estimate(method="lut", status="warning", sigma_mdg_db=9, labels={"spans": 2})
-    found = law([*map(bounded, [1, 2, 3, 4] * 25), doubtful])
+    warned = sdmmon.Estimate(method="lut", status="warning", sigma_mdg_db=9, labels={"spans": 2})
+    found = law([*map(bounded, [1, 2, 3, 4] * 25), warned])
     assert (found.span_mdg_low_db, found.span_mdg_db, found.span_mdg_high_db) == pytest.approx(
         (0.4, 0.5, 0.55), abs=0.01
     )

@@ -92,7 +92,7 @@ def test_what_is_no_channel_is_refused(values, text):
     ("values", "warnings"),
     [(H[:3].transpose(1, 2, 0), ("layout-assumed",)), (abs(H), ("real-channel",)), (np.diag([1, 0.5]), ())],
 )
-def test_a_doubtful_matrix_gets_a_warning(values, warnings):
+def test_an_ambiguous_matrix_gets_a_warning(values, warnings):
     assert sdmmon.estimate({"channel": values}).warnings == warnings
 
 

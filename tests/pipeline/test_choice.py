@@ -1,4 +1,4 @@
-"""Choosing among the readings that a file's names and shapes allow."""
+"""Choosing among the candidates that a file's names and shapes allow."""
 
 import numpy as np
 import pytest
@@ -158,17 +158,17 @@ def test_inspect_says_what_was_chosen_and_why():
 
 
 @pytest.mark.parametrize("method", ["lut", "direct"])
-def test_an_assumed_layouts_intervals_span_its_rivals(method):
+def test_an_assumed_layouts_intervals_span_its_alternatives(method):
     found = link(2, 1, 0.0, 4)
     file = with_sinr(found, {"taps": parts(found.taps, -1)})
     assumed = sdmmon.estimate(file, method=method)
-    own, rival = (
+    own, alternative = (
         sdmmon.estimate(file, method=method, layout=layout)
         for layout in ("output,input,tap,part", "part,output,tap,input")
     )
     assert "layout-assumed" in assumed.warnings and assumed.sigma_mdg_db == own.sigma_mdg_db
-    assert abs(own.sigma_mdg_db - rival.sigma_mdg_db) > 0.3
-    for each in (own, rival):
+    assert abs(own.sigma_mdg_db - alternative.sigma_mdg_db) > 0.3
+    for each in (own, alternative):
         assert assumed.snr_low_db - 1e-9 <= each.snr_low_db < each.snr_high_db <= assumed.snr_high_db + 1e-9
         assert assumed.sigma_mdg_low_db - 1e-9 <= each.sigma_mdg_low_db
         assert each.sigma_mdg_high_db <= assumed.sigma_mdg_high_db + 1e-9

@@ -66,10 +66,10 @@ def test_the_interval_narrows_with_new_fibre_states_and_not_with_new_noise():
     assert moving.snr_low_db < 15 < moving.snr_high_db
 
 
-def test_links_stay_apart_and_errors_and_doubts_are_kept():
+def test_links_stay_apart_and_errors_and_warnings_are_kept():
     east, west = exact_link(label="east", symbols=2048), exact_link(label="west", snr_db=20, symbols=2048)
-    doubtful = dict(np.load(SAMPLES / "half-trained.npz")) | {"link": "west"}
-    error, first, second = pooled([east, west, "gone.npz", east, doubtful], jobs=1)
+    warned = dict(np.load(SAMPLES / "half-trained.npz")) | {"link": "west"}
+    error, first, second = pooled([east, west, "gone.npz", east, warned], jobs=1)
     assert (error.status, first.link, first.captures, first.status) == ("error", "east", 2, "ok")
     assert (second.link, second.snr_low_db, "not-converged" in second.warnings) == ("west", None, True)
 

@@ -120,8 +120,13 @@ def read_estimates(path: Path, only: list[int] | None = None) -> tuple[list[Esti
 
 
 def _estimate(row: dict[str, Any], header: Header) -> Estimate:
-    labels = {name: row.pop(name) for name in header.labels}
+    labels = {_label_name(name): row.pop(name) for name in header.notes.get("labels", ())}
     return Estimate(labels=labels, **{name: _own(value) for name, value in row.items()})
+
+
+def _label_name(stored: str) -> str:
+    """An earlier release's label gives way to a field that has since taken its name."""
+    return f"{stored}_label" if stored.lower() in field_types(Estimate) else stored
 
 
 @contextmanager
@@ -146,10 +151,10 @@ def _header(file: pq.ParquetFile, path: Path) -> Header:
     if notes["kind"] != "estimate":
         raise OutputError(f"{path}: it holds {notes['kind']}s, not estimates. Name a history.")
     labels: dict[str, type] = {
-        name: str if file.schema_arrow.field(name).type == pa.string() else float
+        _label_name(name): str if file.schema_arrow.field(name).type == pa.string() else float
         for name in notes.get("labels", ())
     }
-    if unknown := [name for name in columns if name not in fields and name not in labels]:
+    if unknown := [name for name in columns if name not in fields and _label_name(name) not in labels]:
         raise OutputError(f"{path}: this sdmmon does not know its column {unknown[0]}. Upgrade sdmmon.")
     return Header(
         notes, is_current=version == FORMAT_VERSION and columns == [*fields, *labels], labels=labels

@@ -97,7 +97,7 @@ def show_rows(estimates: Iterable[Estimate], stream: BinaryIO) -> None:
     statuses: Counter[str] = Counter()
     warnings: Counter[str] = Counter()
     assumed = False
-    header = _cells(map(heading, _COLUMNS)) + "Status   By     Dump"
+    header = _cells(map(heading, _COLUMNS)) + "Status   By        Dump"
     show(stream, Text(header, "bold"), wrap=False)
     for estimate in estimates:
         statuses[estimate.status] += 1
@@ -105,7 +105,7 @@ def show_rows(estimates: Iterable[Estimate], stream: BinaryIO) -> None:
         row = Text(_cells(number(getattr(estimate, name), DECLARATIONS[name].spec) for name in _COLUMNS))
         row.append(f"{estimate.status:9}", STATUS_STYLES[estimate.status])
         answerer = estimate.answered_by if estimate.sigma_mdg_db is not None else None
-        row.append(f"{printable(answerer or '–'):6} ")
+        row.append(f"{printable(answerer or '–'):9} ")
         row.append(printable(_title(estimate)))
         if (
             estimate.noise_placement == "assumed"
