@@ -33,7 +33,7 @@ soak: .venv/.dev
 	$(BIN)/python -m benchmarks.soak
 
 luts: .venv/.plain
-	$(BIN)/python -c 'from sdmmon.estimators.table.storage import ship_tables; ship_tables("luts")'
+	$(BIN)/python -c 'from sdmmon.estimators.table import ship_tables; ship_tables("luts")'
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -21,9 +21,7 @@ from sdmmon.measure.measurement import measure
 from sdmmon.pipeline.run import read_source
 from sdmmon.theory.fluctuations import fluctuations_of_each
 
-FIT, MODEL, DOUBTS = (
-    f"estimators.uncertainty.{name}" for name in ("fit_margins", "model_margins", "warnings")
-)
+INTERVALS, WARNINGS = "estimators.intervals", "estimators.warnings"
 HARD_SEEDS, TRIAL_SEEDS = range(120), range(3)
 FACTORS = (1, 0.7, 1.4, 0.5, 2, 0.25, 4, 0)  # of the value in the code, the nearest first
 MISS_WEIGHT = 2 / 0.05
@@ -93,17 +91,10 @@ def by_interval_score(module, name, links):
         return scaled(min(FACTORS, key=score))
 
 
-for term in (
-    "_FIT_FLOOR",
-    "_UPSTREAM_FLOOR_DB",
-    "_ABSORBED_SHARE",
-    "_CURVATURE_FACTOR",
-    "_RESIDUAL_REACH",
-    "_SUNK_DB",
-):
-    by_interval_score(FIT, term, with_symbols)
+for term in ("_FLOOR_SHARE", "_RESIDUAL_REACH"):
+    by_interval_score(INTERVALS, term, with_symbols)
 for term in ("_MODEL_FLOOR", "_HIDDEN_GAIN_DB", "_HEAVY_TAILS"):
-    by_interval_score(MODEL, term, with_an_sinr)
+    by_interval_score(INTERVALS, term, with_an_sinr)
 by_interval_score("measure.link.channel", "_CONTRAST_ERROR", blind)
 
 
@@ -117,24 +108,24 @@ def plain_residual():
     return max(each.fit.unexplained for each in good_links())
 
 
-@fits(DOUBTS, "_ADAPTATION_NOISE_DB")
+@fits(WARNINGS, "_ADAPTATION_NOISE_DB")
 def adaptation_noise_db():
-    """The most mmse_gain that a converged equalizer leaves, beyond chance"""
+    """The most MMSE gain that a converged equalizer leaves, beyond chance"""
     mmse_gains = [each.response.mmse_gain for each in good_links()]
     return max(
-        each.gain_db - in_code(DOUBTS, "_CHANCE_DEVIATIONS") * each.uncertainty_db for each in mmse_gains
+        each.gain_db - in_code(WARNINGS, "_CHANCE_DEVIATIONS") * each.uncertainty_db for each in mmse_gains
     )
 
 
-@fits(DOUBTS, "_SHAPE_TOLERANCE")
+@fits(WARNINGS, "_SHAPE_TOLERANCE")
 def shape_tolerance():
     """The furthest that a strongly coupled link's skewness and kurtosis stray, beyond chance"""
     gaps = []
     for each in good_links():
         channel, eigenvalues = each.fit.channel, each.fit.eigenvalues
-        if eigenvalues.sigma_db >= in_code(DOUBTS, "_SHAPELESS_DB"):
+        if eigenvalues.sigma_db >= in_code(WARNINGS, "_SHAPELESS_DB"):
             [model] = fluctuations_of_each([channel.link], each.dump.modes, channel.sources.placement)
-            chance = in_code(DOUBTS, "_CHANCE_DEVIATIONS") / each.spectrum.independent_bins**0.5
+            chance = in_code(WARNINGS, "_CHANCE_DEVIATIONS") / each.spectrum.independent_bins**0.5
             gap = np.subtract((eigenvalues.skewness, eigenvalues.kurtosis), model.shape)
             gaps.append(abs(gap) - chance * np.array(model.shape_deviation))
     return np.max(gaps, axis=0)

@@ -19,7 +19,6 @@ from sdmmon.errors import DumpError, SdmmonError, UsageError, require_range
 from sdmmon.monitor.batch import run_alone
 from sdmmon.monitor.sources import expand, is_one_file
 from sdmmon.pipeline.analysis import STRAY_SNR, Analysis, analyse, estimate_dump
-from sdmmon.pipeline.channel import ChannelAnalysis
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.profile import Profile, make_profile
 from sdmmon.pipeline.recipe import Recipe, Task
@@ -156,9 +155,7 @@ def profile(source: Source, *, snapshot: int = -1, **options: Any) -> Profile:
     return make_profile(*analyse_snapshot(source, snapshot, make_recipe(options)))
 
 
-def analyse_snapshot(
-    source: Source, snapshot: int, recipe: Recipe
-) -> tuple[Analysis | ChannelAnalysis, Dump]:
+def analyse_snapshot(source: Source, snapshot: int, recipe: Recipe) -> tuple[Analysis, Dump]:
     """Read the source, and estimate one of its snapshots."""
     name = source_name(source)
     with naming(name):

@@ -14,7 +14,7 @@ from sdmmon.arrays import Array
 from sdmmon.dumps.dump import naming
 from sdmmon.errors import TableError, UsageError
 from sdmmon.estimators.table import Table, default_table, invert_model, invert_table, load_table
-from sdmmon.pipeline.inversion import Inversion, Row, invert_rows, require_pair
+from sdmmon.pipeline.inversion import InputRow, Inversion, invert_rows, require_pair
 from sdmmon.theory.gains import check_modes
 from sdmmon.theory.placement import AT_RECEIVER, Placement
 
@@ -67,7 +67,7 @@ def invert_records(
         if isinstance(table, str | os.PathLike | bytes):
             columns, rows = read_rows(table)
         else:
-            columns, rows = with_all_columns([Row(cells) for cells in table])
+            columns, rows = with_all_columns([InputRow(cells) for cells in table])
         if columns or rows:
             require_pair(columns)
     return invert_rows(rows, solve, modes, name)

@@ -13,7 +13,6 @@ from sdmmon.dumps.dump import Source, source_name
 from sdmmon.errors import UsageError, require_extra, require_range
 from sdmmon.estimators.table import default_table
 from sdmmon.pipeline.analysis import labelled
-from sdmmon.pipeline.channel import ChannelAnalysis
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.profile import make_profile
 from sdmmon.pipeline.recipe import Recipe
@@ -135,7 +134,7 @@ def _snapshot_figure(source: Source, snapshot: int, recipe: Recipe) -> "Figure":
 
     analysis, dump = analyse_snapshot(source, snapshot, recipe)
     profile = make_profile(analysis, dump)
-    if isinstance(analysis, ChannelAnalysis):
-        return channel_figure(profile, analysis.modes)
+    if matrix := analysis.measurement.matrix:
+        return channel_figure(profile, matrix)
     table = recipe.method.table or default_table(dump.modes)
     return dump_figure(profile, analysis.measurement, analysis.finding, table)

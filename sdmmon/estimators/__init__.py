@@ -1,6 +1,6 @@
-"""A `Measurement` in, a `Finding` out: the SNR and σ_mdg, with their intervals and warnings. No files here.
+"""A `Measurement` in, a `Finding` out. Nothing here knows of a dump's file.
 
-Start at `paper`, the paper's own method. `table/` refines it for real receivers. `direct/` needs no model of
-the coupling, `aided` no converged equalizer, and `earlier` has two older methods. `methods` lists them all.
-`noise` settles where the noise enters, and `uncertainty/` how far an answer can be trusted.
+`methods` lists the methods. `paper` is the paper's recipe on the `table`, and `lut` applies it to real
+receivers. `direct` solves the link's own eigenvalues, by `branches` and `weighing`. With symbols, each
+answers through `intervals.by_fit`. `warnings` holds the signs that a method's assumptions fail.
 """

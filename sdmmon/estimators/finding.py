@@ -131,14 +131,12 @@ class Finding:
         return replace(self, margins=Margins(*widened))
 
 
-# Where a dump's noise is taken to enter: as measured, else as stated, else as in the paper.
-
 # A stated placement gives the SNR about this well, so it beats a measurement that is less sure.
 _STATED_DEVIATION_DB = 0.25
 
 
 def place_noise(measurement: Measurement, fallback: Placement = AT_RECEIVER) -> Noise:
-    """`fallback` is what a table states, for a dump that does not."""
+    """As measured, else as stated, else as in the paper. `fallback` is what a table states."""
     fit, stated = (
         measurement.fit,
         measurement.dump.placement or (None if fallback == AT_RECEIVER else fallback),

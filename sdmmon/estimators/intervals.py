@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from sdmmon.arrays import DB_PER_NEPER, added_db
 from sdmmon.estimators.finding import Finding, Gains, Margin, Margins, ModelInput, Noise
 from sdmmon.measure.link.fit import JointFit
@@ -34,20 +36,24 @@ def root(variance: float) -> float:
 # With symbols: the fit's covariance, its residual, the misadjustment's range and the inputs' gains.
 
 # benchmarks.constants fits these again.
-_FLOOR_SHARE = 0.01  # of σ_mdg: the standard deviation, in both figures, of what the fit's model lacks
+_FLOOR_SHARE = 0.01  # of σ_mdg: how far what the fit's model lacks may move either figure
 _RESIDUAL_REACH = 2.0  # the SNR's relative error, and that of σ² in nepers, for each unit of residual
 
 
 def by_fit(fit: JointFit, sinr: Sinr, from_table: LinkValues | None = None) -> Finding:
-    """The fit's answer and interval. An answer `from_table` stands instead if it lies inside that interval."""
+    """The fit's answer and interval. An answer `from_table` stands instead if it lies in that interval.
+
+    Only the covariance and the floor count for that. The rest allows for what the table cannot see either.
+    """
     channel, link, answered_by = fit.channel, fit.channel.link, "fit"
-    ends = map(Margin.around, fit_margins(fit, sinr, link), link)
-    if from_table and all(low <= value <= high for value, (low, high) in zip(from_table, ends, strict=True)):
-        link, answered_by = from_table, "table"
+    margins = fit_margins(fit, sinr, link)
+    reach_db = np.hypot([each.chance for each in margins], _FLOOR_SHARE * link.sigma_mdg_db)
+    if from_table and (np.abs(np.subtract(from_table, link)) <= reach_db).all():
+        link, answered_by, margins = from_table, "table", fit_margins(fit, sinr, from_table)
     return Finding(
         link=link,
         answered_by=answered_by,
-        margins=fit_margins(fit, sinr, link),
+        margins=margins,
         gains=Gains.with_spread(channel.frequencies, channel.gains_db, link.sigma_mdg_db),
         noise=Noise("measured", channel.sources.placement, fit),
     )
@@ -57,7 +63,7 @@ def fit_margins(fit: JointFit, sinr: Sinr, link: LinkValues) -> Margins:
     """The fit's interval, as seen from an answer `link` that lies inside it."""
     channel, misadjustment = fit.channel, fit.misadjustment
     sigma_db, residual = channel.link.sigma_mdg_db, _RESIDUAL_REACH * fit.unexplained
-    floor_db = Z_95 * _FLOOR_SHARE * sigma_db
+    floor_db = _FLOOR_SHARE * sigma_db
 
     chance_db = Z_95 * math.hypot(channel.snr_deviation_db, sinr.uncertainty_db)
     reach_db = math.hypot(chance_db, floor_db) + added_db(residual)
@@ -69,13 +75,14 @@ def fit_margins(fit: JointFit, sinr: Sinr, link: LinkValues) -> Margins:
     )
 
     # Errors in the taps and in their fitted gains add to σ², on average.
-    added = Z_95 * (fit.noise.gain_variance + tap_noise_variance(fit.capture.spectrum, sinr))
+    gain_variance = fit.noise.gain_variance + fit.noise.hidden_gain_variance
+    added = Z_95 * (gain_variance + tap_noise_variance(fit.capture.spectrum, sinr))
     chance = Z_95 * channel.variance_deviation
     reach = math.hypot(chance, 2 * sigma_db * floor_db) + DB_PER_NEPER**2 * residual
     sigma_mdg = (
         root(channel.variance + chance) - sigma_db,
         root(channel.variance - reach - added),
-        root(channel.variance + reach + Z_95 * fit.noise.gain_variance),
+        root(channel.variance + reach),
     )
     margins = (
         Margin(chance, below=value - low - chance, above=high - value - chance)

@@ -14,7 +14,7 @@ from sdmmon.estimators.finding import WRONG_ANSWER_DB, Finding, Gains, MethodOpt
 from sdmmon.estimators.intervals import by_fit
 from sdmmon.estimators.lut import by_iteration, by_table
 from sdmmon.estimators.warnings import fit_warnings, is_unbounded, noise_leaks, noise_warnings
-from sdmmon.measure.link.fit import Capture, JointFit, fit_jointly, refined, respond, symbols_needed
+from sdmmon.measure.link.fit import Capture, JointFit, fit_jointly, respond, symbols_needed
 from sdmmon.measure.matrix import ChannelModes
 from sdmmon.measure.measurement import Measurement
 from sdmmon.theory.mmse import SNR_RANGE_DB, LinkValues, gain_branches_db
@@ -121,7 +121,7 @@ def _thorough_fit(measurement: Measurement, capture: Capture) -> JointFit:
             "--method aided cannot tell the modes or delays apart: the reference repeats within the "
             "channel's memory. Use a longer pattern, or --method direct."
         )
-    return refined(fit)
+    return fit
 
 
 # A measured channel, which needs no estimator.

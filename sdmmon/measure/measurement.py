@@ -15,7 +15,7 @@ from sdmmon.arrays import Array, added_db, bisect, from_db, power, to_db
 from sdmmon.dumps.dump import Dump, Reported
 from sdmmon.dumps.options import RANGES
 from sdmmon.errors import DumpError, LinkDownError
-from sdmmon.measure.link.fit import Capture, JointFit, fit_jointly, prepare, refined, respond, restored
+from sdmmon.measure.link.fit import Capture, JointFit, fit_jointly, prepare, respond, restored
 from sdmmon.measure.link.response import (
     BINS_PER_MODE,
     Response,
@@ -153,8 +153,6 @@ def _with_signals(dump: Dump, spectrum: TapSpectrum, most_counted: int | None) -
     if fit is None:
         return Measurement(dump, spectrum, outputs.sinr, outputs, capture, response)
     fit = restored(fit, dump)
-    if dump.reference is not None:
-        fit = refined(fit)
     return Measurement(dump, fit.capture.spectrum, outputs.sinr, outputs, fit.capture, fit.response, fit)
 
 

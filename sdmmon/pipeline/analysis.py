@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from sdmmon.dumps.dump import Dump, Label
 from sdmmon.errors import DumpError, UsageError
 from sdmmon.estimators.finding import Finding
 from sdmmon.estimators.methods import find
-from sdmmon.measure.matrix import ChannelModes
 from sdmmon.measure.measurement import Measurement, measure, measure_each
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.recipe import Recipe
@@ -26,14 +25,6 @@ class Analysis(NamedTuple):
     estimate: Estimate
     measurement: Measurement
     finding: Finding
-
-
-class ChannelAnalysis(Analysis):
-    """That of a measured channel."""
-
-    @property
-    def modes(self) -> ChannelModes:
-        return cast("ChannelModes", self.measurement.matrix)
 
 
 def estimate_dump(dump: Dump, recipe: Recipe, name: str | None) -> Estimate:
@@ -58,8 +49,9 @@ def analyse_each(dumps: Sequence[Dump], recipe: Recipe, name: str | None) -> lis
                 with suppress(DumpError), _finite_arithmetic():
                     finding = finding.spanning(*find([measure(alternative, 0)], options))
             estimate = make_estimate(measurement, finding, options, name)
-            kind = ChannelAnalysis if measurement.matrix else Analysis
-            analyses.append(kind(labelled(estimate, recipe, measurement.dump.labels), measurement, finding))
+            analyses.append(
+                Analysis(labelled(estimate, recipe, measurement.dump.labels), measurement, finding)
+            )
     return analyses
 
 

@@ -32,7 +32,7 @@ class Inversion(Labelled):
 
 
 @dataclass(frozen=True)
-class Row:
+class InputRow:
     """A table's row. One that could not be split into its cells says why."""
 
     cells: Mapping[str, Any]
@@ -43,7 +43,7 @@ _REPLACED = {each.name for each in fields(Inversion)} - {"labels"}
 
 
 def invert_rows(
-    rows: Iterable[Row], solve: Callable[[Array], Array], modes: float, source: str | None
+    rows: Iterable[InputRow], solve: Callable[[Array], Array], modes: float, source: str | None
 ) -> Iterator[Inversion]:
     """A record per row. `solve` maps SINRs and σ_mmses to SNRs and σ_mdgs, with NaN where there is none."""
     numbered = enumerate(rows, start=1)

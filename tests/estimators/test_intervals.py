@@ -1,4 +1,4 @@
-"""The intervals' coverage, and each allowance in them against what it allows for."""
+"""The intervals' coverage from both sides, and whose answer they hold."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from scipy.stats import chi2, unitary_group
 import sdmmon
 from sdmmon.estimators import intervals
 from sdmmon.estimators.finding import Margin, Margins, MethodOptions
-from sdmmon.estimators.intervals import fit_margins, held_by_fit, own_port_variance, tap_noise_variance
+from sdmmon.estimators.intervals import own_port_variance, tap_noise_variance
 from sdmmon.estimators.methods import find
 from sdmmon.measure.taps.fading import Floor
 from sdmmon.simulate.fibre import Fibre
@@ -27,75 +27,25 @@ def test_the_fits_intervals_hold_the_truth_and_are_not_much_wider_than_that_take
         truth = dump["true_snr_db"], dump["true_sigma_mdg_db"]
         positions.append((truth - np.mean(ends, axis=1)) / (np.ptp(ends, axis=1) / 2))
     assert (np.abs(positions) <= 1).mean(axis=0).min() >= 0.93
-    assert np.std(positions, axis=0).min() > 0.22  # a normal law that just filled them would give 0.51
+    assert (
+        np.std(positions, axis=0) > (0.38, 0.25)
+    ).all()  # a normal law that just filled them would give 0.51
 
 
-@pytest.fixture(scope="module")
-def amplified():
-    return measured(exact_link(modes=4, in_line_share=0.8, transmitter_snr_db=22, symbols=8192))
+def test_the_tables_answer_stands_inside_the_fits_interval_and_the_fit_answers_otherwise():
+    whose = set()
+    for seed in range(8):
+        dump = exact_link(seed=seed, modes=2, sigma_mdg_db=1 + seed, delay_spread_symbols=1, symbols=4096)
+        found, fitted = (sdmmon.estimate(dump, method=method) for method in ("lut", "direct"))
+        assert (found.snr_low_db, found.snr_high_db) == pytest.approx((fitted.snr_low_db, fitted.snr_high_db))
+        assert (found.snr_db == fitted.snr_db, fitted.answered_by) == (found.answered_by == "fit", "fit")
+        whose.add(found.answered_by)
+    assert whose == {"table", "fit"}
 
 
-def reaches(fit, sinr):
-    """[(SNR, σ_mdg), (down, up)]."""
-    return np.abs([margin.around(0) for margin in fit_margins(fit, sinr)])
-
-
-def grown(measurement, sinr=None, **parts):
-    """How much further each end reaches once these fields of the fit's parts are changed."""
-    fit = measurement.fit
-    changed = fit._replace(**{part: getattr(fit, part)._replace(**fields) for part, fields in parts.items()})
-    return reaches(changed, sinr or measurement.sinr) - reaches(fit, measurement.sinr)
-
-
-def test_the_equalizers_own_noise_opens_the_side_that_it_may_have_moved(amplified):
-    unseen = grown(amplified, misadjustment={"most": 0.2})
-    assert unseen == pytest.approx(np.array([[0, -10 * np.log10(0.8)], [0, 0]]), abs=0.02)
-    overdone = grown(amplified, misadjustment={"share": 0.2, "most": 0.2, "least": 0.1})
-    assert overdone == pytest.approx(np.array([[10 * np.log10(0.9 / 0.8), 0], [0, 0]]), abs=0.02)
-    magnified = 0.05 * amplified.fit.channel.noise_enhancement
-    leaking = grown(amplified, misadjustment={"most_leak": 0.05})
-    assert leaking[0] == pytest.approx([0, -10 * np.log10(1 - magnified)], abs=0.02)
-    taken_out = grown(amplified, misadjustment={"most_leak": 0.05, "leak": 0.05})
-    assert taken_out[0] == pytest.approx([10 * np.log10(1 + magnified), 0], abs=0.02)
-    white = grown(amplified, misadjustment={"most": 0.05, "most_white": 0.05})
-    assert white == pytest.approx(leaking, abs=0.02)
-
-
-def test_flawed_symbols_a_residual_and_sunken_modes_each_widen_their_sides(amplified):
-    flawed = grown(amplified, amplified.sinr._replace(shortfall_db=0.4))
-    assert flawed == pytest.approx(np.array([[0, 0.4], [0, 0]]), abs=1e-9)
-    assert grown(amplified, noise={"residual": 0.4}).min() > 0.2
-    sunken = grown(amplified, channel={"weak_share": 0.1})
-    assert (sunken[1, 1] > 0.3, sunken[0].any(), sunken[1, 0]) == (True, False, 0)
-
-
-def test_a_methods_answer_is_kept_near_the_fits_and_held_back_further_off(amplified):
-    own = np.array(amplified.fit.channel.link)
-    ends = [
-        margin.around(value)
-        for margin, value in zip(fit_margins(amplified.fit, amplified.sinr), own, strict=True)
-    ]
-    for gap_db, least_db, most_db in (
-        (0.03, 0.029, 0.031),
-        (-0.03, 0.029, 0.031),
-        (3, 0.03, 0.3),
-        (-3, 0.03, 0.3),
-    ):
-        held, margins = held_by_fit(LinkValues(*own + gap_db), amplified.fit, amplified.sinr)
-        assert all(least_db < moved_db < most_db for moved_db in (held - own) * np.sign(gap_db))
-        assert np.array([*map(Margin.around, margins, held)]) == pytest.approx(np.array(ends))
-
-
-def test_the_fits_chance_is_its_variances_deviation_and_hidden_gains_open_the_low_side(amplified):
-    fit, channel = amplified.fit, amplified.fit.channel
-    chance_db = fit_margins(fit, amplified.sinr).sigma_mdg.chance
-    assert chance_db == pytest.approx(
-        1.96 * channel.variance_deviation / (2 * channel.variance**0.5), rel=0.05
-    )
-    parameters = fit.noise.parameters
-    uneven = parameters._replace(upstream=parameters.upstream + np.array([0.1, -0.1, 0.1, -0.1]))
-    lower, upper = grown(amplified, noise={"parameters": uneven})[1]
-    assert (lower > 0.05, upper) == (True, 0)
+def test_a_link_outside_the_table_gets_the_fits_answer():
+    found = sdmmon.estimate(exact_link(snr_db=33, sigma_mdg_db=3))
+    assert (found.snr_db, found.answered_by, found.status) == (pytest.approx(33, abs=0.2), "fit", "ok")
 
 
 def test_the_models_intervals_hold_the_truth_and_are_not_much_wider_than_that_takes():
@@ -129,15 +79,14 @@ def test_from_an_sinr_flawed_symbols_open_the_high_side_and_noisy_taps_the_low_o
     found = measured(wiener_dump(gue_gains(6, 1, 64, rng), 10, rng), in_line_share=0, calibrated_inputs=True)
     flawed = model_ends(replace(found, sinr=found.sinr._replace(shortfall_db=0.4))) - model_ends(found)
     assert flawed[0] == pytest.approx([0, 0.4], abs=0.03)
-    noisy = replace(found, spectrum=found.spectrum._replace(tap_noise=Floor(0, 0.005)))
+    noisy = replace(found, taps=found.spectrum._replace(tap_noise=Floor(0, 0.005)))
     spread_db = found.spectrum.eigenvalues.sigma_db
     expected_db = (spread_db**2 - tap_noise_variance(noisy.spectrum, found.sinr)) ** 0.5 - spread_db
     assert (model_ends(noisy) - model_ends(found))[1, 0] == pytest.approx(expected_db, rel=0.4)
 
 
-def test_a_moved_or_spanned_interval_keeps_its_ends():
+def test_a_spanned_interval_keeps_its_ends():
     margin = Margin(0.1, 0.2, 0.3)
-    assert margin.moved(0.05).around(10.05) == pytest.approx(margin.around(10))
     snr, sigma_mdg = Margins(margin, margin).spanning([LinkValues(1, -2)])
     assert (*snr.around(0), *sigma_mdg.around(0)) == pytest.approx((-0.3, 1.4, -2.3, 0.4))
 

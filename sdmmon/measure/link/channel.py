@@ -19,6 +19,7 @@ from sdmmon.theory.mmse import LinkValues, observe_gains
 from sdmmon.theory.placement import Placement
 
 _FLOOR = 3  # times the error of its own measurement: the response does not show a weaker mode's gain
+_WEAK_GAIN_DB = 1.0  # how well the taps show it, beside their own noise
 _CONTRAST_ERROR = 0.06  # at a blindness of 1; fitted by benchmarks.constants
 
 
@@ -126,6 +127,7 @@ def undo_receiver(
         variance_deviation=math.hypot(
             _variance_deviation(fit, end, to_db(gains.values), calibrated),
             gains.deviation(gains.spread_slope),
+            _WEAK_GAIN_DB / DB_PER_NEPER * np.mean(gains.spread_slope(gains.values) * gains.values * is_weak),
         ),
         sources=sources,
         ideal_sinr_db=ideal_sinr_db,
@@ -229,8 +231,8 @@ def locate_noise(noise: float, residual: float, gains: Array, snr_db: float) -> 
     """`noise` is all noise at the fibre's end, over the part that the fit found to be the same in every mode.
 
     The rest rises with the modes' gains, and is the upstream share. What tells amplifiers from the
-    transmitter is the residual: noise that has crossed the last share s of the fibre has its own eigenvectors,
-    which no taps show. Averaged over s, a share a of in-line noise leaves the variance a²·σ²/12 unexplained.
+    transmitter is the residual: noise that has crossed the last share s of the fibre has eigenvectors
+    that no taps show. Averaged over s, a share a of in-line noise leaves a²·σ²/12 unexplained.
     """
     upstream = 1 - 1 / max(noise, 1)
     from_residual = (12 * max(residual, 0) / max(float(np.log(gains).var()), 1e-12)) ** 0.5

@@ -34,10 +34,9 @@ class ActingTaps(NamedTuple):
 
 
 def acting_taps(band: Band, response: Response, *, reordered: bool = False) -> list[ActingTaps]:
-    """The convention and output phases under which the taps explain the noise best.
+    """The convention and output phases under which the taps explain the noise best, and any that tie.
 
-    If that is a transposed one, a documented one follows where it is about as good. If `reordered`, the
-    symbols may list the outputs in another order than the taps.
+    If `reordered`, the symbols may list the outputs in another order than the taps.
     """
     noise, modes = response.net_noise, response.modes
     conventions = _conventions(band, response)
@@ -55,9 +54,9 @@ def acting_taps(band: Band, response: Response, *, reordered: bool = False) -> l
         factors = phases[:, None] * np.sqrt(diagonal(noise).sum() / power(nodes).sum())
         return ActingTaps(centres * factors, nodes * factors, index >= first_transposed, orders[index])
 
-    best, documented = int(residuals.argmin()), int(residuals[:first_transposed].argmin())
-    is_tied = best != documented and residuals[documented] < residuals[best] + _CLOSE * modes
-    return [*map(acting, [best, documented] if is_tied else [best])]
+    # Without delay spread, reversing the taps changes nothing. Such twins count once.
+    distinct, indices = np.unique(residuals.round(9), return_index=True)
+    return [*map(acting, indices[distinct < distinct[0] + _CLOSE * modes].tolist())]
 
 
 def _conventions(band: Band, response: Response) -> list[Array]:
@@ -96,7 +95,7 @@ def _at_nodes(taps: Array) -> Array:
 
 
 def _match(trials: Array, noise: Array) -> tuple[Array, Array]:
-    """Each trial's least-squares residual, and its G [trial, input], for trials [trial, subband, output, column].
+    """Each trial's residual, and its G [trial, input], for trials [trial, subband, output, column].
 
     Only the traceless parts count, since white noise at the outputs tells nothing of the taps.
     """

@@ -116,7 +116,7 @@ class _Search:
 
 
 def _predicted(spectra: Array, weights: Array, width: float) -> Array:
-    """SymbolSpectra [mode, bin] through weights [subband, output, mode], with nothing outside the subbands."""
+    """Spectra [mode, bin] through weights [subband, output, mode], with nothing outside the subbands."""
     length, subbands = spectra.shape[1], len(weights)
     size = int(width * length + 1e-6)
     band = (

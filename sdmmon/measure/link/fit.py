@@ -71,10 +71,10 @@ def _error(aligned: Alignment) -> float:
     return float(np.mean(SymbolSpectra.of(aligned).error_power - aligned.reference_noise))
 
 
-# Taps and symbols together, from the response to the channel.
+# The fit.
 
 # Across a subband, the modes' phases drift apart by 2π·width·τ, for a delay spread τ. The fit follows 0.7
-# radians within 0.05 dB up to 6 dB of σ_mdg, and `curvature_share` tells what it loses beyond.
+# radians within 0.05 dB up to 6 dB of σ_mdg.
 _SUBBANDS_PER_DELAY = 2 * math.pi / 0.7
 _LEAST_SUBBANDS_PER_DELAY = 2 * math.pi / 1.5
 _CURVATURE_SHARE = 0.003  # of the noise: 0.013 dB
@@ -102,17 +102,6 @@ class JointFit(NamedTuple):
     eigenvalues: Eigenvalues  # of the taps, without the gains of the inputs and outputs
     input_gains_db: Array  # [input], with zero mean
     whitened: Whitened | None  # None without a true reference
-
-    @property
-    def curvature_share(self) -> float:
-        """What the response's curvature within a subband adds to the link's noise."""
-        return self.response.curvature * float(from_db(self.channel.snr_db))
-
-    @property
-    def untraced_share(self) -> float:
-        """What the noise at the fibre's end would lose, had all that the taps leave passed through them."""
-        share = self.noise.travelling_share + 2 * self.noise.upstream_deviation
-        return share * (self.capture.spectrum.eigenvalues.noise_enhancement - 1)
 
     @property
     def unexplained(self) -> float:
@@ -160,6 +149,10 @@ def respond(capture: Capture, *, thorough: bool = False, fineness: float = 1) ->
     response = measure_response(aligned, band_width, round(subbands * fineness), stretch=stretch)
     if response is None:
         return None
+    # At high MDG and SNR the response's curvature within a subband would pass for noise from upstream.
+    share = response.curvature / response.noise_level * spectrum.eigenvalues.noise_enhancement
+    if share > _CURVATURE_SHARE and not response.decided:
+        response = measure_response(aligned, band_width, subbands * _FINER) or response
     # An equalizer that notches a line is at its best only with the line.
     lined = capture.with_lines and measure_response(aligned, band_width, subbands, stretch=capture.with_lines)
     mmse_gain = min(response.mmse_gain, (lined or response).mmse_gain)
@@ -167,7 +160,7 @@ def respond(capture: Capture, *, thorough: bool = False, fineness: float = 1) ->
 
 
 def fit_jointly(capture: Capture, response: Response) -> JointFit | None:
-    """None if the response is too coarse to follow the channel."""
+    """None if the response is too coarse to follow the channel. Of tied conventions the likeliest wins."""
     if len(response.frequencies) < _least_subbands(capture.spectrum):
         return None
     conventions = acting_taps(capture.spectrum.band, response, reordered=capture.is_reordered)
@@ -176,17 +169,6 @@ def fit_jointly(capture: Capture, response: Response) -> JointFit | None:
     return _undone(
         *max(fits, key=lambda each: each[1].gain_nats - cost * each[0].transposed), capture, response
     )
-
-
-def refined(fit: JointFit) -> JointFit:
-    """The fit again, on all symbols and finer subbands, if the response bends too much within these.
-
-    That happens at high MDG and high SNR, where the curvature would pass for noise from upstream.
-    """
-    if fit.curvature_share <= _CURVATURE_SHARE:
-        return fit
-    response = respond(fit.capture, thorough=True, fineness=_FINER)
-    return (response and fit_jointly(fit.capture, response)) or fit
 
 
 def _undone(taps: ActingTaps, noise: NoiseFit, capture: Capture, response: Response) -> JointFit:
@@ -228,15 +210,19 @@ _NEGLIGIBLE_SHARE = 0.01  # of the noise: 0.04 dB
 
 
 def restored(fit: JointFit, dump: Dump) -> JointFit:
-    """The fit on outputs that are in step, with the taps at the frequencies where they acted."""
-    if fit.explained and fit.untraced_share < _NEGLIGIBLE_SHARE:
+    """The fit on outputs that are in order and in step, with the taps at the frequencies where they acted.
+
+    Each of these faults hides the taps' pattern in the noise, which then passes for noise from upstream.
+    """
+    capture, response = fit.capture, fit.response
+    at_stake = fit.noise.travelling_share * (capture.spectrum.eigenvalues.noise_enhancement - 1)
+    if fit.explained and at_stake < _NEGLIGIBLE_SHARE:
         return fit
     if not fit.explained or fit.noise.residual > _PLAIN_RESIDUAL:
         # The outputs may have been put in the reference's order before they were saved.
-        reordered = fit_jointly(fit.capture._replace(is_reordered=True), fit.response)
+        reordered = fit_jointly(capture._replace(is_reordered=True), response)
         if reordered and reordered.explained and reordered.noise.residual < fit.noise.residual / 2:
             return reordered
-    capture, response = fit.capture, fit.response
     placings = _placings(capture, response)
     coupling = Coupling(fit.noise.mixing @ fit.noise.mixing.conj().mT, response.width)
     if not (fit.explained and are_aligned(capture.spectra, coupling)):
@@ -249,8 +235,8 @@ def restored(fit: JointFit, dump: Dump) -> JointFit:
     if offset := placings[0].offset:
         spectrum = measure_spectra([dump], offset)[0]._replace(tap_noise=capture.spectrum.tap_noise)
         capture = capture._replace(spectrum=spectrum)
-    alternative = None if capture is fit.capture else fit_jointly(capture, response)
-    return alternative if alternative and alternative.noise.gain_nats > fit.noise.gain_nats else fit
+    deskewed = None if capture is fit.capture else fit_jointly(capture, response)
+    return deskewed if deskewed and deskewed.noise.gain_nats > fit.noise.gain_nats else fit
 
 
 def _placings(capture: Capture, response: Response) -> list[Placing]:

@@ -15,7 +15,6 @@ from sdmmon.measure.link.spectra import SymbolSpectra
 from sdmmon.measure.taps.spectrum import TapSpectrum
 
 _MODES = 4  # of the outputs and of the sent ones: enough pairs to read the share within a few thousandths
-WHITE = 1
 _TAIL = 0.005  # of the error: what the response itself leaves at the ends of an ample filter
 
 
@@ -40,7 +39,7 @@ class Misadjustment(NamedTuple):
             self.most_leak - self.leak
         )
         below = (1 - self.least) / (1 - self.share) + noise_enhancement * self.leak
-        return float(to_db(below)), -float(to_db(max(1 - (self.most - self.share) - white * WHITE, 0.1)))
+        return float(to_db(below)), -float(to_db(max(1 - (self.most - self.share) - white, 0.1)))
 
 
 def misadjustment(spectrum: TapSpectrum, sinr_db: float, standing: float, fit: NoiseFit) -> Misadjustment:

@@ -6,7 +6,6 @@ diagonal. T holds the measured IQ images, and may rise as f², as noise behind a
 amplifiers along the fibre falls between the two terms.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -144,6 +143,7 @@ _UPSTREAM_SHARE = 0.7  # of T as a whole, over the outputs' noise
 _MODE_SHARE = 0.3  # of T's differences between modes, and of its rise with frequency
 
 _BELOW_ZERO = 0.03  # T and its rise are powers. They may go this far below 0, as chance takes them.
+_LEAST_OWN_SHARE = 0.5  # unequal outputs feign a T below that; a larger one is real
 _START_SHARE = 0.01  # T starts above 0, where the model is a covariance whatever the taps
 _LEAST_RESIDUAL = 0.002  # what tap noise and skew leave, even where the fit has the freedom to hide it
 _TOLERANCE = 0.5  # of the last step in each parameter, in standard deviations
@@ -176,6 +176,15 @@ class NoiseFit(NamedTuple):
         blocks = (self._block("log_inputs"), self._block("log_outputs"))
         return DB_PER_NEPER**2 * sum(float(diagonal(block).mean() - block.mean()) for block in blocks)
 
+    @property
+    def hidden_gain_variance(self) -> float:
+        """In dB²: the outputs' gains that T's differences may stand for.
+
+        An output whose taps were saved too weak has noise that they do not explain, as if it were its own T.
+        """
+        own_share = max(1 - self.travelling_share, _LEAST_OWN_SHARE)
+        return float((DB_PER_NEPER * self.parameters.upstream.std() / own_share) ** 2)
+
     def deviation(self, *, by_inputs: Array, by_outputs: Array) -> float:
         """The standard deviation of a figure with these derivatives by ln G and by ln |c|²."""
         return self._deviation(log_inputs=by_inputs, log_outputs=by_outputs)
@@ -194,10 +203,9 @@ class NoiseFit(NamedTuple):
 
 
 def fit_noise(taps: ActingTaps, response: Response, spectrum: TapSpectrum) -> NoiseFit:
-    """Fit G, T, c and F."""
+    """Fit G, T, c and F. The values expect a usual receiver, and the covariance allows for any."""
     model = NoiseModel(taps, response)
-    prior = _prior(model.modes, model.inputs, model.trend_basis.shape[1])
-    vector = np.zeros(len(prior.precision))
+    vector = np.zeros(model.inputs + 3 * model.modes + model.trend_basis.shape[1])
     model.split(vector).upstream[:] = _START_SHARE
     prediction = model.predict(vector)
     if prediction is None:
@@ -207,6 +215,7 @@ def fit_noise(taps: ActingTaps, response: Response, spectrum: TapSpectrum) -> No
         # A residual persists over the channel's coherence bandwidth, like that of D/residual samples.
         samples = 1 / (1 / symbols + residual / (model.modes * spectrum.independent_bins))
         gradient, information = model.score(prediction)
+        prior = _Prior.around(model.split(vector), USUAL_GAIN_DB)
         step, pull = _step(samples * information, samples * gradient, vector, prior)
         vector, prediction = _advance(model, vector, prediction, step, prior, samples)
         left = model.residual(prediction)
@@ -217,7 +226,7 @@ def fit_noise(taps: ActingTaps, response: Response, spectrum: TapSpectrum) -> No
     mixing = model.mixing(taps.centres, parameters)
     return NoiseFit(
         parameters=parameters,
-        covariance=np.linalg.inv(samples * information + prior.precision),
+        covariance=np.linalg.inv(samples * information + _Prior.around(parameters, INPUT_GAIN_DB).precision),
         mixing=mixing,
         noise=_at_centres(response.noise, mixing, prediction),
         residual=left,
@@ -231,29 +240,21 @@ class _Prior(NamedTuple):
     precision: Array
     powers: Array  # [parameter]: the precision that each gains below 0
 
+    @classmethod
+    def around(cls, found: Parameters, gain_db: float) -> "_Prior":
+        """With heavy tails: gains that the data has drawn past their usual spread widen it."""
+        input_spread = max(gain_db / DB_PER_NEPER, float(found.log_inputs.std()))
+        output_spread = max(_OUTPUT_GAIN_DB / DB_PER_NEPER, float(found.log_outputs.std()))
+        spreads = [input_spread, _MODE_SHARE, output_spread, _MODE_SHARE, _LEVEL_DB / DB_PER_NEPER]
+        covariance = np.diag(np.repeat(spreads, [*map(len, found)]) ** 2)
+        inputs, modes = len(found.log_inputs), len(found.upstream)
+        covariance[:inputs, :inputs] += (_LEVEL_DB / DB_PER_NEPER) ** 2
+        covariance[inputs : inputs + modes, inputs : inputs + modes] += _UPSTREAM_SHARE**2
+        powers = np.repeat([0, 1, 0, 1, 0], [*map(len, found)]) / _BELOW_ZERO**2
+        return cls(np.linalg.inv(covariance), powers)
+
     def cost(self, vector: Array) -> float:
         return float(vector @ self.precision @ vector + self.powers @ np.minimum(vector, 0) ** 2) / 2
-
-
-@lru_cache(maxsize=8)
-def _prior(modes: int, inputs: int, terms: int) -> _Prior:
-    own = Parameters(
-        log_inputs=np.full(inputs, INPUT_GAIN_DB / DB_PER_NEPER),
-        upstream=np.full(modes, _MODE_SHARE),
-        log_outputs=np.full(modes, _OUTPUT_GAIN_DB / DB_PER_NEPER),
-        rise=np.full(modes, _MODE_SHARE),
-        trend=np.full(terms, _LEVEL_DB / DB_PER_NEPER),
-    )
-    covariance = np.diag(np.concatenate(own) ** 2)
-    indices = Parameters.split(np.arange(len(covariance)), modes, inputs)
-    for block, common in (
-        (indices.log_inputs, _LEVEL_DB / DB_PER_NEPER),
-        (indices.upstream, _UPSTREAM_SHARE),
-    ):
-        covariance[block[:, None], block] += common**2
-    powers = np.zeros(len(covariance))
-    powers[np.r_[indices.upstream, indices.rise]] = _BELOW_ZERO**-2
-    return _Prior(np.linalg.inv(covariance), powers)
 
 
 def _step(information: Array, gradient: Array, vector: Array, prior: _Prior) -> tuple[Array, Array]:

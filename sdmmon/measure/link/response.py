@@ -95,7 +95,7 @@ def measure_response(
 
 
 class _Products(NamedTuple):
-    """Sums over each subband's bins, of the error e = y − x, of x and of x times the offset from the centre."""
+    """Sums over each subband, of the error e = y − x, of x and of x times the offset from the centre."""
 
     gram: Array  # [subband, 3·mode, 3·mode]
     bins: int  # in each sum

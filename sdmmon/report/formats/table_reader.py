@@ -12,7 +12,7 @@ from typing import Any
 from sdmmon.dumps.containers.characters import BYTE_ORDER_MARKS
 from sdmmon.dumps.dump import check_limit
 from sdmmon.errors import DumpError
-from sdmmon.pipeline.inversion import PAIR, Row
+from sdmmon.pipeline.inversion import PAIR, InputRow
 
 PARQUET_SIGNATURE = b"PAR1"
 
@@ -23,7 +23,7 @@ _NUMBER = re.compile(
 _LONGEST_INTEGER = 18  # digits, which fit 64 bits
 
 
-def read_rows(source: str | os.PathLike[str] | bytes) -> tuple[list[str], list[Row]]:
+def read_rows(source: str | os.PathLike[str] | bytes) -> tuple[list[str], list[InputRow]]:
     """The columns' names and the rows, each with every column. The content tells the format."""
     content = source if isinstance(source, bytes) else _content(Path(source))
     if content.startswith(PARQUET_SIGNATURE):
@@ -35,10 +35,10 @@ def read_rows(source: str | os.PathLike[str] | bytes) -> tuple[list[str], list[R
     return _json_rows(text) if text.lstrip().startswith(("{", "[")) else _csv_rows(text)
 
 
-def with_all_columns(rows: list[Row]) -> tuple[list[str], list[Row]]:
+def with_all_columns(rows: list[InputRow]) -> tuple[list[str], list[InputRow]]:
     """The columns that any row has, and the rows with None for those that they lack."""
     empty = {name: None for row in rows for name in row.cells}
-    return list(empty), [Row(empty | dict(row.cells), row.fault) for row in rows]
+    return list(empty), [InputRow(empty | dict(row.cells), row.fault) for row in rows]
 
 
 def decode(content: bytes) -> str:
@@ -64,7 +64,7 @@ def _content(path: Path) -> bytes:
         ) from error
 
 
-def _parquet_rows(content: bytes) -> tuple[list[str], list[Row]]:
+def _parquet_rows(content: bytes) -> tuple[list[str], list[InputRow]]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -72,21 +72,23 @@ def _parquet_rows(content: bytes) -> tuple[list[str], list[Row]]:
         file = pq.ParquetFile(pa.BufferReader(content))
         check_limit("unpacked bytes", 8 * file.metadata.num_rows * file.metadata.num_columns)
         table = file.read(use_threads=False)
-        return _distinct(table.column_names), [Row(cells) for cells in table.to_pylist()]
+        return _distinct(table.column_names), [InputRow(cells) for cells in table.to_pylist()]
     except (OSError, ValueError, OverflowError, pa.ArrowException) as error:
         raise DumpError(
             f"the file is damaged or cut short ({error!s:.100}). Save or copy it again."
         ) from error
 
 
-def _json_rows(text: str) -> tuple[list[str], list[Row]]:
+def _json_rows(text: str) -> tuple[list[str], list[InputRow]]:
     """An object per line, or one array of them."""
     whole = _json_value(text) if text.lstrip().startswith("[") else None
     values = (
         whole if isinstance(whole, list) else [_json_value(line) for line in text.split("\n") if line.strip()]
     )
     fault = "it is no JSON object. Write one on each line."
-    return with_all_columns([Row(each) if isinstance(each, dict) else Row({}, fault) for each in values])
+    return with_all_columns(
+        [InputRow(each) if isinstance(each, dict) else InputRow({}, fault) for each in values]
+    )
 
 
 def _json_value(text: str) -> Any:
@@ -96,7 +98,7 @@ def _json_value(text: str) -> Any:
         return None
 
 
-def _csv_rows(text: str) -> tuple[list[str], list[Row]]:
+def _csv_rows(text: str) -> tuple[list[str], list[InputRow]]:
     delimiter = max(",;\t", key=text.partition("\n")[0].count)
     try:
         lines = csv.reader(
@@ -117,7 +119,7 @@ def _csv_rows(text: str) -> tuple[list[str], list[Row]]:
         fault = (
             None if is_whole else f"it has {len(line)} cells for {len(names)} columns. Check its separators."
         )
-        rows.append(Row(dict(zip(names, cells, strict=True)), fault))
+        rows.append(InputRow(dict(zip(names, cells, strict=True)), fault))
     return names, rows
 
 

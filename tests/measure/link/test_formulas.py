@@ -52,7 +52,7 @@ def test_calibration_would_change_the_answer_by_what_the_fit_foresaw():
 
 def test_the_noise_models_gradient_and_information_are_its_likelihoods():
     found = measured(built_link(np.random.default_rng(0), transmitter_noise=0.01, count=4096)[0])
-    model = NoiseModel(next(acting_taps(found.spectrum.band, found.response)), found.response)
+    model = NoiseModel(acting_taps(found.spectrum.band, found.response)[0], found.response)
     vector = np.concatenate(found.fit.noise.parameters)
     here, steps = model.predict(vector), 1e-5 * np.eye(len(vector))
     moved = [model.predict(vector + step) for step in steps]
