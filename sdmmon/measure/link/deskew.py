@@ -1,4 +1,4 @@
-"""Bringing the outputs back into step, as they left the equalizer.
+"""Deskewing the outputs, until they are as they left the equalizer.
 
 Carrier recovery turns each output by a phase of its own, and synchronization may cut each at its own time.
 Either erases the noise's cross-spectra, which the fit would read as noise from the transmitter. The taps
@@ -81,7 +81,7 @@ def deskew_outputs(aligned: Alignment, couplings: list[Coupling]) -> Alignment |
 
 
 class _Search:
-    """Outputs join one by one, each the one that is most strongly coupled to those in step already."""
+    """Outputs join one by one, each the one that is most strongly coupled to those aligned already."""
 
     def __init__(self, error: Array, coupling: Coupling) -> None:
         self.error = error / np.sqrt(power(error).mean(axis=1, keepdims=True))
@@ -92,7 +92,7 @@ class _Search:
         self.joined, self.evidence = [int(self.strengths.max(axis=1).argmax())], 0.0
 
     def join(self, count: int) -> float:
-        """Go on until so many are in step. Returns the evidence that they are."""
+        """Go on until so many are aligned. Returns the evidence that they are."""
         while len(self.joined) < min(count, len(self.error)):
             strengths = self.strengths[self.joined].sum(axis=0)
             strengths[self.joined] = -1

@@ -43,7 +43,7 @@ class Capture(NamedTuple):
     static_tap_error: float  # of the error, from noise in the taps that stood still
     calibrated_inputs: bool
     with_lines: SymbolSpectra | None  # of the outputs as they were, if they had any
-    is_retimed: bool = False  # its outputs were saved out of step
+    is_retimed: bool = False  # its outputs were saved with a skew between them
     is_reordered: bool = False  # or in another order than the taps have
 
     def retimed(self, aligned: Alignment) -> "Capture":
@@ -210,7 +210,7 @@ _NEGLIGIBLE_SHARE = 0.01  # of the noise: 0.04 dB
 
 
 def restored(fit: JointFit, dump: Dump) -> JointFit:
-    """The fit on outputs that are in order and in step, with the taps at the frequencies where they acted.
+    """The fit on outputs that are in order and deskewed, with the taps at the frequencies where they acted.
 
     Each of these faults hides the taps' pattern in the noise, which then passes for noise from upstream.
     """
