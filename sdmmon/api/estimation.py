@@ -16,7 +16,7 @@ from sdmmon.api.options import listed_labels, make_recipe, with_config
 from sdmmon.arguments import with_checked_arguments
 from sdmmon.dumps.dump import Dump, Source, naming, source_name
 from sdmmon.errors import DumpError, SdmmonError, UsageError, require_range
-from sdmmon.monitor.batch import run_alone
+from sdmmon.monitor.series import run_alone
 from sdmmon.monitor.sources import expand, is_one_file
 from sdmmon.pipeline.analysis import STRAY_SNR, Analysis, analyse, estimate_dump
 from sdmmon.pipeline.estimate import Estimate

@@ -1,6 +1,5 @@
 """The options as the readers get them: checked against their limits, and against each other."""
 
-
 from sdmmon.arguments import flag
 from sdmmon.dumps.layout.layouts import layout_patterns
 from sdmmon.dumps.variables.selection import Coding

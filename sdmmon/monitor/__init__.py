@@ -1,6 +1,6 @@
 """Many dumps, and dumps over time.
 
-`batch` runs a task per dump on worker processes or a cluster. `watch` feeds it the dumps that arrive in a
-folder, and keeps their records in a history. `check` holds one estimate against thresholds. What belongs in
-no record goes to the logger of `messages`.
+`batch` runs a task per dump on worker processes or a cluster, and `series` spreads one long file over
+them. `watch` feeds `batch` the dumps that arrive in a folder, and keeps their records in a history. `check`
+holds one estimate against thresholds. What belongs in no record goes to the logger of `messages`.
 """

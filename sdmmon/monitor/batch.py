@@ -1,15 +1,11 @@
-"""Running many tasks at once, with results in input order, in constant memory, past dying workers.
-
-`Runner` takes many sources. `run_alone` takes one, and spreads a long series of snapshots over the cores.
-"""
+"""Running many tasks at once, with results in input order, in constant memory, past dying workers."""
 
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import NamedTuple, Self
@@ -18,7 +14,7 @@ from sdmmon.dumps.dump import Source, source_name
 from sdmmon.errors import SdmmonError, UsageError
 from sdmmon.monitor.workers import Workers
 from sdmmon.pipeline.recipe import Recipe, Task
-from sdmmon.pipeline.run import Chunk, Outcome, error_record, estimate_chunk, read_task, run_tasks
+from sdmmon.pipeline.run import Outcome, error_record, run_tasks
 
 OpenExecutor = Callable[[], AbstractContextManager[Workers]]
 
@@ -183,35 +179,3 @@ def _absolute(source: Source) -> Source:
     """A worker on a cluster has a working folder of its own, and may not know this system's Path class."""
     name = source_name(source)
     return str(Path(name).absolute()) if name else source
-
-
-_CHUNKS_PER_WORKER = 8  # which take about as long as a new process takes to start
-_AHEAD = 2  # chunks per worker: one running, and one waiting
-
-
-def run_alone(task: Task, recipe: Recipe, jobs: int) -> Generator[Outcome, None, None]:
-    """An outcome for each chunk, in order. Whatever the workers fail to do is done in this process."""
-    chunks = read_task(task, recipe)
-    if isinstance(chunks, Outcome):
-        yield chunks
-        return
-    remaining, jobs = deque(chunks), min(jobs, len(chunks) // _CHUNKS_PER_WORKER)
-    if jobs > 1:
-        yield from _on_workers(remaining, recipe, jobs)
-    yield from (estimate_chunk(chunk, recipe) for chunk in remaining)
-
-
-def _on_workers(remaining: deque[Chunk], recipe: Recipe, jobs: int) -> Generator[Outcome, None, None]:
-    """Each chunk leaves `remaining` once it is done."""
-    from concurrent.futures import BrokenExecutor
-
-    from sdmmon.monitor.workers import process_pool
-
-    with suppress(BrokenExecutor, OSError), process_pool(jobs) as workers:
-        futures = (workers.executor.submit(estimate_chunk, chunk, recipe) for chunk in list(remaining))
-        pending = deque(islice(futures, _AHEAD * workers.count))
-        while pending:
-            outcome = pending.popleft().result()
-            pending.extend(islice(futures, 1))
-            remaining.popleft()
-            yield outcome

@@ -3,23 +3,21 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from datetime import datetime
+from functools import cache
 from itertools import chain, islice
 from types import NoneType, UnionType
-from typing import Any, get_args
-
-from sdmmon.pipeline.estimate import Estimate
-from sdmmon.pipeline.inversion import Inversion
-from sdmmon.theory.prediction import Prediction
-
-Record = Estimate | Inversion | Prediction
+from typing import Any, ClassVar, Protocol, get_args
 
 
+class Record(Protocol):
+    """A dataclass such as `Estimate`, `Inversion` or `Prediction`."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+
+@cache
 def field_types(kind: type[Record]) -> dict[str, Any]:
     """Each field's name and its type where it is not null. Fields keep their places in later releases."""
-    return _FIELD_TYPES[kind]
-
-
-def _declared_types(kind: type[Record]) -> dict[str, Any]:
     return {
         field.name: (set(get_args(field.type)) - {NoneType}).pop()
         if isinstance(field.type, UnionType)
@@ -29,13 +27,9 @@ def _declared_types(kind: type[Record]) -> dict[str, Any]:
     }
 
 
-_FIELD_TYPES = {kind: _declared_types(kind) for kind in get_args(Record)}
-_TEXT_FIELDS = {kind: [name for name in types if types[name] is str] for kind, types in _FIELD_TYPES.items()}
-
-
 def labels_of(record: Record) -> Mapping[str, Any]:
     """A prediction has none."""
-    return {} if isinstance(record, Prediction) else record.labels
+    return getattr(record, "labels", {})
 
 
 def with_label_names(records: Iterable[Record]) -> tuple[list[str], Iterator[Record]]:
@@ -47,9 +41,12 @@ def with_label_names(records: Iterable[Record]) -> tuple[list[str], Iterator[Rec
 
 def as_row(record: Record) -> dict[str, Any]:
     """The record's values, with any text that is no valid Unicode, as a file name may be, escaped."""
-    row = {name: getattr(record, name) for name in field_types(type(record))}
-    row.update((name, _valid(row[name])) for name in _TEXT_FIELDS[type(record)])
-    return row | {_valid(name): _valid(value) for name, value in labels_of(record).items()}
+    row = dict(vars(record))
+    row.update(row.pop("labels", ()))
+    for name, value in row.items():
+        if type(value) is str and not value.isascii():
+            row[name] = _valid(value)
+    return row if "".join(row).isascii() else {_valid(name): value for name, value in row.items()}
 
 
 def label_text(value: Any) -> str:
@@ -69,5 +66,5 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
 
 
-def _valid(value: Any) -> Any:
-    return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
+def _valid(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode()

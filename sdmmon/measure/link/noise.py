@@ -211,11 +211,12 @@ def fit_noise(taps: ActingTaps, response: Response, spectrum: TapSpectrum) -> No
     if prediction is None:
         raise np.linalg.LinAlgError("the outputs have no noise of their own")
     residual, symbols = _LEAST_RESIDUAL, response.freedom * len(response.noise)
-    for _ in range(_MOST_STEPS):
+    for steps in range(_MOST_STEPS):
         # A residual persists over the channel's coherence bandwidth, like that of D/residual samples.
         samples = 1 / (1 / symbols + residual / (model.modes * spectrum.independent_bins))
         gradient, information = model.score(prediction)
-        prior = _Prior.around(model.split(vector), USUAL_GAIN_DB)
+        # The first step is free to find large gains, which T would otherwise take up for good.
+        prior = _Prior.around(model.split(vector), USUAL_GAIN_DB if steps else INPUT_GAIN_DB)
         step, pull = _step(samples * information, samples * gradient, vector, prior)
         vector, prediction = _advance(model, vector, prediction, step, prior, samples)
         left = model.residual(prediction)

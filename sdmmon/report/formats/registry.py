@@ -4,8 +4,9 @@ import os
 import sys
 from collections.abc import Iterable
 from importlib import import_module
+from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from sdmmon.errors import UsageError
 from sdmmon.files import DUMP_SUFFIXES, atomic_write
@@ -22,11 +23,17 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    "table": Format((".txt",), "terminal.tables", "write_table"),
+    "table": Format((".txt",), "formats.registry", "_write_table"),
     "jsonl": Format((".jsonl", ".ndjson", ".json"), "formats.text", "write_jsonl"),
     "csv": Format((".csv",), "formats.text", "write_csv"),
     "parquet": Format((".parquet", ".pq"), "formats.parquet", "write_parquet"),
     "prometheus": Format((".prom",), "formats.prometheus", "write_prometheus"),
+}
+# The table format has a writer for each kind of record: its module in `terminal`, and its name.
+_TABLES = {
+    "Estimate": ("estimates", "write_estimates"),
+    "Inversion": ("tables", "show_inversions"),
+    "Prediction": ("tables", "write_predictions"),
 }
 
 
@@ -51,6 +58,13 @@ def write_records(
     else:
         with atomic_write(path) as stream:
             writer(records, kind, stream)
+
+
+def _write_table(records: Iterable[Record], kind: type[Record], stream: BinaryIO) -> None:
+    remaining = iter(records)
+    first = list(islice(remaining, 1))
+    module, writer = _TABLES[(type(first[0]) if first else kind).__name__]
+    getattr(import_module(f"sdmmon.report.terminal.{module}"), writer)(chain(first, remaining), stream)
 
 
 def _choose(name: str | None, path: Path | None) -> str:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from itertools import chain, islice
 from typing import BinaryIO
 
 from rich.table import Table
@@ -40,6 +41,16 @@ _ERRORS_FOR_95 = 3  # with none counted, a mean of 3 errors or more is ruled out
 _ANSWERERS = {"table": "the table", "fit": "the fit of taps and symbols"}
 _COLUMNS = ("snr_db", "sigma_mdg_db", "sinr_db", "sigma_mmse_db", "capacity_loss")
 _LEAST_WIDTH = 8
+
+
+def write_estimates(estimates: Iterable[Estimate], stream: BinaryIO) -> None:
+    """A lone one in full, several as rows. Only the first waits, until it is clear whether more follow."""
+    remaining = iter(estimates)
+    match list(islice(remaining, 2)):
+        case [estimate]:
+            show_estimate(estimate, stream)
+        case first:
+            show_rows(chain(first, remaining), stream)
 
 
 def show_estimate(estimate: Estimate, stream: BinaryIO) -> None:

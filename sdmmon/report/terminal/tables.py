@@ -1,44 +1,32 @@
-"""The table format: a lone record in full, several as rows. Also what `inspect` finds in a file."""
+"""Predictions and inversions in the terminal, and what `inspect` finds in a file."""
 
 from collections.abc import Iterable
-from itertools import chain, islice
 from typing import BinaryIO
 
 from rich.text import Text
 
 from sdmmon.dumps.inspection import Inspection
 from sdmmon.dumps.variables.names import shape_text
-from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.inversion import Inversion
-from sdmmon.report.schema import Record, label_text, printable
+from sdmmon.report.schema import label_text, printable
 from sdmmon.report.terminal.estimates import (
     add_section,
     cost_rows,
     heading,
     rate_rows,
-    show_estimate,
-    show_rows,
     upstream_row,
 )
 from sdmmon.report.terminal.printing import aligned, grid, number, plain, show
 from sdmmon.theory.prediction import Prediction
 
 
-def write_table(records: Iterable[Record], kind: type[Record], stream: BinaryIO) -> None:
-    """Only the first row waits, until it is clear whether a second follows."""
-    if kind is Inversion:
-        return show_inversions([each for each in records if isinstance(each, Inversion)], stream)
-    remaining = iter(records)
-    first = list(islice(remaining, 2))
-    match first:
-        case [Estimate() as estimate]:
-            show_estimate(estimate, stream)
-        case [Prediction() as prediction]:
-            show_prediction(prediction, stream)
-        case [Prediction(), _]:
-            show_sweep([each for each in chain(first, remaining) if isinstance(each, Prediction)], stream)
-        case _:
-            show_rows((each for each in chain(first, remaining) if isinstance(each, Estimate)), stream)
+def write_predictions(links: Iterable[Prediction], stream: BinaryIO) -> None:
+    """A lone one in full, several as rows."""
+    match list(links):
+        case [link]:
+            show_prediction(link, stream)
+        case [_, *_] as sweep:
+            show_sweep(sweep, stream)
 
 
 # Predictions.
@@ -113,8 +101,9 @@ _OUTSIDE = (
 )
 
 
-def show_inversions(records: list[Inversion], stream: BinaryIO) -> None:
+def show_inversions(inversions: Iterable[Inversion], stream: BinaryIO) -> None:
     """The table's own columns, the pair, and the link."""
+    records = list(inversions)
     names = dict.fromkeys(name for record in records for name in record.labels)
     header, *rows = aligned(
         [

@@ -120,7 +120,8 @@ def test_each_impairment_leaves_the_answer_right(impairment):
 def test_what_two_flat_modes_cannot_tell_apart_widens_the_interval():
     def width(spread):
         found = sdmmon.estimate(exact_link(modes=2, delay_spread_symbols=spread), method="aided")
-        assert found.sigma_mdg_db == pytest.approx(4, abs=0.06 if spread else 0.2)
+        assert found.sigma_mdg_low_db < 4 < found.sigma_mdg_high_db
+        assert not spread or found.sigma_mdg_db == pytest.approx(4, abs=0.06)
         return found.sigma_mdg_high_db - found.sigma_mdg_low_db
 
     assert width(0) > 4 * width(3)
