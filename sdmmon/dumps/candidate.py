@@ -12,6 +12,7 @@ from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.variables.names import Catalogue
 from sdmmon.dumps.variables.reported import read_reported
 from sdmmon.dumps.variables.settings import (
+    overridden_links,
     read_choice,
     read_label,
     read_labels,
@@ -131,6 +132,7 @@ def assemble(
     modulation = _modulation(catalogue, options, blind=symbols is not None and reference is None)
     times = read_times(catalogue, count)
     links = read_links(catalogue, count) if options.link is None else [str(options.link)] * count
+    overridden = overridden_links(catalogue, options.link, count)
     labels = read_labels(catalogue, options.label, count)
     if equalizer.has_banks:
         numbers = numbers | {"sps": options.sps or _BANKS_SPS}
@@ -145,6 +147,7 @@ def assemble(
             modulation=modulation,
             timestamp=times[index],
             link=links[index],
+            overridden_link=overridden[index],
             labels=labels[index],
             snapshot=index if equalizer.is_series else None,
             warnings=_warnings(equalizer, index, reports[index], shares_symbols)

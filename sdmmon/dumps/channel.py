@@ -15,7 +15,14 @@ from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.variables.arrays import tap_selections
 from sdmmon.dumps.variables.names import Catalogue, shape_text
 from sdmmon.dumps.variables.selection import Selection, resolve_key
-from sdmmon.dumps.variables.settings import read_label, read_labels, read_links, read_times, time_warnings
+from sdmmon.dumps.variables.settings import (
+    overridden_links,
+    read_label,
+    read_labels,
+    read_links,
+    read_times,
+    time_warnings,
+)
 from sdmmon.errors import DumpError, UsageError
 from sdmmon.theory.qam import modulation_name
 
@@ -80,6 +87,7 @@ def find_channel(catalogue: Catalogue, options: ReadOptions) -> ChannelCandidate
     numbers["sps"] = numbers["sps"] or 1.0
     count, modulation = len(matrices), _modulation(catalogue, options)
     links = read_links(catalogue, count) if options.link is None else [str(options.link)] * count
+    overridden = overridden_links(catalogue, options.link, count)
     times, labels = read_times(catalogue, count), read_labels(catalogue, options.label, count)
     catalogue.used[name] = "channel"
     dumps = [
@@ -92,6 +100,7 @@ def find_channel(catalogue: Catalogue, options: ReadOptions) -> ChannelCandidate
             modulation=modulation,
             timestamp=times[index],
             link=links[index],
+            overridden_link=overridden[index],
             labels=labels[index],
             snapshot=index if "snapshot" in axes else None,
             warnings=caveats + time_warnings(catalogue, times[index]),

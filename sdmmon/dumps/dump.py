@@ -102,6 +102,7 @@ class Dump:
     zero_forcing: bool = False
     timestamp: datetime | None = None
     link: str | None = None
+    overridden_link: str | None = None  # the file's own name, where the option gave another
     labels: Mapping[str, Label] = field(default_factory=dict)
     snapshot: int | None = None  # None: the file is no series
     warnings: tuple[str, ...] = ()

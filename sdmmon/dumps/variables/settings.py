@@ -67,6 +67,14 @@ def read_links(catalogue: Catalogue, snapshots: int) -> list[str | None]:
     return read_setting(catalogue, "link", convert) or [None] * snapshots
 
 
+def overridden_links(catalogue: Catalogue, link: str | None, snapshots: int) -> list[str | None]:
+    """Each snapshot's own name, where the option `link` differs from it."""
+    if link is not None:
+        with suppress(DumpError):  # the option is the remedy for names that cannot be read
+            return [None if own == str(link) else own for own in read_links(catalogue, snapshots)]
+    return [None] * snapshots
+
+
 def read_label(catalogue: Catalogue, role: str) -> str | None:
     """One text. Of several, the last."""
     return read_setting(catalogue, role, lambda _, values: as_text(values.ravel()[-1]))
