@@ -13,6 +13,9 @@ from sdmmon.estimators.finding import MethodOptions
 from sdmmon.pipeline.estimate import Estimate
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_IN_NAME = r"[-+−]?(?:\d+p\d+|\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"  # file names spell 1.5 as 1p5 too
+_NOT_MID_NUMBER = r"(?<!\d)(?<!\d[.,p])"
+_NOT_A_SEPARATOR = r"(?!(?<=[^\W_])[-+.])"  # straight after a word, as in loop-70km
 _EXAMPLE = "{distance_km}km_{wavelength_nm}nm.mat"
 
 
@@ -44,7 +47,7 @@ class Labelling:
     def values(self, path: str | None, in_dump: Mapping[str, Label]) -> dict[str, Label]:
         """Every label, with None where it is unknown. The path counts before the dump's variables."""
         match = self.pattern.search(PurePath(path).as_posix()) if self.pattern and path else None
-        in_path = dict(zip(self.in_pattern, map(as_label, match.groups()), strict=True)) if match else {}
+        in_path = dict(zip(self.in_pattern, map(_in_name, match.groups()), strict=True)) if match else {}
         return {name: in_path.get(name, in_dump.get(name)) for name in self.names}
 
 
@@ -53,6 +56,13 @@ def as_label(text: str) -> Label:
     if not re.fullmatch(_NUMBER, text, re.ASCII) or not math.isfinite(number := float(text)):
         return text
     return text if text.lstrip("+-").isdigit() and int(text) != number else number
+
+
+def _in_name(text: str) -> Label:
+    if not re.fullmatch(_IN_NAME, text, re.IGNORECASE):
+        return text
+    label = as_label(text.lower().replace("p", ".").replace("−", "-"))
+    return text if isinstance(label, str) else label
 
 
 def _compile(pattern: str) -> tuple[tuple[str, ...], re.Pattern[str]]:
@@ -76,9 +86,9 @@ def _literal(text: str) -> str:
 def _value_after(text: str) -> str:
     """A number is tried first, so that it stays whole. Text must not take what a `*` before it stands for."""
     if text.endswith("*"):
-        return f"({_NUMBER})"
+        return f"{_NOT_MID_NUMBER}{_NOT_A_SEPARATOR}({_IN_NAME})"
     separator = re.escape(text[-1]) if "*" in text and not text[-1].isalnum() else ""
-    return f"({_NUMBER}|[^/{separator}]+?)"
+    return f"({_IN_NAME}|[^/{separator}]+?)"
 
 
 @dataclass(frozen=True)
@@ -90,6 +100,7 @@ class Recipe:
     count_symbols: int | None = None  # of each mode, on which bits are counted; None: all
     pool: bool = False
     labelling: Labelling = field(default_factory=Labelling)
+    fingerprints: bool = False  # by which `watch` knows a snapshot again
 
 
 @dataclass(frozen=True)

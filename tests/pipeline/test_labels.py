@@ -54,6 +54,18 @@ def test_two_variables_of_one_name_must_agree():
         ("{a}-{b}.mat", "-3--5.mat", {"a": -3, "b": -5}),
         ("{d}km/({n}).mat", "70km/(2).mat", {"d": 70, "n": 2}),
         ("{d}km.mat", "420m.mat", {"d": None}),
+        ("*{d}km", "loop-70km.mat", {"d": 70}),
+        ("*{d}km", "2025-01-05-70km.mat", {"d": 70}),
+        ("*{d}km", "loop.70km.mat", {"d": 70}),
+        ("*{d}km", "loop_1p5km.mat", {"d": 1.5}),
+        ("*{d}km", "loop_1,50km.mat", {"d": None}),
+        ("launch_{p}dBm", "launch_-3dBm.mat", {"p": -3}),
+        ("launch{p}dBm", "launch-3dBm.mat", {"p": -3}),
+        ("*{p}dBm", "launch_-3dBm.mat", {"p": -3}),
+        ("*{p}dBm", "launch--0P5dBm.mat", {"p": -0.5}),
+        ("*{p}dBm", "launch_−3dBm.mat", {"p": -3}),
+        ("*{p}dBm", "-3dBm.mat", {"p": -3}),
+        ("{d}km_{core}", "1p5km_Top.mat", {"d": 1.5, "core": "Top"}),
     ],
 )
 def test_a_pattern_finds_labels_in_the_path(tmp_path, pattern, name, expected):
