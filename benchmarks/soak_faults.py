@@ -72,7 +72,7 @@ class FaultyWorker:
         return FaultyWorker, (random.Random(self.rng.getrandbits(32)),)
 
     def __call__(self, tasks, recipe):
-        from sdmmon.pipeline.run import run_task
+        from sdmmon.monitor.snapshots import run_task
 
         return [run_task(self._spoiled(task), recipe) for task in tasks]
 

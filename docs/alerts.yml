@@ -3,8 +3,9 @@
 groups:
   - name: sdmmon
     rules:
+      # By arrival, since a dump's own timestamp may be in local time, or from a wrong clock.
       - alert: SdmLinkStale
-        expr: time() - sdmmon_last_success_timestamp_seconds > 600
+        expr: time() - sdmmon_last_arrival_timestamp_seconds > 600
         labels:
           severity: critical
         annotations:

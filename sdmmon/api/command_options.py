@@ -59,6 +59,9 @@ ON_DUMPS = {
         "settle_s": Option(NUMBER, "S", "How long a file written in place must rest, in seconds.", 1.0),
         "poll": Option(SWITCH, "", "Poll for changes, as network shares need.", False),
         "once": Option(SWITCH, "", "Catch up, then exit.", False),
+        "quiet": Option(
+            SWITCH, "", "Print errors and lost dumps, but no line per estimate.", False, short="-q"
+        ),
         "jobs": _JOBS,
     },
     "check": {

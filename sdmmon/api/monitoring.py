@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Generator, Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -37,16 +38,17 @@ def watch(
     """Estimate each dump in `folder` that `history` lacks, and yield the estimates once they are stored.
 
     A file counts as written when it arrives by a rename, or has not changed for `settle_s` seconds. This
-    goes on for as long as you iterate, or with `once` until it has caught up. Missed dumps and files that do
-    not settle are warnings of the logger "sdmmon". The work runs in `jobs` worker processes, so guard your
-    script with `if __name__ == "__main__"`.
+    goes on for as long as you iterate, or with `once` until it has caught up. Of a series that grows, only
+    the new snapshots are stored. Missed dumps, files that do not settle, and tables, which are passed over,
+    are warnings of the logger "sdmmon". The work runs in `jobs` worker processes, so guard your script
+    with `if __name__ == "__main__"`.
     """
     from sdmmon.monitor.batch import Runner
     from sdmmon.monitor.watch.history import History
     from sdmmon.monitor.watch.service import WatchSettings, serve
     from sdmmon.monitor.workers import process_pool
 
-    recipe = make_recipe(options)
+    recipe = replace(make_recipe(options), fingerprints=True)
     require_range("settle_s", settle_s, 0.01, 86_400)
     require_range("jobs", jobs, 1, MAX_JOBS)
     metrics_path = None if prometheus is None else Path(prometheus)

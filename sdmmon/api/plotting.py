@@ -12,6 +12,7 @@ from sdmmon.arguments import with_checked_arguments
 from sdmmon.dumps.dump import Source, source_name
 from sdmmon.errors import UsageError, require_extra, require_range
 from sdmmon.estimators.table import default_table
+from sdmmon.monitor.snapshots import overridden_links, warn_of_renaming
 from sdmmon.pipeline.analysis import labelled
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.profile import make_profile
@@ -133,6 +134,7 @@ def _snapshot_figure(source: Source, snapshot: int, recipe: Recipe) -> "Figure":
     from sdmmon.report.plots.snapshot import channel_figure, dump_figure
 
     analysis, dump = analyse_snapshot(source, snapshot, recipe)
+    warn_of_renaming(source_name(source), overridden_links([dump]), recipe)
     profile = make_profile(analysis, dump)
     if matrix := analysis.measurement.matrix:
         return channel_figure(profile, matrix)

@@ -12,9 +12,10 @@ from typing import NamedTuple, Self
 
 from sdmmon.dumps.dump import Source, source_name
 from sdmmon.errors import SdmmonError, UsageError
+from sdmmon.monitor.snapshots import ReadOutcome, run_tasks, warn_of_renaming
 from sdmmon.monitor.workers import Workers
 from sdmmon.pipeline.recipe import Recipe, Task
-from sdmmon.pipeline.run import Outcome, error_record, run_tasks
+from sdmmon.pipeline.run import Outcome, error_record
 
 OpenExecutor = Callable[[], AbstractContextManager[Workers]]
 
@@ -40,6 +41,7 @@ class Runner:
         self._open_executor, self.recipe = open_executor, _with_absolute_paths(recipe)
         self._resources = ExitStack()
         self._has_worked = False
+        self._renamed: set[str] = set()
 
     def __enter__(self) -> Self:
         self._restart()
@@ -63,8 +65,9 @@ class Runner:
                 waiting.append(event)
             elif event is not None:
                 end = event
-            for result in self._pop_done(pending):
-                yield result
+            for task, outcome in self._pop_done(pending):
+                self._tell_renamed(task, outcome)
+                yield task, outcome
                 finished += 1
                 slots.release()
             while waiting and len(pending) < _GROUPS_PER_WORKER * self._workers.count:
@@ -73,6 +76,12 @@ class Runner:
                 pending.append(group)
         if not isinstance(end, StopIteration):
             raise end
+
+    def _tell_renamed(self, task: Task, outcome: Outcome) -> None:
+        if isinstance(outcome, ReadOutcome):
+            names = [name for name in outcome.overridden_links if name not in self._renamed]
+            self._renamed.update(names)
+            warn_of_renaming(task.name, names, self.recipe)
 
     def _next_event(self, events: SimpleQueue[_Event]) -> _Event:
         """A cluster that goes away, or has no workers, leaves its futures open, so it is asked after."""

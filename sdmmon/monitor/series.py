@@ -8,6 +8,7 @@ from collections.abc import Generator
 from contextlib import suppress
 from itertools import islice
 
+from sdmmon.monitor.snapshots import overridden_links, warn_of_renaming
 from sdmmon.pipeline.recipe import Recipe, Task
 from sdmmon.pipeline.run import Chunk, Outcome, estimate_chunk, read_task
 
@@ -21,6 +22,7 @@ def run_alone(task: Task, recipe: Recipe, jobs: int) -> Generator[Outcome, None,
     if isinstance(chunks, Outcome):
         yield chunks
         return
+    warn_of_renaming(task.name, overridden_links(dump for chunk in chunks for dump in chunk.dumps), recipe)
     remaining, jobs = deque(chunks), min(jobs, len(chunks) // _CHUNKS_PER_WORKER)
     if jobs > 1:
         yield from _on_workers(remaining, recipe, jobs)

@@ -8,7 +8,9 @@ tests:
       - {series: 'sdmmon_status{link="east"}', values: 0x120}
       - {series: 'sdmmon_snr_db{link="east"}', values: 15x120}
       - {series: 'sdmmon_sigma_mdg_db{link="east"}', values: 3x120}
-      - {series: 'sdmmon_last_success_timestamp_seconds{link="east"}', values: 0+60x120}
+      - {series: 'sdmmon_last_arrival_timestamp_seconds{link="east"}', values: 0+60x120}
+      # Its receiver stamps local time, five hours west of UTC.
+      - {series: 'sdmmon_last_success_timestamp_seconds{link="east"}', values: -18000+60x120}
       - {series: 'sdmmon_estimates_total{link="east",status="ok"}', values: 0+1x120}
       # A retry removes an error, and later the exporter is away for half an hour.
       - {series: 'sdmmon_estimates_total{link="east",status="error"}', values: 3x30 2x30 _x30 2x30}
@@ -60,7 +62,7 @@ tests:
     input_series:
       - {series: 'sdmmon_snr_db{link="east"}', values: 15x90 13x30}
       - {series: 'sdmmon_sigma_mdg_db{link="east"}', values: 3x90 5x30}
-      - {series: 'sdmmon_last_success_timestamp_seconds{link="east"}', values: 0+60x99 6000x20}
+      - {series: 'sdmmon_last_arrival_timestamp_seconds{link="east"}', values: 0+60x99 6000x20}
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 115m

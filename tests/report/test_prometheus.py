@@ -82,6 +82,7 @@ def test_the_alert_rules_use_metrics_that_exist():
     folder = FolderMetrics("dumps")
     links = LinkMetrics(folder.labels)
     links.show(sdmmon.Estimate(method="lut", status="ok", snr_db=15.0, sigma_mdg_db=3.0))
+    links.note_arrival(None, 1e9)
     exported = set(re.findall(r"sdmmon_\w+", exposition(links, folder).decode()))
     assert set(re.findall(r"sdmmon_\w+", (ROOT / "docs/alerts.yml").read_text("utf-8"))) <= exported
 

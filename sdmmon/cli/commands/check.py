@@ -12,7 +12,7 @@ from typer import Argument, Exit, Option
 
 import sdmmon
 from sdmmon.api.command_options import ON_DUMPS
-from sdmmon.cli.console import FAILED, report_failure, show_version
+from sdmmon.cli.console import FAILED, report_failure, show_version, telling_the_log
 from sdmmon.cli.inputs import dump_source
 from sdmmon.cli.options import with_dump_options
 from sdmmon.errors import UsageError, require_range
@@ -42,7 +42,7 @@ def command(
     **options: Any,
 ) -> None:
     """Judge a dump against thresholds, as a Nagios or Icinga plugin."""
-    with _time_limit(timeout, dump):
+    with _time_limit(timeout, dump), telling_the_log():
         source = dump_source(dump)
         if isinstance(source, str) and Path(source).is_dir():
             raise UsageError(f"{source} is a folder. Name one dump.")

@@ -70,9 +70,10 @@ def command(
     )
     # Rows on the terminal are progress enough, and a bar would garble them.
     with_bar = several and (output is not None or not sys.stdout.isatty())
+    may_log = scheduler or options.get("link") or options.get("config")  # else spare the import of logging
     statuses: Counter[str] = Counter()
     with (
-        telling_the_log() if scheduler else nullcontext(),
+        telling_the_log() if may_log else nullcontext(),
         quiet_on_closed_pipe(),
         closing(batch),
         closing(_reported(batch, statuses, with_bar=with_bar)) as estimates,

@@ -8,7 +8,7 @@ from typer import Argument, Exit
 
 import sdmmon
 from sdmmon.api.command_options import ON_DUMPS
-from sdmmon.cli.console import quiet_on_closed_pipe, tell
+from sdmmon.cli.console import quiet_on_closed_pipe, tell, telling_the_log
 from sdmmon.cli.inputs import expand_wildcards, piped_bytes
 from sdmmon.cli.options import with_dump_options
 
@@ -43,16 +43,17 @@ def command(
         from sdmmon.monitor.cores import available_cores
 
         jobs = available_cores() if jobs is None else jobs
-    sweep = sdmmon.plot(
-        [name if (piped := piped_bytes(name)) is None else piped for name in names],
-        output,
-        snapshot=snapshot,
-        against=against,
-        span_km=span_km,
-        pool_by=pool_by or (),
-        jobs=jobs,
-        **options,
-    )
+    with telling_the_log():
+        sweep = sdmmon.plot(
+            [name if (piped := piped_bytes(name)) is None else piped for name in names],
+            output,
+            snapshot=snapshot,
+            against=against,
+            span_km=span_km,
+            pool_by=pool_by or (),
+            jobs=jobs,
+            **options,
+        )
     tell(f"Wrote {output}.")
     if sweep is not None:
         _report(sweep)

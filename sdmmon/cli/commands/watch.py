@@ -27,6 +27,7 @@ def command(
     settle_s: float,
     poll: bool,
     once: bool,
+    quiet: bool,
     jobs: int | None,
     **options: Any,
 ) -> None:
@@ -41,7 +42,8 @@ def command(
     with telling_the_log(), closing(estimates):
         for estimate in estimates:
             failed = failed or estimate.status == "error"
-            tell(_summary(estimate))
+            if estimate.error or not quiet:
+                tell(_summary(estimate))
     raise Exit(1 if failed else 0)
 
 

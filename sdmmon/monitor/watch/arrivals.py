@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import math
 import os
 import time
 from dataclasses import dataclass
@@ -57,6 +58,11 @@ class Arrival:
     @property
     def held_bytes(self) -> int:
         return len(self.content or b"")
+
+    @property
+    def arrived_s(self) -> float | None:
+        """In Unix seconds. None if the file was there before `watch` looked."""
+        return time.time() - (time.monotonic() - self.seen_at) if self.unwatched_s < math.inf else None
 
     def is_readable(self) -> bool:
         """Whether it is in memory, or still in its file."""

@@ -7,8 +7,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from sdmmon.monitor.batch import Runner
+from sdmmon.monitor.snapshots import Fingerprint, ReadOutcome
 from sdmmon.monitor.watch.arrivals import PATIENCE, Arrival, Miss, Stamp, dump_name
-from sdmmon.monitor.watch.parts import DumpId, Ledger, StoredDump
+from sdmmon.monitor.watch.parts import DumpId, Growth, Ledger, StoredDump
 from sdmmon.pipeline.recipe import Task
 from sdmmon.pipeline.run import Outcome
 
@@ -141,6 +142,8 @@ class Estimator:
         last, unwatched_s = self._ledger.last.get(job.dump.name), job.arrival.unwatched_s
         if last is None or not unwatched_s or self._replaced(job):
             return False
+        if self._ledger.continued(job.dump, _fingerprints(job.outcome)):
+            return False
         return unwatched_s >= abs(job.dump.modified_ns - last.modified_ns) / 2e9
 
     def _replaced(self, job: _Job) -> DumpId | None:
@@ -159,8 +162,15 @@ class Estimator:
             self._retries[arrival.path, arrival.stamp] = _Job(arrival, job.dump, job.retries + 1, due)
         if not (provisional and job.retries):
             file_time, old = job.dump.modified or datetime.now(UTC), self._replaced(job)
-            estimates = [replace(each, timestamp=each.timestamp or file_time) for each in outcome.estimates]
-            self._enter(StoredDump(job.dump, estimates, provisional, old))
+            found = _fingerprints(outcome)
+            continued = self._ledger.continued(job.dump, found)
+            series, new = continued or (self._ledger.new_series(), range(len(outcome.estimates)))
+            if continued and old and not self._ledger.is_provisional(old):
+                old = None  # it was not half written, and its records stay even if all are errors
+            added = [outcome.estimates[index] for index in new]
+            estimates = [replace(each, timestamp=each.timestamp or file_time) for each in added]
+            growth = Growth(series, [found[index] for index in new]) if found and not provisional else None
+            self._enter(StoredDump(job.dump, estimates, provisional, old, growth, job.arrival.arrived_s))
             if old and old.name != job.dump.name:  # the records keep their place, but the name's last is this
                 self._enter(StoredDump(job.dump, [], provisional))
 
@@ -181,3 +191,7 @@ class Estimator:
         if miss not in self._ledger.misses:
             self._ledger.misses.add(miss)
             self._round.misses.append(miss)
+
+
+def _fingerprints(outcome: Outcome | None) -> tuple[Fingerprint, ...]:
+    return outcome.fingerprints if isinstance(outcome, ReadOutcome) else ()

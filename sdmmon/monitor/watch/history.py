@@ -19,6 +19,8 @@ from sdmmon.monitor.watch.parts import DumpId, Ledger, Part, StoredDump, read_li
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.report.formats.parquet import label_types, read_estimates, read_header
 
+PART_NAMES = f"part-{'[0-9]' * 6}.parquet"
+
 _ROWS_PER_PART = 2000  # each round rewrites the newest part, so it must stay small
 
 
@@ -31,7 +33,7 @@ def read_history(path: str | os.PathLike[str]) -> Iterator[Estimate]:
 
 def part_paths(folder: Path) -> list[Path]:
     """Oldest first."""
-    return sorted(folder.glob(f"part-{'[0-9]' * 6}.parquet"))
+    return sorted(folder.glob(PART_NAMES))
 
 
 class History:

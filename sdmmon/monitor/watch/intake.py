@@ -18,10 +18,12 @@ from sdmmon.monitor.sources import is_dump, is_named_as_dump, why_unreadable
 from sdmmon.monitor.watch.arrivals import PATIENCE, Arrival, Miss, Stamp, Waiting, dump_name
 from sdmmon.monitor.watch.changes import folder_events
 from sdmmon.monitor.watch.events import TICK_S, Event, Kind
+from sdmmon.monitor.watch.history import PART_NAMES
 
 _ROOM_BYTES = 1 << 28  # for copies that wait; past it, dumps are read from the folder when their turn comes
 _STOP_PATIENCE_S = 5.0  # the thread may hang on a share that has gone
 _RECHECK_S = 1.0  # between two tries at the unreadable folders
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".parquet")
 
 
 class Intake:
@@ -43,6 +45,7 @@ class Intake:
         self._followed: dict[Path, FollowedFile] = {}
         self._handed_over: dict[Path, Stamp] = {}
         self._places: dict[int, tuple[Path, Stamp]] = {}  # by inode: where and how a file was last seen
+        self._passed_over: set[tuple[Path, str]] = set()  # the folders and suffixes of tables
         self._closing_time, self._recheck_time = math.inf, -math.inf
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._started, self._stop = threading.Event(), threading.Event()
@@ -166,7 +169,22 @@ class Intake:
             known = self._handed_over.get(path)
             if stamp == known if known else self._is_stored(dump_name(path, self._folder), stamp):
                 return False
-        return is_dump(path) and not self._is_alias(path)
+        if is_dump(path):
+            return not self._is_alias(path)
+        if stamp.size and event.kind not in (Kind.CREATED, Kind.WRITTEN):  # or it may yet become a dump
+            self._tell_if_table(path)
+        return False
+
+    def _tell_if_table(self, path: Path) -> None:
+        """Once for each folder and suffix. A history may lie in the watched folder."""
+        place = path.parent, path.suffix.lower()
+        if place[1] in _TABLE_SUFFIXES and place not in self._passed_over and not path.match(PART_NAMES):
+            self._passed_over.add(place)
+            log.warning(
+                f"{path}: passed over, like any other {place[1]} table in its folder, since a table may be "
+                "the symbols of another file. Save dumps as .npz, .mat, HDF5 or JSON, or name tables to "
+                "sdmmon estimate."
+            )
 
     def _is_alias(self, path: Path) -> bool:
         """Whether it is a link to a file that is watched under its own name."""

@@ -7,9 +7,13 @@ Both appear in one atomic step, wherever the process is killed. The metadata's k
 - `dump_of_row`: for each record an index into `dumps`, or null where format 1 did not keep it
 - `provisional`: the indices of dumps that the machine failed on, whose records another try will replace
 - `missed`: each miss's name, count and time
+- `series`: for each dump null, or its series' number and the fingerprints of the snapshots that it added
+- `arrived`: for each dump when `watch` saw it come, in Unix seconds, or null if it was there before
+
+Formats 1 to 3 lack the last two.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from itertools import repeat
@@ -19,6 +23,7 @@ from typing import Any, NamedTuple
 import pyarrow.parquet as pq
 
 from sdmmon.files import atomic_write
+from sdmmon.monitor.snapshots import Fingerprint, new_snapshots
 from sdmmon.monitor.watch.arrivals import Miss, Stamp
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.report.formats.parquet import damage_guard, read_estimates, read_header, write_parquet
@@ -47,6 +52,13 @@ class DumpId(NamedTuple):
         return datetime.fromtimestamp(seconds, UTC) if 0 <= seconds <= latest.timestamp() else None
 
 
+class Growth(NamedTuple):
+    """The snapshots that a dump added to a series: the states of one file, for as long as they overlap."""
+
+    series: int
+    fingerprints: list[Fingerprint]
+
+
 class StoredDump(NamedTuple):
     """A dump with its records."""
 
@@ -54,6 +66,8 @@ class StoredDump(NamedTuple):
     estimates: list[Estimate]
     provisional: bool = False
     replaces: DumpId | None = None  # an earlier try, or the same file when it was half written
+    growth: Growth | None = None
+    arrived_s: float | None = None
 
 
 class StoredRow(NamedTuple):
@@ -71,6 +85,8 @@ class Part:
     dumps: list[DumpId] = field(default_factory=list)
     provisional: list[DumpId] = field(default_factory=list)
     misses: list[Miss] = field(default_factory=list)
+    growths: dict[DumpId, Growth] = field(default_factory=dict)
+    arrived_s: dict[DumpId, float] = field(default_factory=dict)
 
     def adding(self, entries: list[StoredDump], misses: list[Miss]) -> "Part":
         return Part(
@@ -79,6 +95,8 @@ class Part:
             self.dumps + [entry.dump for entry in entries],
             self.provisional + [entry.dump for entry in entries if entry.provisional],
             self.misses + misses,
+            self.growths | {entry.dump: entry.growth for entry in entries if entry.growth},
+            self.arrived_s | {entry.dump: entry.arrived_s for entry in entries if entry.arrived_s},
         )
 
     def replacing(self, old: DumpId, entry: StoredDump) -> "Part":
@@ -90,6 +108,8 @@ class Part:
             [entry.dump if dump == old else dump for dump in self.dumps],
             [dump for dump in self.provisional if dump != old] + new.provisional,
             self.misses,
+            self.growths | new.growths,
+            self.arrived_s | new.arrived_s,
         )
 
 
@@ -101,6 +121,7 @@ class Summary(NamedTuple):
     timestamps: list[int | None]
     dumps: list[DumpId | None]
     misses: list[Miss]
+    arrived_s: dict[DumpId, float]
 
 
 def read_listing(path: Path) -> Part:
@@ -131,7 +152,8 @@ def read_summary(path: Path) -> Summary:
         links, statuses, timestamps = file.read(["link", "status", "timestamp"], use_threads=False).columns
         listing = _listing(notes)
         columns = [column.to_pylist() for column in (links, statuses, timestamps.cast("int64"))]
-        return Summary(columns[0], columns[1], columns[2], _dump_of_row(listing, notes), listing.misses)
+        dumps = _dump_of_row(listing, notes)
+        return Summary(columns[0], columns[1], columns[2], dumps, listing.misses, listing.arrived_s)
 
 
 def write_part(path: Path, part: Part, labels: Mapping[str, type] | None = None) -> None:
@@ -143,6 +165,8 @@ def write_part(path: Path, part: Part, labels: Mapping[str, type] | None = None)
         "dump_of_row": [indices.get(row.dump) for row in part.rows],
         "provisional": [indices[dump] for dump in part.provisional],
         "missed": part.misses,
+        "series": [part.growths.get(dump) for dump in part.dumps],
+        "arrived": [part.arrived_s.get(dump) for dump in part.dumps],
     }
     with atomic_write(path) as stream:
         write_parquet([row.estimate for row in part.rows], Estimate, stream, notes, labels)
@@ -155,6 +179,12 @@ def _listing(notes: dict[str, Any]) -> Part:
         dumps=dumps,
         provisional=[dumps[index] for index in notes.get("provisional", [])],
         misses=[Miss(*each) for each in notes.get("missed", [])],
+        growths={
+            dump: Growth(each[0], [*map(Fingerprint._make, each[1])])
+            for dump, each in zip(dumps, notes.get("series", []), strict=False)
+            if each
+        },
+        arrived_s={dump: each for dump, each in zip(dumps, notes.get("arrived", []), strict=False) if each},
     )
 
 
@@ -174,11 +204,16 @@ class Ledger:
         self._provisional: dict[tuple[int, int], set[DumpId]] = {}  # by size and time
         self._by_file: dict[tuple[str, int, int], DumpId] = {}  # by content, time and inode
         self._by_content: dict[tuple[str, int], DumpId] = {}  # the newest, by content and time
+        self._snapshots: dict[int, list[Fingerprint]] = {}  # by series
+        self._series: dict[str | int, int] = {}  # by its file's name, and by its inode
+        self._next_series = 0
 
     def load(self, part: Part) -> None:
         """Take in a stored part. The oldest comes first."""
         for dump in part.dumps:
-            self._list(dump)
+            self._list(dump, part.growths.get(dump))
+        for growth in part.growths.values():
+            self._extend(growth)
         for dump in part.provisional:
             self._provisional.setdefault(dump.stamp[:2], set()).add(dump)
         self.misses.update(part.misses)
@@ -191,7 +226,26 @@ class Ledger:
         if entry.provisional:
             self._provisional.setdefault(dump.stamp[:2], set()).add(dump)
         if not (old and old.sha256 and old.name == dump.name and old != self.last[dump.name]):
-            self._list(dump)  # unless it is a late try at a dump that others have followed
+            self._list(dump, entry.growth)  # unless it is a late try at a dump that others have followed
+        if entry.growth:
+            self._extend(entry.growth)
+
+    def continued(self, dump: DumpId, found: Sequence[Fingerprint]) -> tuple[int, list[int]] | None:
+        """The stored series that a file's snapshots overlap, and the indices of those that it lacks.
+
+        The inodes find a file that was moved. A single snapshot after a single one is always a new dump.
+        """
+        last = self.last.get(dump.name)
+        for key in (dump.name, dump.inode, last.inode if last else 0):
+            if key and (series := self._series.get(key)) is not None:
+                stored = self._snapshots[series]
+                if max(len(found), len(stored)) > 1 and len(new := new_snapshots(found, stored)) < len(found):
+                    return series, new
+        return None
+
+    def new_series(self) -> int:
+        """A number that none has."""
+        return self._next_series
 
     def is_last(self, name: str, stamp: Stamp) -> bool:
         """Whether the name last held a file of this size and time, which is stored for good."""
@@ -229,8 +283,14 @@ class Ledger:
         has_moved = not (here and there) if twin.inode == dump.inode else here and not there
         return twin if has_moved else None
 
-    def _list(self, dump: DumpId) -> None:
+    def _extend(self, growth: Growth) -> None:
+        self._snapshots.setdefault(growth.series, []).extend(growth.fingerprints)
+        self._next_series = max(self._next_series, growth.series + 1)
+
+    def _list(self, dump: DumpId, growth: Growth | None) -> None:
         name, _, modified_ns, sha256, inode = dump
+        if growth:
+            self._series[name] = self._series[inode] = growth.series
         if sha256:
             self.last[name] = dump
             self._by_file[sha256, modified_ns, inode] = self._by_content[sha256, modified_ns] = dump

@@ -55,6 +55,7 @@ class MetricsFile:
             for estimate in entry.estimates:
                 self._links.count(estimate.link, estimate.status)
                 self._show(estimate, entry.dump, arrival_ns)
+                self._note_arrival(estimate.link, estimate.status, entry.dump, entry.arrived_s)
         self._count(round_.misses)
         before = self._folder.unsettled_files, self._folder.unreadable_folders
         self._folder.unsettled_files, self._folder.unreadable_folders = unsettled, unreadable
@@ -74,12 +75,14 @@ class MetricsFile:
         kinds: dict[tuple[object, ...], list[_Row]] = defaultdict(list)
         now_us = time.time_ns() // 1000
         for part in part_paths(history):
-            links, statuses, timestamps_us, dumps, misses = read_summary(part)
+            links, statuses, timestamps_us, dumps, misses, arrived_s = read_summary(part)
             self._count(misses)
             for (link, status), count in Counter(zip(links, statuses, strict=True)).items():
                 self._links.count(link, status, count)
             for number, time_us in enumerate(timestamps_us):
                 dump = dumps[number] or _UNKNOWN
+                stand_in_s = time_us / 1e6 if time_us and dump is _UNKNOWN else None
+                self._note_arrival(links[number], statuses[number], dump, arrived_s.get(dump, stand_in_s))
                 own_us = time_us if time_us and abs(time_us - dump.modified_ns // 1000) > 1 else 0
                 arrival_ns = self._arrival_ns(dump)
                 is_ahead = own_us > now_us or arrival_ns > 1000 * now_us
@@ -92,6 +95,11 @@ class MetricsFile:
             estimates, _ = read_estimates(part, [row.number for row in rows])
             for estimate, row in zip(estimates, rows, strict=True):
                 self._show(estimate, row.dump, row.arrival_ns)
+
+    def _note_arrival(self, link: str | None, status: str, dump: DumpId, arrived_s: float | None) -> None:
+        """Of a dump that `watch` did not see come, only the file's time tells."""
+        if status != "error":
+            self._links.note_arrival(link, arrived_s or dump.modified_ns / 1e9)
 
     def _arrival_ns(self, dump: DumpId) -> int:
         """Its file's time, but not before that of the name's last dump: a copy may keep an older one."""

@@ -8,8 +8,10 @@ tell. They may be hours apart, so like is compared with like.
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from typing import BinaryIO
 
 from prometheus_client import CollectorRegistry, generate_latest
@@ -124,11 +126,17 @@ class LinkMetrics(Collector):
         self._folder_labels = folder_labels or {}
         self._latest = LatestEstimates()
         self._last_success: dict[str, float] = {}
+        self._last_arrival: dict[str, float] = {}
         self._counts: dict[str, Counter[str]] = {NAMELESS: Counter()} if folder_labels else {}
 
     def count(self, link: str | None, status: str, records: int = 1) -> None:
         """Add to a link's counter."""
         self._counts.setdefault(printable(link or NAMELESS), Counter())[status] += records
+
+    def note_arrival(self, link: str | None, seconds: float) -> None:
+        """A good dump came at this Unix time, or now if that lies ahead. A late one counts too."""
+        name, seconds = printable(link or NAMELESS), min(seconds, time.time())
+        self._last_arrival[name] = max(seconds, self._last_arrival.get(name, seconds))
 
     def show(self, estimate: Estimate, *, file_time: datetime | None = None) -> None:
         """Show the estimate, unless the link has a newer one."""
@@ -156,6 +164,9 @@ class LinkMetrics(Collector):
         yield from _gauge("status", "The latest estimate's status: 0 ok, 1 warning, 2 error.", statuses)
         yield from _gauge(
             "last_success_timestamp_seconds", "When the link last gave an estimate.", self._last_success
+        )
+        yield from _gauge(
+            "last_arrival_timestamp_seconds", "When the link's last good dump arrived.", self._last_arrival
         )
         yield from _labels(latest)
         yield _warnings(latest)
@@ -210,7 +221,17 @@ def write_prometheus(records: Iterable[Record], kind: type[Record], stream: Bina
             raise UsageError("The prometheus format is for estimates. Use table, jsonl, csv or parquet.")
         metrics.count(record.link, record.status)
         metrics.show(record)
+        if record.status != "error":
+            metrics.note_arrival(record.link, _file_time(record.source))
     stream.write(exposition(metrics))
+
+
+def _file_time(source: str | None) -> float:
+    """The present for a dump that is in no file, as from a pipe."""
+    with suppress(OSError, ValueError):
+        if source and Path(source).is_file():
+            return Path(source).stat().st_mtime
+    return time.time()
 
 
 def _gauge(name: str, description: str, values: Mapping[str, float | None]) -> Iterator[Metric]:

@@ -10,11 +10,11 @@ import pytest
 import sdmmon
 from sdmmon import files
 from sdmmon.monitor import workers
+from sdmmon.monitor.snapshots import run_task
 from sdmmon.monitor.watch import estimating
 from sdmmon.monitor.watch import history as history_module
 from sdmmon.monitor.watch.parts import DumpId
 from sdmmon.pipeline.recipe import Task
-from sdmmon.pipeline.run import run_task
 from tests.monitor.watch.watching import catch_up, metrics_in, rename_into, stored, tiny, watching
 
 
@@ -48,7 +48,7 @@ def lack_memory(patch, times=1000):
     def run(task, recipe):
         return run_task(Task(task.name, next(spoiled, task.source)), recipe)
 
-    patch.setattr("sdmmon.pipeline.run.run_task", run)
+    patch.setattr("sdmmon.monitor.snapshots.run_task", run)
 
 
 def fail_to_read(patch):
