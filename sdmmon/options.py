@@ -182,6 +182,14 @@ class DumpOptions:
     sinr_per: str | None = _format(
         "snapshot|mode", "What a list of SINRs runs over, where both would fit.", choices=("snapshot", "mode")
     )
+    time_zone: str | None = _format(
+        "ZONE", "Of times that state none: Europe/Paris, -05:00 or local. [default: UTC]"
+    )
+    date_order: str | None = _format(
+        "ORDER",
+        "Dates such as 01/02/2026 are day-first or month-first.",
+        choices=("day-first", "month-first"),
+    )
     skip_symbols: int = _format(
         "N", "Leave out the first N symbols, such as those from training.", 0, limits=(0, math.inf)
     )

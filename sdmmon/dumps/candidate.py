@@ -22,6 +22,7 @@ from sdmmon.dumps.variables.settings import (
     time_warnings,
 )
 from sdmmon.dumps.variables.signals import Signals
+from sdmmon.dumps.variables.times import as_datetime, time_order
 from sdmmon.errors import DumpError, UsageError
 from sdmmon.theory.qam import modulation_name
 
@@ -37,11 +38,19 @@ _CONJUGATE_SHARE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A source's snapshots, and the choices that led to them."""
+    """A source's snapshots from the earliest to the latest, and the choices that led to them."""
 
     dumps: list[Dump]
     equalizer: Equalizer
     signals: Signals
+
+    @property
+    def latest_index(self) -> int:
+        """Of the latest snapshot whose taps are neither empty nor diverged, if there is one."""
+        taps = [(index, dump.equalizer) for index, dump in enumerate(self.dumps)]
+        return next(
+            (index for index, each in taps[::-1] if np.isfinite(each).all() and each.any()), len(taps) - 1
+        )
 
     @property
     def options(self) -> dict[str, str | None]:
@@ -79,7 +88,7 @@ class Candidate:
         dumps = []
         for index, dump in enumerate(self.dumps):
             beside = (
-                each.dumps[index if len(each.dumps) == len(self.dumps) else each.equalizer.latest_index]
+                each.dumps[index if len(each.dumps) == len(self.dumps) else each.latest_index]
                 for each in alternatives
             )
             dumps.append(
@@ -90,7 +99,7 @@ class Candidate:
 
 def telling_snapshots(candidate: Candidate) -> list[int]:
     """The latest at which the link was up, and earlier ones in case that one is spoilt."""
-    latest = candidate.equalizer.latest_index
+    latest = candidate.latest_index
     up = [index for index in range(latest + 1) if not candidate.dumps[index].is_down] or [latest]
     return list(dict.fromkeys([up[-1], up[(len(up) - 1) // 2], up[0]]))
 
@@ -130,7 +139,8 @@ def assemble(
     reports = read_reported(catalogue, options, equalizer.modes, count) if symbols is None else [None] * count
     shares_symbols = symbols is not None and len(symbols) < count
     modulation = _modulation(catalogue, options, blind=symbols is not None and reference is None)
-    times = read_times(catalogue, count)
+    times = read_times(catalogue, options, count)
+    order = time_order(times).tolist()
     links = read_links(catalogue, count) if options.link is None else [str(options.link)] * count
     overridden = overridden_links(catalogue, options.link, count)
     labels = read_labels(catalogue, options.label, count)
@@ -145,16 +155,16 @@ def assemble(
             reference=_of_snapshot(reference, index),
             reported=reports[index],
             modulation=modulation,
-            timestamp=times[index],
+            timestamp=as_datetime(times[index]),
             link=links[index],
             overridden_link=overridden[index],
             labels=labels[index],
-            snapshot=index if equalizer.is_series else None,
-            warnings=_warnings(equalizer, index, reports[index], shares_symbols)
+            snapshot=place if equalizer.is_series else None,
+            warnings=_warnings(equalizer, index, order[-1], reports[index], shares_symbols)
             + time_warnings(catalogue, times[index]),
             **numbers,
         )
-        for index in range(count)
+        for place, index in enumerate(order)
     ]
     return Candidate(dumps, equalizer, signals)
 
@@ -179,13 +189,13 @@ def _modulation(catalogue: Catalogue, options: ReadOptions, *, blind: bool) -> s
 
 
 def _warnings(
-    equalizer: Equalizer, index: int, reported: Reported | None, shares_symbols: bool
+    equalizer: Equalizer, index: int, latest: int, reported: Reported | None, shares_symbols: bool
 ) -> tuple[str, ...]:
     taps, warnings = equalizer.banks[index], []
     if reported and reported.could_be_per_mode:
         warnings.append("sinr-per-snapshot")
     shares_sinr = reported.is_shared if reported else shares_symbols
-    if shares_sinr and _has_moved(taps, equalizer.banks[-1]):  # one SINR is taken to be the last snapshot's
+    if shares_sinr and _has_moved(taps, equalizer.banks[latest]):  # one SINR is taken to be the latest one's
         warnings.append("sinr-shared")
     if not equalizer.is_complex and equalizer.modes % 2 == 0 and mixes_modes(taps):
         warnings.append("real-taps")

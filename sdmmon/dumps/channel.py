@@ -23,6 +23,7 @@ from sdmmon.dumps.variables.settings import (
     read_times,
     time_warnings,
 )
+from sdmmon.dumps.variables.times import as_datetime, time_order
 from sdmmon.errors import DumpError, UsageError
 from sdmmon.theory.qam import modulation_name
 
@@ -88,7 +89,7 @@ def find_channel(catalogue: Catalogue, options: ReadOptions) -> ChannelCandidate
     count, modulation = len(matrices), _modulation(catalogue, options)
     links = read_links(catalogue, count) if options.link is None else [str(options.link)] * count
     overridden = overridden_links(catalogue, options.link, count)
-    times, labels = read_times(catalogue, count), read_labels(catalogue, options.label, count)
+    times, labels = read_times(catalogue, options, count), read_labels(catalogue, options.label, count)
     catalogue.used[name] = "channel"
     dumps = [
         Dump(
@@ -98,15 +99,15 @@ def find_channel(catalogue: Catalogue, options: ReadOptions) -> ChannelCandidate
             in_frequency=True,
             bin_order="fft" if options.domain == "time" else options.bin_order,
             modulation=modulation,
-            timestamp=times[index],
+            timestamp=as_datetime(times[index]),
             link=links[index],
             overridden_link=overridden[index],
             labels=labels[index],
-            snapshot=index if "snapshot" in axes else None,
+            snapshot=place if "snapshot" in axes else None,
             warnings=caveats + time_warnings(catalogue, times[index]),
             **numbers,
         )
-        for index in range(count)
+        for place, index in enumerate(time_order(times).tolist())
     ]
     return ChannelCandidate(dumps, name, axes)
 

@@ -24,6 +24,7 @@ from sdmmon.dumps.variables.reported import down_report
 from sdmmon.dumps.variables.selection import Selection, check_alternatives, check_even_cells
 from sdmmon.dumps.variables.settings import read_label, read_setting, read_times
 from sdmmon.dumps.variables.signals import SignalReader
+from sdmmon.dumps.variables.times import as_datetime
 from sdmmon.errors import DumpError, LinkDownError
 
 
@@ -181,12 +182,12 @@ def _stand_in_sizes(
 # What a source that gives no candidate still tells.
 
 
-def salvage_labels(source: Source) -> tuple[str | None, datetime | None]:
+def salvage_labels(source: Source, options: ReadOptions) -> tuple[str | None, datetime | None]:
     """The link's name and the time in a source that is otherwise of no use, to file its error under."""
     link = None
     with suppress(DumpError), open_source(source) as (_, variables):
         link = read_label(Catalogue(variables), "link")
-        return link, read_times(Catalogue(variables), 1)[0]
+        return link, as_datetime(read_times(Catalogue(variables), options, 1)[0])
     return link, None
 
 

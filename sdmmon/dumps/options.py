@@ -3,6 +3,7 @@
 from sdmmon.arguments import flag
 from sdmmon.dumps.layout.layouts import layout_patterns
 from sdmmon.dumps.variables.selection import Coding
+from sdmmon.dumps.variables.times import zone_named
 from sdmmon.errors import UsageError
 from sdmmon.options import FIGURES, DumpOptions, options_of
 from sdmmon.theory.qam import modulation_name
@@ -20,6 +21,8 @@ class ReadOptions(DumpOptions):
             raise UsageError("--channel-key takes one variable's name, and goes without --taps-key.")
         if self.modulation is not None:
             modulation_name(self.modulation)
+        if self.time_zone is not None:
+            zone_named(self.time_zone)
         if self.layout is not None:
             layout_patterns(self.layout)
         if len(figures := [flag(name) for name in FIGURES if getattr(self, name) is not None]) > 1:

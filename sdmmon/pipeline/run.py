@@ -81,7 +81,7 @@ def read_task(task: Task, recipe: Recipe) -> list[Chunk] | Outcome:
         if isinstance(error, DumpError) and not damaged:
             if down := link_down_error(task.source, recipe.read):
                 record = failure(task.name, recipe, down)
-            link, timestamp = salvage_labels(task.source)
+            link, timestamp = salvage_labels(task.source, recipe.read)
             record = replace(record, link=record.link or link, timestamp=timestamp)
             record = labelled(record, recipe, labels_of_refused(task.source, recipe.read.label))
         return Outcome([record], damaged, is_passing(error))

@@ -61,8 +61,9 @@ WARNINGS = {
     "Save symbols or sinr_db per snapshot.",
     "sinr-per-snapshot": "There are as many snapshots as modes, and the reported values are taken as one "
     "per snapshot. Give --sinr-per snapshot or --sinr-per mode.",
-    "time-unreadable": "The dump's timestamp is missing, or gives no exact UTC time, so the record has "
-    "none. Save ISO 8601 text or Unix seconds, in the standard calendar.",
+    "time-unreadable": "The dump's time gives no plausible date, or leaves day against month open, so the "
+    "record has none. For a date such as 01/02/2026, give --date-order day-first or month-first. Or save "
+    "ISO 8601 text or Unix seconds.",
     "conjugate-part": "The real-valued equalizer also undoes much IQ imbalance or skew, which the model "
     "leaves out, so the result may be off. Correct the receiver's IQ errors ahead of the equalizer.",
     "real-taps": "The taps are real numbers, without the structure of a real-valued 2D×2D equalizer. If "

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import datetime
 from functools import partial
 from typing import Any, TypeVar
 
@@ -13,11 +12,11 @@ from sdmmon.arrays import Array
 from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.containers.variable import ROW_AXIS
 from sdmmon.dumps.dump import Label, Source
-from sdmmon.dumps.options import RANGES
+from sdmmon.dumps.options import RANGES, ReadOptions
 from sdmmon.dumps.variables.names import Catalogue, UnsuitableVariable, aliases, flag, leaf, plain, shape_text
 from sdmmon.dumps.variables.selection import matches
-from sdmmon.dumps.variables.times import as_time
-from sdmmon.errors import DumpError
+from sdmmon.dumps.variables.times import CLOCK_FIELDS, parse_times
+from sdmmon.errors import DumpError, is_passing
 
 Value = TypeVar("Value")
 
@@ -25,37 +24,9 @@ _MAX_VALUES = 10_000_000
 _LABELS = ("timestamp", "link", "modulation")  # an estimate can do without them
 
 
-class _NoTime(UnsuitableVariable):
-    """The variable that it names holds no time."""
-
-
 def read_number(catalogue: Catalogue, role: str) -> float | None:
     """One number in its allowed range."""
     return read_setting(catalogue, role, partial(_one_number, role))
-
-
-def read_times(catalogue: Catalogue, snapshots: int) -> list[datetime | None]:
-    """The time of each snapshot. One that cannot be read exactly is None."""
-
-    def convert(name: str, values: Array) -> list[datetime | None]:
-        times = [as_time(value) for value in _per_snapshot(name, values, snapshots)]
-        if not any(times):  # another variable may still have them
-            raise _NoTime(name)
-        return times
-
-    try:
-        times = read_setting(catalogue, "timestamp", convert)
-        if times is None and (name := _time_coordinate(catalogue, snapshots)):
-            catalogue.used[name] = "timestamp"
-            times = convert(name, _values(catalogue, name, "timestamp"))
-    except _NoTime as unreadable:
-        catalogue.used[str(unreadable)], times = "timestamp", None
-    return times or [None] * snapshots
-
-
-def time_warnings(catalogue: Catalogue, time: datetime | None) -> tuple[str, ...]:
-    """For one of the times that read_times gave."""
-    return ("time-unreadable",) if time is None and "timestamp" in catalogue.used.values() else ()
 
 
 def read_links(catalogue: Catalogue, snapshots: int) -> list[str | None]:
@@ -194,24 +165,71 @@ def as_numbers(role: str, name: str, values: Array) -> Array:
         raise refusal from None
 
 
-def _per_snapshot(name: str, values: Array, snapshots: int) -> list[Any]:
+def _per_snapshot(name: str, values: Array, snapshots: int) -> Array:
     if values.shape not in ((), (snapshots,)):
         raise UnsuitableVariable(
             f"{name} has {values.size} values for {snapshots} snapshots. Save one value, or one per snapshot."
         )
-    return list(np.broadcast_to(values, snapshots))
+    return np.broadcast_to(values, snapshots)
 
 
-def _time_coordinate(catalogue: Catalogue, snapshots: int) -> str | None:
-    """A variable `time` is mostly a time axis in seconds. It counts where its units make dates of it."""
-    for name in catalogue.named("time"):
-        has_units = f"{name}.units" in catalogue.variables
-        is_per_snapshot = catalogue.is_near_taps(name) and catalogue.variables[name].size == snapshots
-        if has_units and is_per_snapshot:
-            with suppress(UnsuitableVariable):
-                if _values(catalogue, name, "timestamp").dtype.kind == "M":
-                    return name
-    return None
+# Times.
+
+_LOOSE_TIMES = ("datetime", "time", "date", "clock")  # as often a time axis, a duration or a rate
+
+
+def read_times(catalogue: Catalogue, options: ReadOptions, snapshots: int) -> Array:
+    """Each snapshot's time as datetime64, or NaT. No fault in them is an error."""
+    for alias in (*aliases("timestamp"), *_LOOSE_TIMES):
+        found = {
+            name: _times(catalogue, options, name, snapshots)
+            for name in _candidates(catalogue, "timestamp", alias)
+        }
+        readable = {name: times for name, times in found.items() if not np.isnat(times).all()}
+        for name, times in readable.items():
+            if all(np.array_equal(times, other, equal_nan=True) for other in readable.values()):
+                catalogue.used[name] = "timestamp"
+                return times
+        for name in found:
+            is_meant = alias not in _LOOSE_TIMES or _holds_dates(catalogue, name)
+            if name in readable or (is_meant and not _is_unrelated(catalogue, name, "timestamp")):
+                catalogue.used[name] = "timestamp"
+    return np.full(snapshots, np.datetime64("NaT", "us"))
+
+
+def time_warnings(catalogue: Catalogue, time: np.datetime64) -> tuple[str, ...]:
+    """For one of the times that read_times gave."""
+    return ("time-unreadable",) if np.isnat(time) and "timestamp" in catalogue.used.values() else ()
+
+
+def _times(catalogue: Catalogue, options: ReadOptions, name: str, snapshots: int) -> Array:
+    parse = partial(parse_times, time_zone=options.time_zone, date_order=options.date_order)
+    try:
+        values = _values(catalogue, name, "timestamp")
+        if values.dtype.kind in "iuf" and values.shape in ((CLOCK_FIELDS,), (snapshots, CLOCK_FIELDS)):
+            times = parse(values.reshape(-1, CLOCK_FIELDS))
+            if not np.isnat(times).all():
+                return np.broadcast_to(times, snapshots)
+        values = _per_snapshot(name, values, snapshots)
+        if plain(leaf(name)) == "time" and np.isnat(parse(values)).all():
+            for day in catalogue.named("date")[:1]:  # the hour of the day, beside its date
+                days = _per_snapshot(day, _values(catalogue, day, "timestamp"), snapshots)
+                return parse(
+                    np.array([" ".join(map(as_text, each)) for each in zip(days, values, strict=True)])
+                )
+        return parse(values)
+    except DumpError as error:
+        if is_passing(error):
+            raise
+        return np.full(snapshots, np.datetime64("NaT", "us"))
+
+
+def _holds_dates(catalogue: Catalogue, name: str) -> bool:
+    """Whether a variable of a loose name is plainly a time: text, or a count whose units make dates of it."""
+    with suppress(DumpError):
+        if not catalogue.variables[name].is_numeric or f"{name}.units" in catalogue.variables:
+            return _values(catalogue, name, "timestamp").dtype.kind in "SUM"
+    return False
 
 
 # Labels: variables of the user's own, such as a distance, that go into the record as they are.

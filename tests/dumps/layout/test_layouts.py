@@ -111,7 +111,9 @@ def test_what_is_ambiguous_or_wrong_is_refused_with_its_remedy(arrays, remedy):
 )
 def test_a_series_gives_a_record_each_and_survives_a_diverged_snapshot(arrays):
     records = list(
-        sdmmon.estimate_batch(SETTINGS | arrays | {"sinr_db": [10, 11, 12], "timestamp": [0, 60, 120]})
+        sdmmon.estimate_batch(
+            SETTINGS | arrays | {"sinr_db": [10, 11, 12], "timestamp": 1767225600 + np.array([0, 60, 120])}
+        )
     )
     assert [(r.snapshot, r.status, r.sinr_db, r.timestamp.minute) for r in records] == [
         (0, "ok", 10, 0),
