@@ -3,6 +3,7 @@
 import errno
 import math
 from importlib.util import find_spec
+from typing import ClassVar
 
 
 class SdmmonError(Exception):
@@ -25,12 +26,14 @@ class LinkDownError(DumpError):
     """The receiver reports that it has lost the signal, so its taps are stale."""
 
     CODE = "link-down"
+    _FIGURES: ClassVar = {"sinr_db": "an SINR of {} dB", "q_factor_db": "a Q of {} dB", "ber": "a BER of {}"}
 
     @classmethod
-    def reporting(cls, sinrs_db: list[float]) -> "LinkDownError":
+    def reporting(cls, figure: str, values: list[float]) -> "LinkDownError":
+        stated = cls._FIGURES[figure].format(", ".join(map(str, values[:4])))
         return cls(
-            f"the link is down: its receiver reports an SINR of {', '.join(map(str, sinrs_db[:4]))} dB, as "
-            "modules do without a signal. Check the link. If that value is real, give it as --sinr-db."
+            f"the link is down: its receiver reports {stated}, as modules do without a signal. "
+            "Check the link. If it is up, give its SINR as --sinr-db."
         )
 
 

@@ -108,8 +108,13 @@ class DumpOptions:
         limits=(-20, 80),
     )
     evm_percent: ArrayLike | None = _lacking(
-        "PERCENT", "Or its rms EVM, relative to the mean power.", kind=FIGURE, limits=(0.01, 1000)
+        "PERCENT", "Or its rms EVM.", kind=FIGURE, limits=(0.01, 1000)
     )  # the same range as the SINR's
+    evm_reference: str | None = _lacking(
+        "mean|peak",
+        "The constellation's power that an EVM is relative to. [default: mean]",
+        choices=("mean", "peak"),
+    )
     ber: ArrayLike | None = _lacking(
         "RATIO", "Or its pre-FEC BER. Needs the modulation.", kind=FIGURE, limits=(1e-100, 0.4)
     )  # 0 tells no SINR, and neither does what is nearly 0.5
@@ -181,6 +186,9 @@ class DumpOptions:
     offset_bits: int | None = _format("N", "Unsigned words are offset binary of N bits.", limits=(2, 32))
     sinr_per: str | None = _format(
         "snapshot|mode", "What a list of SINRs runs over, where both would fit.", choices=("snapshot", "mode")
+    )
+    item: str | None = _format(
+        "NAME", "The index or name of the channel or port whose figures count, among several.", kind=NAME
     )
     time_zone: str | None = _format(
         "ZONE", "Of times that state none: Europe/Paris, -05:00 or local. [default: UTC]"

@@ -9,14 +9,15 @@ from sdmmon.arrays import Array, power
 from sdmmon.dumps.dump import Dump, Reported
 from sdmmon.dumps.layout.equalizer import FFT_BINS, Equalizer, mixes_modes
 from sdmmon.dumps.options import ReadOptions
+from sdmmon.dumps.variables.figures import format_name
 from sdmmon.dumps.variables.names import Catalogue
 from sdmmon.dumps.variables.reported import read_reported
 from sdmmon.dumps.variables.settings import (
     overridden_links,
     read_choice,
-    read_label,
     read_labels,
     read_links,
+    read_modulations,
     read_number,
     read_times,
     time_warnings,
@@ -24,7 +25,6 @@ from sdmmon.dumps.variables.settings import (
 from sdmmon.dumps.variables.signals import Signals
 from sdmmon.dumps.variables.times import as_datetime, time_order
 from sdmmon.errors import DumpError, UsageError
-from sdmmon.theory.qam import modulation_name
 
 _NUMBERS = ("sps", "rolloff", "symbol_rate_hz", "in_line_share", "transmitter_snr_db")
 _TRUTHS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
@@ -112,23 +112,25 @@ class Choice(NamedTuple):
     rejected: tuple[str, ...] = ()
 
 
-def read_numbers(catalogue: Catalogue, options: ReadOptions) -> dict[str, Any]:
-    """The settings that hold for all snapshots, by their field in Dump."""
-    given = {role: getattr(options, role) for role in _NUMBERS}
-    numbers = {
-        role: read_number(catalogue, role) if value is None else value for role, value in given.items()
-    }
-    calibrated = options.calibrated_inputs
-    if calibrated is None:
-        calibrated = read_choice(catalogue, "calibrated_inputs", _TRUTHS)
-    equalizer = options.equalizer or read_choice(catalogue, "equalizer", _EQUALIZERS)
-    return numbers | {"calibrated_inputs": bool(calibrated), "zero_forcing": equalizer == "zf"}
+def read_settings(catalogue: Catalogue, options: ReadOptions, snapshots: int) -> list[dict[str, Any]]:
+    """Each snapshot's settings, by their field in Dump."""
+
+    def column(role: str, choices: dict[str, Any] | None = None) -> list[Any]:
+        if (given := getattr(options, role)) is not None:
+            return [given] * snapshots
+        if choices:
+            return read_choice(catalogue, role, choices, snapshots)
+        return read_number(catalogue, role, snapshots)
+
+    columns = {role: column(role) for role in _NUMBERS}
+    columns["calibrated_inputs"] = [*map(bool, column("calibrated_inputs", _TRUTHS))]
+    columns["zero_forcing"] = [each == "zf" for each in column("equalizer", _EQUALIZERS)]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def assemble(
     catalogue: Catalogue,
     options: ReadOptions,
-    numbers: dict[str, Any],
     equalizer: Equalizer,
     signals: Signals,
 ) -> Candidate:
@@ -136,16 +138,25 @@ def assemble(
     count, snapshots = equalizer.count, equalizer.snapshots()
     symbols = None if signals.symbols is None else signals.symbols.values[:, options.skip_symbols :]
     reference = None if signals.reference is None else signals.reference.values
-    reports = read_reported(catalogue, options, equalizer.modes, count) if symbols is None else [None] * count
+    settings, modulations = (
+        read_settings(catalogue, options, count),
+        read_modulations(catalogue, options, count),
+    )
+    figures = (
+        read_reported(catalogue, options, equalizer.modes, modulations)
+        if symbols is None
+        else [(None, None)] * count
+    )
+    reports, unusable = zip(*figures, strict=True)
     shares_symbols = symbols is not None and len(symbols) < count
-    modulation = _modulation(catalogue, options, blind=symbols is not None and reference is None)
+    formats = known_formats(modulations, blind=symbols is not None and reference is None)
     times = read_times(catalogue, options, count)
     order = time_order(times).tolist()
     links = read_links(catalogue, count) if options.link is None else [str(options.link)] * count
     overridden = overridden_links(catalogue, options.link, count)
     labels = read_labels(catalogue, options.label, count)
     if equalizer.has_banks:
-        numbers = numbers | {"sps": options.sps or _BANKS_SPS}
+        settings = [each | {"sps": options.sps or _BANKS_SPS} for each in settings]
     dumps = [
         Dump(
             equalizer=snapshots[index],
@@ -154,7 +165,8 @@ def assemble(
             symbols=_of_snapshot(symbols, index),
             reference=_of_snapshot(reference, index),
             reported=reports[index],
-            modulation=modulation,
+            unusable_figure=unusable[index],
+            modulation=formats[index],
             timestamp=as_datetime(times[index]),
             link=links[index],
             overridden_link=overridden[index],
@@ -162,7 +174,7 @@ def assemble(
             snapshot=place if equalizer.is_series else None,
             warnings=_warnings(equalizer, index, order[-1], reports[index], shares_symbols)
             + time_warnings(catalogue, times[index]),
-            **numbers,
+            **settings[index],
         )
         for place, index in enumerate(order)
     ]
@@ -174,18 +186,16 @@ def _of_snapshot(values: Array | None, index: int) -> Array | None:
     return None if values is None else np.asarray(values[index if len(values) > 1 else 0])
 
 
-def _modulation(catalogue: Catalogue, options: ReadOptions, *, blind: bool) -> str | None:
-    if options.modulation is not None:
-        return modulation_name(options.modulation)
-    text = read_label(catalogue, "modulation")
-    if not text:
-        return None
-    try:
-        return modulation_name(f"{text}qam" if text.isdigit() else text)
-    except UsageError as error:
-        if blind:  # with a reference any format will do
-            raise DumpError(f"without a reference, {error} Give --reference.") from error
-        return None
+def known_formats(modulations: list[str], *, blind: bool = False) -> list[str | None]:
+    """As sdmmon spells them. An unknown one is None, or an error where symbols are judged blind."""
+    names = {}
+    for text in filter(None, dict.fromkeys(modulations)):
+        try:
+            names[text] = format_name(text)
+        except UsageError as error:
+            if blind:  # with a reference any format will do
+                raise DumpError(f"without a reference, {error} Give --reference.") from error
+    return [*map(names.get, modulations)]
 
 
 def _warnings(

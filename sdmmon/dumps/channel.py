@@ -1,12 +1,11 @@
 """A source that holds a measured transfer matrix in place of an equalizer."""
 
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.dumps.candidate import read_numbers
+from sdmmon.dumps.candidate import known_formats, read_settings
 from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.containers.variable import Variable, join_parts, without_ones
 from sdmmon.dumps.dump import Dump, Source, check_limit
@@ -17,15 +16,14 @@ from sdmmon.dumps.variables.names import Catalogue, shape_text
 from sdmmon.dumps.variables.selection import Selection, resolve_key
 from sdmmon.dumps.variables.settings import (
     overridden_links,
-    read_label,
     read_labels,
     read_links,
+    read_modulations,
     read_times,
     time_warnings,
 )
 from sdmmon.dumps.variables.times import as_datetime, time_order
-from sdmmon.errors import DumpError, UsageError
-from sdmmon.theory.qam import modulation_name
+from sdmmon.errors import DumpError
 
 _AXES = ("snapshot", "bin", "output", "input")  # the documented order; an array may lack the first two
 _ORDER = ("part", "snapshot", "input", "output", "bin")
@@ -84,9 +82,9 @@ def find_channel(catalogue: Catalogue, options: ReadOptions) -> ChannelCandidate
         caveats += ("real-channel",)
     if options.domain == "time":
         matrices = np.fft.fft(matrices)  # unpadded: a response from an inverse FFT wraps around its ends
-    numbers = read_numbers(catalogue, options)
-    numbers["sps"] = numbers["sps"] or 1.0
-    count, modulation = len(matrices), _modulation(catalogue, options)
+    count = len(matrices)
+    settings = [each | {"sps": each["sps"] or 1.0} for each in read_settings(catalogue, options, count)]
+    formats = known_formats(read_modulations(catalogue, options, count))
     links = read_links(catalogue, count) if options.link is None else [str(options.link)] * count
     overridden = overridden_links(catalogue, options.link, count)
     times, labels = read_times(catalogue, options, count), read_labels(catalogue, options.label, count)
@@ -98,14 +96,14 @@ def find_channel(catalogue: Catalogue, options: ReadOptions) -> ChannelCandidate
             is_channel=True,
             in_frequency=True,
             bin_order="fft" if options.domain == "time" else options.bin_order,
-            modulation=modulation,
+            modulation=formats[index],
             timestamp=as_datetime(times[index]),
             link=links[index],
             overridden_link=overridden[index],
             labels=labels[index],
             snapshot=place if "snapshot" in axes else None,
             warnings=caveats + time_warnings(catalogue, times[index]),
-            **numbers,
+            **settings[index],
         )
         for place, index in enumerate(time_order(times).tolist())
     ]
@@ -174,10 +172,3 @@ def _arranged(name: str, variable: Variable, axes: tuple[str, ...]) -> Array:
     if has_parts:
         values = join_parts(values[0], values[1])
     return values.reshape([sizes.get(axis, 1) for axis in _ORDER[1:]])
-
-
-def _modulation(catalogue: Catalogue, options: ReadOptions) -> str | None:
-    text = options.modulation or read_label(catalogue, "modulation")
-    with suppress(UsageError):
-        return modulation_name(text) if text else None
-    return None

@@ -78,6 +78,7 @@ class Reported(NamedTuple):
     is_down: bool = False
     is_shared: bool = False  # by all snapshots of a series
     could_be_per_mode: bool = False  # it is one of a list that was taken to run over the snapshots
+    evm_reference: str | None = None  # "peak", or else the mean power
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +93,7 @@ class Dump:
     symbols: Array | None = None  # [symbol, mode]
     reference: Array | None = None  # [symbol, mode], or one column for all modes
     reported: Reported | None = None  # in place of symbols
+    unusable_figure: str | None = None  # where none is reported: one that tells no SINR, and why
     sps: float | None = None
     rolloff: float | None = None
     modulation: str | None = None
@@ -122,6 +124,12 @@ class Dump:
     def is_down(self) -> bool:
         """Whether the receiver reports that it has lost the signal."""
         return self.reported is not None and self.reported.is_down
+
+    @property
+    def settings(self) -> tuple[object, ...]:
+        """What snapshots must share to be measured together."""
+        noise = self.in_line_share, self.transmitter_snr_db
+        return self.sps, self.rolloff, self.calibrated_inputs, self.zero_forcing, *noise
 
     @property
     def placement(self) -> Placement | None:

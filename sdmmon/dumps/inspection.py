@@ -112,7 +112,7 @@ def _equalizer_text(dump: Dump, equalizer: Equalizer) -> str:
 def _sinr_text(dump: Dump) -> str:
     if dump.symbols is None:
         if dump.reported is None:
-            return "unknown: no symbols, and no figure that can be used"
+            return f"unknown: {dump.unusable_figure or 'no symbols, and no reported figure'}"
         return (
             "as given" if dump.reported.figure == "sinr_db" else f"from the reported {dump.reported.figure}"
         )

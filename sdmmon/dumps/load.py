@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from sdmmon.dumps.candidate import Candidate, assemble, read_numbers
+from sdmmon.dumps.candidate import Candidate, assemble
 from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.containers.variable import Variable, without_ones
 from sdmmon.dumps.dump import FORMAT_KEY, FORMAT_VERSION, LIMITS, Source
@@ -22,7 +22,7 @@ from sdmmon.dumps.variables.arrays import tap_selections
 from sdmmon.dumps.variables.names import Catalogue, UnsuitableVariable, aliases, first_fits, leaf
 from sdmmon.dumps.variables.reported import down_report
 from sdmmon.dumps.variables.selection import Selection, check_alternatives, check_even_cells
-from sdmmon.dumps.variables.settings import read_label, read_setting, read_times
+from sdmmon.dumps.variables.settings import latest_number, read_label, read_setting, read_times
 from sdmmon.dumps.variables.signals import SignalReader
 from sdmmon.dumps.variables.times import as_datetime
 from sdmmon.errors import DumpError, LinkDownError
@@ -71,13 +71,13 @@ class _TapSearch:
         """The candidates with these variables as the taps."""
         nearby = self.catalogue.around(selection.names[0])
         variable = selection.variable(nearby, "taps", self.options.coding)
-        numbers = read_numbers(nearby, self.options)
+        sps = self.options.sps or latest_number(nearby, "sps")
 
         def with_the_rest(equalizer: Equalizer) -> list[Candidate]:
             equalizer = self._unless_a_channel(equalizer)
             try:
                 signals = self.signals.candidates(nearby, equalizer)
-                return [assemble(nearby, self.options, numbers, equalizer, each) for each in signals]
+                return [assemble(nearby, self.options, equalizer, each) for each in signals]
             except UnsuitableVariable as refusal:
                 stated = stating_options(selection.key, equalizer.arrangement.option)
                 remedy = f"If the taps are not as {stated} says, correct those options."
@@ -85,7 +85,7 @@ class _TapSearch:
                 raise
 
         try:
-            groups = TapArray(selection, variable, self.options, numbers["sps"]).equalizers()
+            groups = TapArray(selection, variable, self.options, sps).equalizers()
             return first_fits(groups, with_the_rest)
         except UnsuitableVariable:
             self.catalogue.set_aside.setdefault(selection.key, "no D×D filters that fit the rest")
@@ -195,5 +195,5 @@ def link_down_error(source: Source, options: ReadOptions) -> LinkDownError | Non
     """The real cause, if a source is of no use because its receiver has lost the signal."""
     with suppress(DumpError), open_source(source) as (_, variables):
         report = down_report(Catalogue(variables), options)
-        return LinkDownError.reporting(report.values.tolist()) if report else None
+        return LinkDownError.reporting(report.figure, report.values.tolist()) if report else None
     return None

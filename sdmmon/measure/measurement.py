@@ -14,6 +14,7 @@ import numpy as np
 from sdmmon.arrays import Array, added_db, bisect, from_db, power, to_db
 from sdmmon.dumps.dump import Dump, Reported
 from sdmmon.dumps.options import RANGES
+from sdmmon.dumps.variables.figures import as_sinr_db
 from sdmmon.errors import DumpError, LinkDownError
 from sdmmon.measure.link.fit import Capture, JointFit, fit_jointly, prepare, respond, restored
 from sdmmon.measure.link.response import (
@@ -135,7 +136,7 @@ def measure_each(
         return [_without_taps(dump, most_counted) for dump in dumps]
     for dump in dumps:
         if dump.reported and dump.is_down:
-            raise LinkDownError.reporting(dump.reported.values.tolist())
+            raise LinkDownError.reporting(dump.reported.figure, dump.reported.values.tolist())
     return [*map(_with_signals, dumps, measure_spectra(dumps), repeat(most_counted))]
 
 
@@ -202,14 +203,10 @@ def _whitened(aligned: Alignment, band_width: float) -> Whitened:
 
 def reported_sinr(reported: Reported, modulation: str | None, spectrum: TapSpectrum) -> Sinr:
     """From one figure for all modes, or one for each. All but a BER or Q of all modes are taken as exact."""
-    values, source = reported.values, "given"
     if reported.figure == "sinr_db":
-        _check_range(values)
-    elif reported.figure == "evm_percent":
-        values = -2 * to_db(values / 100)
-    else:
-        bers = values if reported.figure == "ber" else map(_ber_at_q, values)
-        values, source = np.array([_sinr_at_ber_db(ber, str(modulation), np.ones(1)) for ber in bers]), "ber"
+        _check_range(reported.values)
+    values = as_sinr_db(reported.figure, reported.values, modulation, reported.evm_reference)
+    source = "ber" if reported.figure in ("ber", "q_factor_db") else "given"
     if len(values) > 1:
         return Sinr(pool_db(1 / (1 + from_db(values))), source, per_mode_db=tuple(values.tolist()))
     sinr_db = float(values[0])
@@ -227,10 +224,6 @@ def _check_range(values_db: Array) -> None:
             f"sinr_db must be finite and from {low} to {high} dB, not {values_db[:4].tolist()}. "
             "Correct it, or override it with --sinr-db."
         )
-
-
-def _ber_at_q(q_factor_db: float) -> float:
-    return math.erfc(10 ** (q_factor_db / 20) / math.sqrt(2)) / 2
 
 
 def _sinr_at_ber_db(ber: float, modulation: str, shares: Array) -> float:

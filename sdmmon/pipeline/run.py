@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import groupby
+from operator import attrgetter
 from typing import TYPE_CHECKING, NamedTuple
 
 from sdmmon.dumps.candidate import Candidate, Choice
-from sdmmon.dumps.dump import Dump, Source
+from sdmmon.dumps.dump import Dump, Source, source_name
 from sdmmon.dumps.load import link_down_error, load_candidates, load_without_taps, salvage_labels
 from sdmmon.dumps.variables.settings import labels_of_refused
 from sdmmon.errors import DamagedFileError, DumpError, LinkDownError, SdmmonError, is_passing
@@ -50,12 +52,13 @@ class Chunk(NamedTuple):
     sources_text: str  # the file's own names for its arrays, for a message
 
     def split(self, size: int | None = None) -> list["Chunk"]:
-        """By default into chunks of bounded memory and time."""
+        """By default into chunks of bounded memory and time. A chunk also ends where a setting changes."""
         if size is None:
             first = self.dumps[0]
             values = first.modes * first.inputs * max(first.equalizer.shape[-1], _LEAST_BINS)
             size = 1 if first.symbols is not None else max(_CHUNK_VALUES // values, 1)
-        return [self._replace(dumps=self.dumps[n : n + size]) for n in range(0, len(self.dumps), size)]
+        runs = [[*alike] for _, alike in groupby(self.dumps, attrgetter("settings"))]
+        return [self._replace(dumps=run[n : n + size]) for run in runs for n in range(0, len(run), size)]
 
 
 def run_task(task: Task, recipe: Recipe) -> Outcome:
@@ -102,7 +105,12 @@ def read_source(source: Source, recipe: Recipe) -> "Candidate | ChannelCandidate
             if channel := _channel(source, recipe):
                 return channel
             raise
-    return choose(candidates, recipe).candidate
+    candidate = choose(candidates, recipe).candidate
+    if unusable := next(filter(None, (dump.unusable_figure for dump in candidate.dumps)), None):
+        import logging  # which most runs have no use for
+
+        logging.getLogger("sdmmon").warning("%s: %s", source_name(source) or "The dump", unusable)
+    return candidate
 
 
 def _channel(source: Source, recipe: Recipe) -> "ChannelCandidate | None":

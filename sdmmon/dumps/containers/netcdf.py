@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.dumps.containers.variable import RECORD_AXIS, Node, Variable
+from sdmmon.dumps.containers.variable import ABSENT, RECORD_AXIS, Node, Variable
 from sdmmon.dumps.dump import check_limit
 from sdmmon.errors import DumpError
 
@@ -123,7 +123,7 @@ _DEFAULT_INTEGER_FILLS = {
 
 
 def decoded(stored: Variable, attributes: Attributes, *, is_netcdf: bool) -> Variable:
-    """The variable with the values that its writer meant. Missing ones become NaN, or NaT for times."""
+    """The variable with the values that its writer meant. Missing ones become ABSENT, or NaT for times."""
     if not (stored.is_numeric and (is_netcdf or any(key in attributes for key in _ENCODINGS))):
         return stored
     dtype = np.dtype(complex if stored.is_complex else float)
@@ -156,7 +156,7 @@ def _decode(stored: Variable, attributes: Attributes, is_netcdf: bool) -> Array:
         values = values + _number(attributes["add_offset"])
     if counts_time(units := _text(attributes, "units")):
         return np.where(missing, np.datetime64("NaT"), as_times(values, units, _text(attributes, "calendar")))
-    return np.where(missing, np.nan, values) if missing.any() else np.asarray(values)
+    return np.where(missing, ABSENT, values) if missing.any() else np.asarray(values)
 
 
 def _is_fill(values: Array, attributes: Attributes, is_netcdf: bool) -> Array:

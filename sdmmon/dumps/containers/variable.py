@@ -21,6 +21,11 @@ from sdmmon.errors import DamagedFileError, DumpError, SdmmonError
 RECORD_AXIS = "record"  # the items of a struct array, or of a list of JSON objects
 ROW_AXIS = "row"  # of a table
 
+# A value that was left out, as against one that was reported as NaN. Like R's NA it is a NaN with a payload,
+# so it survives stacking and a cast to single precision, and is an ordinary NaN to whatever does not ask.
+_ABSENT_BITS = np.uint64(0x7FF8_AB5E_0000_0000)
+ABSENT = _ABSENT_BITS.view(np.float64)
+
 _PART_NAMES = {"real": "imag", "re": "im", "r": "i", "i": "q"}
 
 
@@ -34,6 +39,8 @@ class Variable:
     problem: str | None = None  # why it cannot be read
     first_axis: str = ""  # its name, where the file has one
     part_of: str | None = None  # the complex variable that this is the real or the imaginary part of
+    object_axes: int = 0  # how many of its leading axes longer than 1 run over a list of JSON objects
+    written: Callable[[], Array] | None = None  # the texts, where the values were read from texts
 
     @classmethod
     def of(cls, values: Array) -> "Variable":
@@ -75,6 +82,10 @@ class Variable:
         real, imaginary = fields
         return join_parts(values[real], values[imaginary])
 
+    def as_written(self) -> Array:
+        """The same for a name or a label, in which 007 is not 7."""
+        return (replace(self, reader=self.written) if self.written else self).read()
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -83,9 +94,17 @@ class Cell:
     shape: tuple[int, ...]
     items: list["Node"]
     axis: str = ""
+    object_axes: int = 0
 
 
 Node = Variable | Cell | dict[str, "Node"]
+
+
+def is_absent(values: Array) -> Array:
+    """Which real numbers are ABSENT, or which texts are empty."""
+    if values.dtype.kind in "SU":
+        return np.asarray(np.strings.str_len(values) == 0)
+    return np.asarray(np.asarray(values, float).view(np.uint64) == _ABSENT_BITS)
 
 
 def join_parts(real: Array, imaginary: Array) -> Array:
@@ -267,7 +286,17 @@ def _merge(cell: Cell) -> Node | None:
     variables = [item for item in items if isinstance(item, Variable)]
     structs = [item for item in items if isinstance(item, dict)]
     if len(variables) == len(items):
-        return stack(variables, cell.shape, cell.axis)
+        stacked = stack(_with_gaps_filled(variables) if cell.axis else variables, cell.shape, cell.axis)
+        return stacked and replace(stacked, object_axes=cell.object_axes)
     if len(structs) == len(items) and all(struct.keys() == structs[0].keys() for struct in structs):
         return {key: Cell(cell.shape, [struct[key] for struct in structs], RECORD_AXIS) for key in structs[0]}
     return None
+
+
+def _with_gaps_filled(fields: list[Variable]) -> list[Variable]:
+    """Among the single values of a struct array's field, MATLAB's [] is one that is absent."""
+    stated = [each for each in fields if each.size]
+    if not stated or any(each.size > 1 for each in stated):
+        return fields
+    gap = Variable.of(np.asarray(ABSENT if stated[0].is_numeric else ""))
+    return [each if each.size else gap for each in fields]

@@ -3,15 +3,25 @@
 A variable that does not suit its role raises `UnsuitableVariable`, and `first_fits` goes on to the next.
 """
 
+import re
 from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import replace
 from functools import cache
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from sdmmon.dumps.containers.variable import Variable, without_ones
+import numpy as np
+
+from sdmmon.dumps.containers.variable import RECORD_AXIS, Variable, is_absent, without_ones
 from sdmmon.errors import DumpError
+
+
+def _with_statistics(names: str) -> str:
+    """OpenConfig keeps a figure's present value as `instant`. SONiC has only averages, such as `esnr_avg`."""
+    endings = ("", ".instant", "_instant", ".avg", "_avg")
+    return " ".join(name + ending for ending in endings for name in names.split())
+
 
 # The documented name comes first.
 ALIASES = {
@@ -22,11 +32,10 @@ ALIASES = {
     "even": "taps_even even_taps w_even h_even even",
     "odd": "taps_odd odd_taps w_odd h_odd odd",
     "sinr_db": "sinr_db esnr_db",
-    # OpenConfig keeps each figure's present value as `instant`, beside its statistics.
-    "esnr": "esnr esnr.instant",
-    "mer_db": "mer_db mer",
-    "pre_fec_ber": "pre_fec_ber pre_fec_ber.instant",
-    "q_factor_db": "q_factor_db q_db q_value q_value.instant",
+    "esnr": _with_statistics("esnr"),
+    "mer_db": _with_statistics("mer_db mer modulation_error_ratio"),
+    "pre_fec_ber": _with_statistics("pre_fec_ber"),
+    "q_factor_db": _with_statistics("q_factor_db q_db q_value"),
     "sps": "sps os samples_per_symbol oversampling",
     "rolloff": "rolloff pulse_rolloff rrc_rolloff",
     "modulation": "modulation modulation_format mod_format",
@@ -34,6 +43,7 @@ ALIASES = {
     "timestamp": "timestamp timestamps",
     "link": "link link_id link_name",
 }
+_STEP = re.compile(r"/(?:[\w-]+:)?")  # of a path that is one key, with its YANG module
 _LISTED = 20  # the most variables that a message names
 
 
@@ -50,13 +60,12 @@ class Catalogue:
         self._by_leaf: dict[str, list[str]] = {}
         for name, variable in variables.items():
             if variable.size:  # MATLAB's [] means "not set"
-                self._by_leaf.setdefault(plain(leaf(name)), []).append(name)
+                self._by_leaf.setdefault(leaf(_path(name)), []).append(name)
 
     def named(self, alias: str) -> list[str]:
-        """The variables that go by this name, which may include their innermost structs."""
-        names = self._by_leaf.get(plain(leaf(alias)), [])
-        if "." in alias:
-            names = [name for name in names if plain("." + name).endswith(plain("." + alias))]
+        """The variables whose path ends in this name, which may include their innermost structs."""
+        ending = _path(alias)
+        names = [name for name in self._by_leaf.get(leaf(ending), []) if _path(name).endswith(ending)]
         return [name for name in names if self.is_visible(name)]
 
     def around(self, taps_name: str) -> "Catalogue":
@@ -86,6 +95,11 @@ class Catalogue:
     def is_with_taps(self, name: str) -> bool:
         """Whether the variable shares a struct with the taps, or is an attribute of theirs."""
         return "." in name and struct_of(name) in (struct_of(self._taps_name), self._taps_name + ".")
+
+    @property
+    def has_taps_in_records(self) -> bool:
+        """Whether the taps' series is a list of objects, or a struct array."""
+        return self._taps_name in self.variables and self.variables[self._taps_name].first_axis == RECORD_AXIS
 
     def take(self, name: str, role: str) -> Variable:
         """The variable, which must be readable. However many candidates try it, it is read once."""
@@ -124,6 +138,19 @@ def struct_of(name: str) -> str:
 def plain(name: str) -> str:
     """The name as it is compared."""
     return name.lower().replace("_", "").replace("-", "").replace(" ", "")
+
+
+def _path(name: str) -> str:
+    return plain("." + _STEP.sub(".", name))
+
+
+def as_text(value: Any) -> str:
+    """A label; empty if it is absent."""
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    if isinstance(value, np.floating):
+        return "" if is_absent(np.asarray(value)) else f"{value:.15g}"
+    return str(value)
 
 
 def shape_text(shape: tuple[int, ...]) -> str:

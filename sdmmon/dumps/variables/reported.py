@@ -2,97 +2,132 @@
 
 import re
 from contextlib import suppress
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.dumps.containers.variable import RECORD_AXIS
+from sdmmon.dumps.containers.variable import RECORD_AXIS, is_absent
 from sdmmon.dumps.dump import Reported
 from sdmmon.dumps.options import RANGES, ReadOptions
+from sdmmon.dumps.variables.figures import FIGURE_OF_KEY, choose_figures, converts, is_in_range
+from sdmmon.dumps.variables.items import SeveralItems, of_item
 from sdmmon.dumps.variables.names import Catalogue, UnsuitableVariable, aliases, flag, shape_text
 from sdmmon.dumps.variables.selection import check_even_cells
-from sdmmon.dumps.variables.settings import as_numbers, read_label, read_setting
-from sdmmon.errors import DumpError, UsageError
-from sdmmon.theory.qam import has_mapping, modulation_name
+from sdmmon.dumps.variables.settings import as_numbers, read_modulations, read_setting, read_times
+from sdmmon.dumps.variables.times import time_order
+from sdmmon.errors import DumpError
 
-# The figure that each key holds. The first that a snapshot has counts.
-_KEYS = {
-    "sinr_db": "sinr_db",
-    "esnr": "sinr_db",
-    "mer_db": "sinr_db",
-    "evm_percent": "evm_percent",
-    "pre_fec_ber": "ber",
-    "q_factor_db": "q_factor_db",
-}
-_NEEDS_MODULATION = ("ber", "q_factor_db")
-_SHAPED = re.compile(r"pc?s(?!k)", re.IGNORECASE)
 _MODE_AXIS = re.compile(r"mode|output|pol", re.IGNORECASE)
 _SNAPSHOT_AXIS = re.compile(rf"{RECORD_AXIS}|time|snap|capture", re.IGNORECASE)
+_NEEDS_FORMAT = "gives an SINR only for a known format of equally likely points"
+
+
+class _Column(NamedTuple):
+    """One figure of all snapshots."""
+
+    values: Array  # [snapshot, 1 or modes]
+    is_shared: bool
+    is_tie: bool
+
+    def report(self, figure: str, index: int, is_down: bool, options: ReadOptions) -> Reported:
+        return Reported(
+            figure, self.values[index], is_down, self.is_shared, self.is_tie, options.evm_reference
+        )
 
 
 def read_reported(
-    catalogue: Catalogue, options: ReadOptions, modes: int, snapshots: int
-) -> list[Reported | None]:
-    """Each snapshot's figure, from the options or else from the keys.
+    catalogue: Catalogue, options: ReadOptions, modes: int, modulations: list[str]
+) -> list[tuple[Reported | None, str | None]]:
+    """Each snapshot's figure, from the options or else from the keys; or else why the one it has is useless.
 
     A bad `sinr_db` is an error. The other keys are passed over where they cannot be used.
     """
+    snapshots = len(modulations)
     if figure := options.figure:
-        if figure in _NEEDS_MODULATION and not _has_known_ber(catalogue, options):
+        if not all(converts(figure, each, options.evm_reference) for each in set(modulations)):
             raise DumpError(
-                f"{flag(figure)} gives an SINR only for a known format of equally likely points. "
-                "Give --modulation, or for a shaped one or 8qam --sinr-db or --evm-percent."
+                f"{flag(figure)} {_NEEDS_FORMAT}. Give --modulation, or for a shaped one or 8qam "
+                "--sinr-db, or --evm-percent relative to the mean power."
             )
         values = np.array(getattr(options, figure), float).squeeze()
-        arranged = _arranged(flag(figure), values, modes, snapshots, options.sinr_per)
-        return list(
-            _per_snapshot(figure, arranged, snapshots, _is_tie(values, modes, snapshots, options.sinr_per))
-        )
-    found: list[Reported | None] = [None] * snapshots
-    for key in _KEYS:
-        if not all(found):
-            reports = _from_key(catalogue, options, key, modes, snapshots)
-            found = [first or other for first, other in zip(found, reports, strict=True)]
-    return found
+        given = _column(flag(figure), values, modes, snapshots, options.sinr_per)
+        return [(given.report(figure, index, False, options), None) for index in range(snapshots)]
+
+    columns: dict[str, _Column] = {}
+    refusals: list[str] = []
+    for key, figure in FIGURE_OF_KEY.items():
+        if column := _from_key(catalogue, options, key, modes, snapshots, refusals):
+            columns[key] = column
+        arrays = {name: each.values for name, each in columns.items()}
+        keys, is_down = choose_figures(arrays, np.array(modulations), options.evm_reference)
+        if figure == "sinr_db" and (keys != "").all():  # which no later key overrules
+            break
+    return [
+        (columns[key].report(FIGURE_OF_KEY[key], index, bool(is_down[index]), options), None)
+        if key
+        else (None, _unusable(columns, index) or next(iter(refusals), None))
+        for index, key in enumerate(keys.tolist())
+    ]
 
 
 def down_report(catalogue: Catalogue, options: ReadOptions) -> Reported | None:
-    """For a dump whose taps are of no use: its last figure, if that says that the link is down."""
+    """For a dump whose taps are of no use: its latest figure, if that says that the link is down."""
     has_symbols = options.symbols is not None or any(map(catalogue.named, aliases("symbols")))
-    names = [name for key in _KEYS for alias in aliases(key) for name in catalogue.named(alias)]
+    names = [name for key in FIGURE_OF_KEY for alias in aliases(key) for name in catalogue.named(alias)]
     if has_symbols or not names:
         return None
-    report = read_reported(catalogue, options, 1, catalogue.variables[names[0]].size)[-1]
+    count = catalogue.variables[names[0]].size
+    reports = read_reported(catalogue, options, 1, read_modulations(catalogue, options, count))
+    report, _ = reports[time_order(read_times(catalogue, options, count))[-1]]
     return report if report and report.is_down else None
 
 
 def _from_key(
-    catalogue: Catalogue, options: ReadOptions, key: str, modes: int, snapshots: int
-) -> list[Reported | None]:
-    figure, nothing = _KEYS[key], [None] * snapshots
-    ties = []
+    catalogue: Catalogue, options: ReadOptions, key: str, modes: int, snapshots: int, refusals: list[str]
+) -> _Column | None:
+    """Adds to `refusals` why each variable of that name was passed over."""
+    found: list[_Column] = []
+    open_choices: list[str] = []
 
     def convert(name: str, values: Array) -> Array:
-        values, per = as_numbers(figure, name, values), options.sinr_per or _stated_axis(catalogue, name)
-        ties.append(_is_tie(values, modes, snapshots, per))
-        return _arranged(name, values, modes, snapshots, per)
+        try:
+            values = as_numbers(FIGURE_OF_KEY[key], name, values)
+            values = of_item(catalogue, name, values, snapshots, options.item)
+            found.append(
+                _column(name, values, modes, snapshots, options.sinr_per or _stated_axis(catalogue, name))
+            )
+        except UnsuitableVariable as refusal:
+            (open_choices if isinstance(refusal, SeveralItems) else refusals).append(str(refusal))
+            raise
+        return found[-1].values
 
-    read = partial(read_setting, catalogue, key, convert)
+    with suppress(SeveralItems if key == "sinr_db" else UnsuitableVariable):
+        if read_setting(catalogue, key, convert, options.item) is not None:
+            return found[0]
+    if open_choices:
+        raise DumpError(open_choices[0])
     if key == "sinr_db":
-        if (arranged := read()) is None:
-            check_even_cells(catalogue, key)
-    else:
-        arranged = None
-        with suppress(UnsuitableVariable):
-            arranged = read()
-    if arranged is None or (figure in _NEEDS_MODULATION and not _has_known_ber(catalogue, options)):
-        return [*nothing]
-    reports = [
-        each._replace(is_down=True) if figure == "sinr_db" and _says_down(each.values) else each
-        for each in _per_snapshot(figure, arranged, snapshots, any(ties))
-    ]
-    return [each if key == "sinr_db" or each.is_down or _is_in_range(each) else None for each in reports]
+        check_even_cells(catalogue, key)
+    return None
+
+
+def _unusable(columns: dict[str, _Column], index: int) -> str | None:
+    """The first figure that the snapshot has, with its value and its fault."""
+    for key, column in columns.items():
+        figure, values = FIGURE_OF_KEY[key], column.values[index]
+        if not is_absent(values).all():
+            stated = f"{key} is {', '.join(f'{each:g}' for each in values[:4])}"
+            if is_in_range(figure, values).all():
+                return f"{stated}, which {_NEEDS_FORMAT}. Give --modulation."
+            return f"{stated}, and only {RANGES[figure][0]:g} to {RANGES[figure][1]:g} gives an SINR."
+    return None
+
+
+def _column(name: str, values: Array, modes: int, snapshots: int, per: str | None) -> _Column:
+    arranged = _arranged(name, values, modes, snapshots, per)
+    spread = np.broadcast_to(arranged, (snapshots, arranged.shape[1]))
+    return _Column(spread, len(arranged) < snapshots, _is_tie(values, modes, snapshots, per))
 
 
 def _arranged(name: str, values: Array, modes: int, snapshots: int, per: str | None) -> Array:
@@ -117,31 +152,3 @@ def _is_tie(values: Array, modes: int, snapshots: int, per: str | None) -> bool:
 def _stated_axis(catalogue: Catalogue, name: str) -> str | None:
     axis = catalogue.variables[name].first_axis
     return "mode" if _MODE_AXIS.search(axis) else "snapshot" if _SNAPSHOT_AXIS.search(axis) else None
-
-
-def _per_snapshot(figure: str, arranged: Array, snapshots: int, is_tie: bool) -> list[Reported]:
-    is_shared = len(arranged) < snapshots
-    return [
-        Reported(figure, values, is_shared=is_shared, could_be_per_mode=is_tie)
-        for values in np.broadcast_to(arranged, (snapshots, arranged.shape[1]))
-    ]
-
-
-def _says_down(sinrs_db: Array) -> bool:
-    """A module that has lost the signal reports 0.0, NaN or a floor."""
-    return any(each == 0 or not each > RANGES["sinr_db"][0] for each in sinrs_db.tolist())
-
-
-def _is_in_range(report: Reported) -> bool:
-    low, high = RANGES[report.figure]
-    return all(low <= each <= high for each in report.values.tolist())
-
-
-def _has_known_ber(catalogue: Catalogue, options: ReadOptions) -> bool:
-    """A shaped format's BER depends on its shaping, and 8-QAM's on its mapping. No dump states them."""
-    text = options.modulation or read_label(catalogue, "modulation") or ""
-    try:
-        name = modulation_name(f"{text}qam" if text.isdigit() else text)
-    except UsageError:
-        return False
-    return has_mapping(name) and not _SHAPED.search(text)

@@ -10,10 +10,21 @@ import numpy as np
 
 from sdmmon.arrays import Array
 from sdmmon.dumps.containers.registry import open_source
-from sdmmon.dumps.containers.variable import ROW_AXIS
-from sdmmon.dumps.dump import Label, Source
+from sdmmon.dumps.containers.variable import ABSENT, ROW_AXIS, is_absent
+from sdmmon.dumps.dump import LIMITS, Label, Source
 from sdmmon.dumps.options import RANGES, ReadOptions
-from sdmmon.dumps.variables.names import Catalogue, UnsuitableVariable, aliases, flag, leaf, plain, shape_text
+from sdmmon.dumps.variables.figures import FIGURE_OF_KEY
+from sdmmon.dumps.variables.items import SeveralItems, named_for_item, of_item
+from sdmmon.dumps.variables.names import (
+    Catalogue,
+    UnsuitableVariable,
+    aliases,
+    as_text,
+    flag,
+    leaf,
+    plain,
+    shape_text,
+)
 from sdmmon.dumps.variables.selection import matches
 from sdmmon.dumps.variables.times import CLOCK_FIELDS, parse_times
 from sdmmon.errors import DumpError, is_passing
@@ -24,9 +35,57 @@ _MAX_VALUES = 10_000_000
 _LABELS = ("timestamp", "link", "modulation")  # an estimate can do without them
 
 
-def read_number(catalogue: Catalogue, role: str) -> float | None:
-    """One number in its allowed range."""
-    return read_setting(catalogue, role, partial(_one_number, role))
+_NO_VALUE = ("", "n/a", "na", "none", "null", "-")
+
+
+class _BadValue(UnsuitableVariable):
+    """No other layout of the taps would mend it."""
+
+
+def read_number(catalogue: Catalogue, role: str, snapshots: int) -> list[float | None]:
+    """Each snapshot's number, in its allowed range."""
+    low, high = RANGES[role]
+
+    def convert(name: str, values: Array) -> list[float | None]:
+        numbers = as_numbers(role, name, values)
+        gaps = is_absent(numbers)
+        if (bad := numbers[~gaps & ~((numbers >= low) & (numbers <= high))]).size:
+            raise _BadValue(
+                f"{name} must be a number from {low:g} to {high:g}, not {bad[0]:g}. "
+                f"Correct it, or override it with {flag(role)}."
+            )
+        return _shared_or_each(name, np.where(gaps, None, numbers), snapshots)  # type: ignore[call-overload]
+
+    try:
+        return read_setting(catalogue, role, convert) or [None] * snapshots
+    except _BadValue as refusal:
+        raise DumpError(str(refusal)) from None
+
+
+def latest_number(catalogue: Catalogue, role: str) -> float | None:
+    """The last that is stated, while the number of snapshots is not yet known."""
+    sizes = {catalogue.variables[name].size for alias in aliases(role) for name in catalogue.named(alias)}
+    for snapshots in sorted(size for size in sizes | {1} if size <= LIMITS["snapshots"]):
+        with suppress(UnsuitableVariable):
+            if stated := [each for each in read_number(catalogue, role, snapshots) if each is not None]:
+                return stated[-1]
+    return None
+
+
+def read_modulations(catalogue: Catalogue, options: ReadOptions, snapshots: int) -> list[str]:
+    """Each snapshot's format as it is written, or "". Of a list that has another length, the last."""
+    if options.modulation is not None:
+        return [options.modulation] * snapshots
+
+    def convert(name: str, values: Array) -> list[str | None]:
+        values = of_item(catalogue, name, values, snapshots, options.item)
+        texts = [as_text(each) or None for each in values.flat]
+        return _shared_or_each(name, np.array(texts if len(texts) == snapshots else texts[-1]), snapshots)
+
+    with suppress(SeveralItems):
+        if texts := read_setting(catalogue, "modulation", convert, options.item):
+            return [text or "" for text in texts]
+    return [""] * snapshots
 
 
 def read_links(catalogue: Catalogue, snapshots: int) -> list[str | None]:
@@ -51,22 +110,26 @@ def read_label(catalogue: Catalogue, role: str) -> str | None:
     return read_setting(catalogue, role, lambda _, values: as_text(values.ravel()[-1]))
 
 
-def read_choice(catalogue: Catalogue, role: str, choices: dict[str, Value]) -> Value | None:
-    """What one word stands for. Anything else of that name is passed over, as it may mean something else."""
+def read_choice(
+    catalogue: Catalogue, role: str, choices: dict[str, Value], snapshots: int
+) -> list[Value | None]:
+    """What each snapshot's word stands for. Anything else of that name may mean something else."""
 
-    def convert(name: str, values: Array) -> Value:
-        word = plain(as_text(values.ravel()[0])).replace(" ", "")
-        if word not in choices:
+    def convert(name: str, values: Array) -> list[Value | None]:
+        words = [plain(as_text(each)) for each in values.flat]
+        if not set(words) <= {"", *choices}:
             raise UnsuitableVariable(f"{name} is none of {', '.join(choices)}.")
-        return choices[word]
+        return _shared_or_each(name, np.array([*map(choices.get, words)], object), snapshots)
 
-    if all(catalogue.variables[name].size == 1 for name in catalogue.named(role)):
+    if all(catalogue.variables[name].size in (1, snapshots) for name in catalogue.named(role)):
         with suppress(UnsuitableVariable):
-            return read_setting(catalogue, role, convert)
-    return None
+            return read_setting(catalogue, role, convert) or [None] * snapshots
+    return [None] * snapshots
 
 
-def read_setting(catalogue: Catalogue, role: str, convert: Callable[[str, Array], Value]) -> Value | None:
+def read_setting(
+    catalogue: Catalogue, role: str, convert: Callable[[str, Array], Value], item: str | None = None
+) -> Value | None:
     """The value for `role`, from the best of its names that `convert` accepts.
 
     `convert` gets a variable's name, and its values without axes of length 1.
@@ -74,7 +137,7 @@ def read_setting(catalogue: Catalogue, role: str, convert: Callable[[str, Array]
     refusals = []
     for alias in aliases(role):
         found: dict[str, Value] = {}
-        for name in _candidates(catalogue, role, alias):
+        for name in named_for_item(_candidates(catalogue, role, alias), item):
             try:
                 found[name] = convert(name, _values(catalogue, name, role))
             except UnsuitableVariable as refusal:
@@ -85,13 +148,6 @@ def read_setting(catalogue: Catalogue, role: str, convert: Callable[[str, Array]
     if refusals:
         raise refusals[0]
     return None
-
-
-def as_text(value: Any) -> str:
-    """A label."""
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    return f"{value:.15g}" if isinstance(value, np.floating) else str(value)
 
 
 def _candidates(catalogue: Catalogue, role: str, alias: str) -> list[str]:
@@ -121,7 +177,7 @@ def _values(catalogue: Catalogue, name: str, role: str) -> Array:
         raise UnsuitableVariable(
             f"{name} has shape {shape_text(variable.shape)}. Save one value, or one per snapshot."
         )
-    values = variable.read()
+    values = variable.as_written() if role in _LABELS else variable.read()
     is_repeated = variable.first_axis == ROW_AXIS and len(np.unique(values)) == 1  # on each row of a table
     return (values[:1] if is_repeated else values).squeeze()
 
@@ -132,6 +188,8 @@ def _agreed(catalogue: Catalogue, role: str, found: dict[str, Value]) -> Value:
         if not _are_equal(np.asarray(value), np.asarray(first)):
             has_option = role in RANGES or role in ("link", "modulation")
             remedy = f"Settle it with {flag(role)}" if has_option else "Keep one"
+            if role in FIGURE_OF_KEY:
+                remedy = f"Choose with --item and a part of its path, or give {flag(FIGURE_OF_KEY[role])}"
             raise DumpError(f"{first_name} and {name} differ, and could each be the {role}. {remedy}.")
     catalogue.used[first_name] = role
     return first
@@ -141,28 +199,28 @@ def _are_equal(one: Array, other: Array) -> bool:
     return np.array_equal(one, other, equal_nan=one.dtype.kind == other.dtype.kind == "f")
 
 
-def _one_number(role: str, name: str, values: Array) -> float:
-    low, high = RANGES[role]
-    numbers = sorted(set(as_numbers(role, name, values).ravel().tolist()))
-    if len(numbers) != 1 or not low <= numbers[0] <= high:
-        raise UnsuitableVariable(
-            f"{name} must be one number from {low:g} to {high:g}, not {numbers[:4]}. "
-            f"Correct it, or override it with {flag(role)}."
-        )
-    return float(numbers[0])
-
-
 def as_numbers(role: str, name: str, values: Array) -> Array:
-    """Real numbers, also from text."""
-    refusal = UnsuitableVariable(
-        f"{name} is not a real number. Correct it, or override it with {flag(role)}."
-    )
-    if values.dtype.kind not in "iufcSU" or (values.dtype.kind == "c" and values.imag.any()):
-        raise refusal
-    try:
+    """Real numbers, also from text. An empty text, or one such as N/A, is ABSENT."""
+    if values.dtype.kind in "iuf" or (values.dtype.kind == "c" and not values.imag.any()):
         return np.asarray(values.real, float)
-    except ValueError:
-        raise refusal from None
+    numbers = []
+    for text in map(as_text, values.flat):
+        try:
+            numbers.append(ABSENT if text.strip().lower() in _NO_VALUE else float(text))
+        except ValueError:
+            raise _BadValue(
+                f"{name} is not a real number, but {text[:40]!r}. "
+                f"Correct it, or override it with {flag(role)}."
+            ) from None
+    return np.reshape(numbers, values.shape)
+
+
+def _shared_or_each(name: str, values: Array, snapshots: int) -> list[Any]:
+    """A setting that never changes also holds for the snapshots that leave it out, as None."""
+    stated = set(values.ravel().tolist()) - {None}
+    if len(stated) > 1:
+        return list(_per_snapshot(name, values, snapshots).tolist())
+    return [stated.pop() if stated else None] * snapshots
 
 
 def _per_snapshot(name: str, values: Array, snapshots: int) -> Array:
@@ -265,7 +323,7 @@ def _column(catalogue: Catalogue, label: str, snapshots: int) -> list[Label]:
 
 
 def _label_values(catalogue: Catalogue, name: str, snapshots: int) -> list[Label]:
-    values = catalogue.take(name, "label").read().ravel()
+    values = catalogue.take(name, "label").as_written().ravel()
     if len(values) == snapshots:
         return [*map(_value, values)]
     return [_value(values[0]) if (values == values[0]).all() else None] * snapshots

@@ -186,7 +186,7 @@ def _letters(texts: Array) -> Array:
     width = min(int(np.strings.str_len(texts).max(initial=1)), _LONGEST)
     codes = np.ascontiguousarray(texts, f"{kind}{width}").view(code).reshape(len(texts), width)
     letters = codes.astype(np.uint8)
-    letters[codes > 127] = ord(" ")
+    letters[np.greater(codes, 127)] = ord(" ")
     return letters
 
 

@@ -67,7 +67,7 @@ def test_packed_values_and_fill_values(file):
     replace(file, "sinr_db", np.int16([sinr, 7, sinr]), scale_factor=0.01, add_offset=10, _FillValue=7)
     replace(file, "timestamp", [-1, 0, 1], units="hours since 2026-03-01 11:00", _FillValue=-1)
     first, second, last = sdmmon.estimate_batch(closed(file))
-    assert (first.status, first.timestamp, second.status) == ("error", None, "error")
+    assert (first.status, first.timestamp, second.warnings) == ("error", None, ("no-sinr",))
     assert ((last.snr_db, last.sigma_mdg_db), last.timestamp) == (TWO.truth, NOON)
 
 

@@ -89,3 +89,78 @@ def test_in_a_folder_only_json_with_taps_is_a_dump(tmp_path):
 def test_bad_json_is_refused_for_its_cause(data, cause, monkeypatch):
     monkeypatch.setitem(LIMITS, "bytes of JSON", 150_000)
     assert cause in last_record(data).error
+
+
+POLL = SETTINGS | {"taps": FORMS["parts"]}
+PATH = "openconfig:/terminal-device/logical-channels/channel[index={}]/otn/state/esnr/instant"
+
+
+def channels(*esnrs):
+    """OpenConfig's logical channels 100, 200 and so on. A client has no eSNR."""
+    items = [
+        {"index": 100 * number, **({"otn": {"state": {"esnr": {"instant": str(esnr)}}}} if esnr else {})}
+        for number, esnr in enumerate(esnrs, 1)
+    ]
+    return {"logical-channels": {"channel": items}}
+
+
+def sinrs_db(value, **options):
+    return [each.sinr_db for each in sdmmon.estimate_batch(encoded(value), **options)]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        channels(None, 13.5),
+        channels(13.5, None, None),
+        {"values": {PATH.format(1): 13.5}},
+        {
+            "updates": [
+                {"values": {"a/b": 1}},
+                {"values": {PATH.format(1): {"digits": "1350", "precision": 2}}},
+            ]
+        },
+        {"esnr": {"decimalVal": {"digits": 135, "precision": 1}}},
+        {"esnr_avg": "13.5", "esnr_min": "11", "prefec_ber_avg": "1.0"},
+        {"esnr": "N/A", "state": {"modulation-error-ratio": {"instant": "13.5", "avg": "12"}}},
+    ],
+    ids=range(7),
+)
+def test_a_figure_as_routers_send_it(keys):
+    found = sdmmon.estimate(encoded(POLL | keys))
+    assert (found.sinr_db, found.sinr_per_mode_db) == (13.5, None)
+
+
+@pytest.mark.parametrize("keys", [channels(12, 13), {PATH.format(100): 12, PATH.format(200): 13}])
+def test_several_channels_need_a_choice(keys):
+    assert "--item" in last_record(encoded(POLL | keys)).error
+    assert "--item" in last_record(encoded(POLL | keys), item=300).error
+    assert sinrs_db(POLL | keys, item=200) == [13]
+
+
+def test_channels_are_not_snapshots_and_may_come_and_go():
+    twice = SETTINGS | {"taps": in_parts(np.stack([TWO.taps] * 2))}
+    assert sinrs_db(twice | channels(12, None)) == [12, 12]
+    assert sinrs_db([POLL | channels(12), POLL | channels(None, 13, None), POLL]) == [12, 13, None]
+    assert sinrs_db([POLL | channels(12, 14), POLL | channels(13)], item=200) == [14, None]
+
+
+def test_an_absent_figure_is_not_a_nan():
+    polls = [
+        POLL | {"evm_percent": 10} | keys for keys in ({"esnr": 12}, {}, {"esnr": None}, {"esnr": "NaN"})
+    ]
+    assert sinrs_db(polls) == [12, 20, 20, None]
+
+
+def test_openconfigs_modulation_format():
+    keys = {"modulation-format": "openconfig-transport-types:MODULATION_FORMAT_DP_16QAM", "pre-fec-ber": 1e-3}
+    assert sinrs_db(POLL | keys) == sinrs_db(POLL, ber=1e-3, modulation="16qam") != [None]
+
+
+@pytest.mark.parametrize("names", [["007", "1.10", "12E3", None], ["-east", "core 1i"], ["1_1", "1_2"]])
+def test_text_stays_text(names):
+    polls = [POLL | {"esnr": 12, "link": name, "site": name and "0" + name} for name in names]
+    records = list(sdmmon.estimate_batch(encoded(polls), label="site"))
+    assert [(each.link, each.labels["site"]) for each in records] == [
+        (each["link"], each["site"]) for each in polls
+    ]

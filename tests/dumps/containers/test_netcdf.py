@@ -72,7 +72,7 @@ def test_an_interrupted_append_loses_only_its_snapshot(tmp_path, format):
         time[:2], time.units = [0, 1], "hours since 2026-03-01 11:00"
     _, second, last = records(tmp_path / "dump.nc")
     assert (second.sinr_db, second.link, second.timestamp, second.status) == (13, "west", NOON, "ok")
-    assert (last.status, last.link, last.timestamp) == ("error", None, None)
+    assert (last.sinr_db, last.link, last.timestamp) == (None, None, None)
 
 
 @pytest.mark.parametrize("format", FORMATS)

@@ -1,10 +1,13 @@
 """The figures that modules report in place of symbols."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.special import erfc, erfcinv
 
 import sdmmon
+from sdmmon.dumps.variables.figures import as_sinr_db
 from tests.dumps.links import SETTINGS, last_record, link
 from tests.support import gue_gains, wiener_dump
 
@@ -57,7 +60,6 @@ def test_the_first_figure_that_can_be_used_counts():
         {"pre_fec_ber": 1e-3},
         {"pre_fec_ber": 1e-3, "modulation": "PCS-64QAM"},
         {"pre_fec_ber": 0, "modulation": "qpsk"},
-        {"q_factor_db": 0.0, "modulation": "qpsk"},
         {"evm_percent": np.nan},
     ],
 )
@@ -120,3 +122,60 @@ def test_as_many_snapshots_as_modes():
     assert last([12, 13]) == (13, ("sinr-per-snapshot",))
     assert last([13, 13]) == last([12, 13], sinr_per="snapshot") == (13, ())
     assert last([12, 13], sinr_per="mode") == last([[10, 11], [12, 13]]) == ((12, 13), ())
+
+
+def test_an_evm_relative_to_the_peak():
+    """16-QAM's corners have 18/10 of its mean power."""
+    dump = TAPS | {"evm_percent": 10}
+    found = sdmmon.estimate(dump, modulation="16qam", evm_reference="peak")
+    assert found.sinr_db == pytest.approx(20 - 10 * np.log10(1.8))
+    assert sdmmon.estimate(dump, evm_reference="peak").warnings == ("no-sinr",)
+
+
+@pytest.mark.parametrize("keys", [{"q_value": 0.0}, {"pre_fec_ber": 0.5}, {"prefec_ber_avg": "1.0"}])
+def test_a_q_or_a_ber_says_down_only_without_an_sinr(keys):
+    assert last_record(TAPS | keys | {"evm_percent": 10}).warnings == ("link-down",)
+    assert last_record(TAPS | keys | {"mer": 12}).sinr_db == 12
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"esnr": 655.35}, "esnr is 655.35"),
+        ({"pre_fec_ber": 1e-3}, "pre_fec_ber is 0.001.*--modulation"),
+        ({"mer": "high"}, "mer .*'high'"),
+    ],
+)
+def test_an_unusable_figure_is_named_with_its_value(keys, words, caplog):
+    assert last_record(TAPS | keys).warnings == ("no-sinr",)
+    assert re.search(words, caplog.text)
+    assert re.search(words, dict(sdmmon.inspect(TAPS | keys).reading)["SINR"])
+
+
+def test_a_column_of_bers_gives_each_its_sinr():
+    sinrs_db = np.random.default_rng(0).uniform(-5, 25, 1000)
+    assert as_sinr_db("ber", qpsk_ber(sinrs_db), "qpsk") == pytest.approx(sinrs_db, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        {"sps": [2, 1.5, 2]},
+        {"rolloff": [0.1, 0.1, 0.6]},
+        {"in_line_share": [0, 1, 0.5]},
+        {"transmitter_snr_db": [20, 30, 20]},
+        {"symbol_rate_hz": [32e9, 64e9, 32e9]},
+        {"equalizer": ["mmse", "zf", "mmse"]},
+        {"calibrated_inputs": [False, True, True]},
+        {"modulation": ["qpsk", "16qam", "qpsk"]},
+    ],
+    ids=lambda setting: next(iter(setting)),
+)
+def test_each_snapshot_has_its_own_settings(setting):
+    ((key, values),) = setting.items()
+    dump = TAPS | {"pre_fec_ber": 2e-3, "modulation": "qpsk"}
+    together = sdmmon.estimate_batch(dump | {"taps": np.stack([TAPS["taps"]] * 3)} | setting)
+    for found, value in zip(together, values, strict=True):
+        alone = sdmmon.estimate(dump | {key: value})
+        for field in ("snr_db", "sigma_mdg_db", "gsnr_db"):
+            assert getattr(found, field) == pytest.approx(getattr(alone, field))
