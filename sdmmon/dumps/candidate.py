@@ -10,6 +10,7 @@ from sdmmon.dumps.dump import Dump, Reported
 from sdmmon.dumps.layout.equalizer import FFT_BINS, Equalizer, mixes_modes
 from sdmmon.dumps.options import ReadOptions
 from sdmmon.dumps.variables.figures import format_name
+from sdmmon.dumps.variables.items import lists_channels
 from sdmmon.dumps.variables.names import Catalogue
 from sdmmon.dumps.variables.reported import read_reported
 from sdmmon.dumps.variables.settings import (
@@ -152,6 +153,8 @@ def assemble(
     formats = known_formats(modulations, blind=symbols is not None and reference is None)
     times = read_times(catalogue, options, count)
     order = time_order(times).tolist()
+    if lists_channels(catalogue, equalizer.selection.names[0], count):  # a client has neither taps nor figure
+        order = [each for each in order if reports[each] or not np.isnan(snapshots[each]).all()] or order
     links = read_links(catalogue, count) if options.link is None else [str(options.link)] * count
     overridden = overridden_links(catalogue, options.link, count)
     labels = read_labels(catalogue, options.label, count)

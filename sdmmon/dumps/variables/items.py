@@ -36,7 +36,9 @@ def of_item(catalogue: Catalogue, name: str, values: Array, snapshots: int, item
         return values
     rows = snapshots if is_series else 1
     cells = values.reshape(rows, math.prod(outer) // rows, -1)
-    identifiers = _identifiers(catalogue, name, outer, rows)
+    stated = _stated_identifiers(catalogue, name, outer)
+    places = np.tile(np.arange(cells.shape[1]), rows).astype(str)
+    identifiers = (places if stated is None else stated).reshape(rows, -1)
     counts = np.asarray(~is_absent(cells).all(axis=2) if item is None else identifiers == item)
     taken = cells[np.arange(rows), counts.argmax(axis=1)]
     differs = (cells != taken[:, None]) & ((cells == cells) | (taken == taken)[:, None])
@@ -50,11 +52,19 @@ def of_item(catalogue: Catalogue, name: str, values: Array, snapshots: int, item
     return np.asarray(taken.reshape(outer[:is_series] + values.shape[len(outer) :]))
 
 
-def _identifiers(catalogue: Catalogue, name: str, outer: tuple[int, ...], rows: int) -> Array:
-    """[row, item] as text: each item's own index or name, or else its place from 0."""
+def lists_channels(catalogue: Catalogue, taps_name: str, count: int) -> bool:
+    """Whether the taps' series runs over a device's channels, each with its own index, and not over polls."""
+    if not (count > 1 and catalogue.has_taps_in_records and _OF_A_DEVICE.search(taps_name)):
+        return False
+    identifiers = _stated_identifiers(catalogue, taps_name, (count,))
+    return identifiers is not None and len(set(identifiers.tolist()) - {""}) == count
+
+
+def _stated_identifiers(catalogue: Catalogue, name: str, outer: tuple[int, ...]) -> Array | None:
+    """Each item's own index or name, as text."""
     while name := struct_of(name).removesuffix("."):
         for key in _IDENTIFIERS:
             variable = catalogue.variables.get(f"{name}.{key}")
             if variable and without_ones(variable.shape) == outer:
-                return np.array([*map(as_text, variable.as_written().flat)]).reshape(rows, -1)
-    return np.tile(np.arange(math.prod(outer) // rows), (rows, 1)).astype(str)
+                return np.array([*map(as_text, variable.as_written().flat)])
+    return None

@@ -86,30 +86,40 @@ def down_report(catalogue: Catalogue, options: ReadOptions) -> Reported | None:
 def _from_key(
     catalogue: Catalogue, options: ReadOptions, key: str, modes: int, snapshots: int, refusals: list[str]
 ) -> _Column | None:
-    """Adds to `refusals` why each variable of that name was passed over."""
-    found: list[_Column] = []
+    """What one name leaves absent, the next fills in. Adds to `refusals` why a value was passed over."""
+    found: dict[str, _Column] = {}
     open_choices: list[str] = []
+    is_strict = key == "sinr_db"
 
     def convert(name: str, values: Array) -> Array:
+        if name in found:
+            raise UnsuitableVariable(f"{name} has been read.")
         try:
-            values = as_numbers(FIGURE_OF_KEY[key], name, values)
+            values = as_numbers(FIGURE_OF_KEY[key], name, values, None if is_strict else refusals)
             values = of_item(catalogue, name, values, snapshots, options.item)
-            found.append(
-                _column(name, values, modes, snapshots, options.sinr_per or _stated_axis(catalogue, name))
-            )
+            per = options.sinr_per or _stated_axis(catalogue, name)
+            found[name] = _column(name, values, modes, snapshots, per)
         except UnsuitableVariable as refusal:
             (open_choices if isinstance(refusal, SeveralItems) else refusals).append(str(refusal))
             raise
-        return found[-1].values
+        return found[name].values
 
-    with suppress(SeveralItems if key == "sinr_db" else UnsuitableVariable):
-        if read_setting(catalogue, key, convert, options.item) is not None:
-            return found[0]
-    if open_choices:
-        raise DumpError(open_choices[0])
-    if key == "sinr_db":
-        check_even_cells(catalogue, key)
-    return None
+    with suppress(SeveralItems if is_strict else UnsuitableVariable):
+        read_setting(catalogue, key, convert, options.item)
+    if not found:
+        if open_choices:
+            raise DumpError(open_choices[0])
+        if is_strict:
+            check_even_cells(catalogue, key)
+        return None
+    column = next(iter(found.values()))
+    with suppress(DumpError):
+        while (gaps := is_absent(column.values).all(axis=1, keepdims=True)).any():
+            more = read_setting(catalogue, key, convert, options.item)
+            if more is None or more.shape != column.values.shape:
+                break
+            column = column._replace(values=np.where(gaps, more, column.values))
+    return column
 
 
 def _unusable(columns: dict[str, _Column], index: int) -> str | None:

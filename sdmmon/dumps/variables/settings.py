@@ -199,20 +199,24 @@ def _are_equal(one: Array, other: Array) -> bool:
     return np.array_equal(one, other, equal_nan=one.dtype.kind == other.dtype.kind == "f")
 
 
-def as_numbers(role: str, name: str, values: Array) -> Array:
-    """Real numbers, also from text. An empty text, or one such as N/A, is ABSENT."""
+def as_numbers(role: str, name: str, values: Array, passed_over: list[str] | None = None) -> Array:
+    """Real numbers, also from text. An empty text, or one such as N/A, is ABSENT.
+
+    Any other word is refused; or it is ABSENT too, and named in `passed_over` if that is given.
+    """
     if values.dtype.kind in "iuf" or (values.dtype.kind == "c" and not values.imag.any()):
         return np.asarray(values.real, float)
-    numbers = []
-    for text in map(as_text, values.flat):
+    numbers = np.full(values.shape, ABSENT)
+    for index, text in enumerate(map(as_text, values.flat)):
         try:
-            numbers.append(ABSENT if text.strip().lower() in _NO_VALUE else float(text))
+            if text.strip().lower() not in _NO_VALUE:
+                numbers.flat[index] = float(text)
         except ValueError:
-            raise _BadValue(
-                f"{name} is not a real number, but {text[:40]!r}. "
-                f"Correct it, or override it with {flag(role)}."
-            ) from None
-    return np.reshape(numbers, values.shape)
+            cause = f"{name} is not a real number, but {text[:40]!r}. Correct it, or give {flag(role)}."
+            if passed_over is None:
+                raise _BadValue(cause) from None
+            passed_over.append(cause)
+    return numbers
 
 
 def _shared_or_each(name: str, values: Array, snapshots: int) -> list[Any]:
@@ -241,7 +245,7 @@ def read_times(catalogue: Catalogue, options: ReadOptions, snapshots: int) -> Ar
     for alias in (*aliases("timestamp"), *_LOOSE_TIMES):
         found = {
             name: _times(catalogue, options, name, snapshots)
-            for name in _candidates(catalogue, "timestamp", alias)
+            for name in named_for_item(_candidates(catalogue, "timestamp", alias), options.item)
         }
         readable = {name: times for name, times in found.items() if not np.isnat(times).all()}
         for name, times in readable.items():
@@ -262,13 +266,16 @@ def time_warnings(catalogue: Catalogue, time: np.datetime64) -> tuple[str, ...]:
 
 def _times(catalogue: Catalogue, options: ReadOptions, name: str, snapshots: int) -> Array:
     parse = partial(parse_times, time_zone=options.time_zone, date_order=options.date_order)
+    unknown = np.full(snapshots, np.datetime64("NaT", "us"))
     try:
         values = _values(catalogue, name, "timestamp")
         if values.dtype.kind in "iuf" and values.shape in ((CLOCK_FIELDS,), (snapshots, CLOCK_FIELDS)):
             times = parse(values.reshape(-1, CLOCK_FIELDS))
             if not np.isnat(times).all():
                 return np.broadcast_to(times, snapshots)
-        values = _per_snapshot(name, values, snapshots)
+        if plain(leaf(name)) == "clock":  # any other number of that name is a rate
+            return unknown
+        values = _per_snapshot(name, of_item(catalogue, name, values, snapshots, options.item), snapshots)
         if plain(leaf(name)) == "time" and np.isnat(parse(values)).all():
             for day in catalogue.named("date")[:1]:  # the hour of the day, beside its date
                 days = _per_snapshot(day, _values(catalogue, day, "timestamp"), snapshots)
@@ -279,7 +286,7 @@ def _times(catalogue: Catalogue, options: ReadOptions, name: str, snapshots: int
     except DumpError as error:
         if is_passing(error):
             raise
-        return np.full(snapshots, np.datetime64("NaT", "us"))
+        return unknown
 
 
 def _holds_dates(catalogue: Catalogue, name: str) -> bool:

@@ -164,3 +164,14 @@ def test_text_stays_text(names):
     assert [(each.link, each.labels["site"]) for each in records] == [
         (each["link"], each["site"]) for each in polls
     ]
+
+
+def test_a_poll_that_lacks_a_value_costs_no_other_its_own():
+    polls = [POLL | {"esnr": {"instant": each, "avg": "14"}} for each in ("12", "LOS", None)]
+    assert sinrs_db(polls) == [12, 14, 14]
+
+
+def test_a_client_beside_the_channel_with_the_taps_gets_no_record():
+    line = POLL | {"index": 100, "esnr": 12}
+    assert sinrs_db({"channel": [line, {"index": 1000}]}) == [12]
+    assert sinrs_db([{"channel": line}, {"channel": {"index": 100}}]) == [12, None]

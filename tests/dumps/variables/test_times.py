@@ -128,3 +128,8 @@ def test_snapshots_come_in_the_order_of_their_times():
     times = ["01/02/2026", "30/01/2026", "?", "31/01/2026"]
     records = sdmmon.estimate_batch(series | {"timestamp": times}, layout="snapshot,bin,output,input")
     assert [(each.snapshot, each.sinr_db) for each in records] == [(0, 10), (1, 11), (2, 12), (3, 13)]
+
+
+def test_a_time_axis_and_a_clock_rate_are_no_times():
+    found = sdmmon.estimate(DUMP | {"time": np.arange(48), "clock": 1e9})
+    assert (found.timestamp, found.warnings) == (None, ())
