@@ -96,14 +96,14 @@ def write_config(options: Mapping[str, Any], output: str | os.PathLike[str] | No
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    from sdmmon.report.formats.table_reader import decode
+    from sdmmon.dumps.containers.characters import decode_as_saved
 
     try:
         with path.open("rb") as stream:
             content = stream.read(_MOST_BYTES + 1)
         if len(content) > _MOST_BYTES:
             raise ValueError("it is far too long")
-        return tomllib.loads(decode(content))
+        return tomllib.loads(decode_as_saved(content))
     except OSError as error:
         raise UsageError(f"{path}: {error.strerror}. Check --config.") from error
     except (ValueError, RecursionError) as error:

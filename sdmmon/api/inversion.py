@@ -14,7 +14,7 @@ from sdmmon.arrays import Array
 from sdmmon.dumps.dump import naming
 from sdmmon.errors import TableError, UsageError
 from sdmmon.estimators.table import Table, default_table, invert_model, invert_table, load_table
-from sdmmon.pipeline.inversion import InputRow, Inversion, invert_rows, require_pair
+from sdmmon.pipeline.inversion import Inversion, invert_rows, read_rows
 from sdmmon.theory.gains import check_modes
 from sdmmon.theory.placement import AT_RECEIVER, Placement
 
@@ -59,17 +59,10 @@ def invert_records(
 
     The pair is in `sinr_db` and `sigma_mmse_db`, and other columns are kept. A bad row gets an error record.
     """
-    from sdmmon.report.formats.table_reader import read_rows, with_all_columns
-
     solve = _solver(modes, options)
     name = os.fspath(table) if isinstance(table, str | os.PathLike) else None
     with naming(name):
-        if isinstance(table, str | os.PathLike | bytes):
-            columns, rows = read_rows(table)
-        else:
-            columns, rows = with_all_columns([InputRow(cells) for cells in table])
-        if columns or rows:
-            require_pair(columns)
+        rows = read_rows(table)
     return invert_rows(rows, solve, modes, name)
 
 

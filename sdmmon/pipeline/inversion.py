@@ -1,6 +1,7 @@
 """From rows that hold an SINR and a σ_mmse to records with the SNR and σ_mdg."""
 
 import math
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from itertools import islice
@@ -14,6 +15,10 @@ from sdmmon.pipeline.estimate import Labelled
 
 PAIR = ("sinr_db", "sigma_mmse_db")
 
+_ALIASES = {
+    "sinr_db": ("sinr_db", "sinr", "esnr_db", "esnr", "mer_db", "mer"),
+    "sigma_mmse_db": ("sigma_mmse_db", "sigma_mmse"),
+}
 _ROWS_AT_ONCE = 65_536
 
 
@@ -56,12 +61,30 @@ def invert_rows(
             yield _record(row.cells, pair, link, error)
 
 
-def require_pair(columns: Iterable[str]) -> None:
-    """Raise DumpError unless a table has the two columns."""
-    names = list(columns)
-    if missing := [name for name in PAIR if name not in names]:
-        found = ", ".join(name[:40] for name in names[:20]) or "nothing"
-        raise DumpError(f"there is no column {missing[0]}. Found: {found}. Name two {' and '.join(PAIR)}.")
+def read_rows(source: str | os.PathLike[str] | bytes | Iterable[Mapping[str, Any]]) -> Iterator[InputRow]:
+    """The rows of a table or of mappings. Raises DumpError unless they have the pair's two columns."""
+    from sdmmon.dumps.containers.tables.table import read_table, table_of_mappings
+
+    if isinstance(source, str | os.PathLike | bytes):
+        table = read_table(source, [alias for aliases in _ALIASES.values() for alias in aliases])
+    elif not len(table := table_of_mappings(list(source))):
+        return iter(())
+    names, pair = table.label_names(), []
+    for name, aliases in _ALIASES.items():
+        if (column := table.find(*aliases)) is None:
+            found = ", ".join(heading[:40] for heading in table.headings[:20]) or "nothing"
+            raise DumpError(f"there is no column {name}. Found: {found}. Name two {' and '.join(PAIR)}.")
+        names[column] = name
+        pair.append(column)
+    names = [
+        key if key in (*_REPLACED, "modes", "link") else name
+        for name, key in zip(names, table.names, strict=True)
+    ]
+    columns = [table.values(column, float if column in pair else None) for column in range(len(names))]
+    return (
+        InputRow(dict(zip(names, cells, strict=True)), table.row_fault(row))
+        for row, cells in enumerate(zip(*columns, strict=True))
+    )
 
 
 def _record(cells: Mapping[str, Any], pair: list[float], link: list[float], error: str | None) -> Inversion:

@@ -54,6 +54,10 @@ def command(
 def _rows(table: str | None, sinr_db: float | None, sigma_mmse_db: float | None) -> Any:
     """The one pair, or the table. With neither, that is on standard input."""
     if sinr_db is None and sigma_mmse_db is None and (table is not None or not sys.stdin.isatty()):
+        if table in (None, "-") and not sys.stdin.isatty():
+            from sdmmon.dumps.containers.registry import read_all
+
+            return read_all(sys.stdin.buffer, "bytes of text")
         return dump_source(table or "-")
     if table is not None or sinr_db is None or sigma_mmse_db is None:
         raise UsageError("Give a table, or both --sinr-db and --sigma-mmse-db. See sdmmon invert --help.")

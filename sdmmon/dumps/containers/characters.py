@@ -24,7 +24,27 @@ BYTE_ORDER_MARKS = {
 
 def decode(data: bytes) -> str:
     """With the usual look-alikes of digits and signs made plain. Code pages do not matter to numbers."""
-    return unicodedata.normalize("NFKC", decode_exactly(data)).translate(_ODD_CHARACTERS)
+    return plain_characters(decode_exactly(data))
+
+
+def plain_characters(text: str) -> str:
+    """The text with the usual look-alikes of digits and signs made plain."""
+    return unicodedata.normalize("NFKC", text).translate(_ODD_CHARACTERS)
+
+
+def decode_as_saved(data: bytes) -> str:
+    """Text as editors save it: with a byte-order mark, as UTF-8, or in Windows' code page."""
+    return data.decode("cp1252" if is_in_code_page(data) else _encoding(data), "replace").lstrip("\ufeff")
+
+
+def is_in_code_page(data: bytes) -> bool:
+    """Whether the bytes are in none of Unicode's encodings."""
+    try:
+        if not data.isascii() and _encoding(data) == "utf-8":
+            data.decode()
+    except UnicodeDecodeError:
+        return True
+    return False
 
 
 def decode_exactly(data: bytes) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdmmon.arrays import Array
 from sdmmon.dumps.containers.characters import decode_exactly, text_variable
-from sdmmon.dumps.containers.tables.number_spellings import parse_numbers
+from sdmmon.dumps.containers.tables.cells import parse_numbers
 from sdmmon.dumps.containers.variable import ABSENT, RECORD_AXIS, Cell, Node, Variable, without_ones
 from sdmmon.dumps.dump import LIMITS, check_limit
 from sdmmon.errors import DumpError

@@ -49,12 +49,13 @@ CONTAINERS = [
     Container("MATLAB v5 to v7", signatures.is_matlab_v5, "matlab", "read_matlab"),
     Container("classic netCDF", signatures.is_netcdf_classic, "netcdf", "read_netcdf_classic"),
     Container("CDF-5", signatures.is_cdf5, "netcdf", "refuse_cdf5"),
-    Container("Parquet", signatures.is_parquet, "tables.parquet", "read_parquet", _never),
+    Container("Parquet", signatures.is_parquet, "tables.variables", "read_variables", _never),
     Container("SigMF archive", signatures.is_tar, "sigmf", "read_sigmf_archive", _never),
     Container("SigMF", signatures.is_sigmf, "sigmf", "read_sigmf", _never),
+    Container("records", signatures.is_json_records, "tables.variables", "refuse_records", _never),
     Container("JSON", signatures.is_json, "json_text", "read_json", signatures.mentions_taps),
     Container("Octave text", signatures.is_octave_text, "octave_text", "read_octave_text"),
-    Container("delimited text", signatures.is_text, "tables.delimited", "read_text", _never),
+    Container("delimited text", signatures.is_text, "tables.variables", "read_variables", _never),
 ]
 
 
@@ -82,12 +83,12 @@ def holds_named_arrays(path: Path) -> bool:
         return False
 
 
-def read_all(stream: BinaryIO) -> bytes:
+def read_all(stream: BinaryIO, limit: str = "unpacked bytes") -> bytes:
     """The bytes of a pipe, up to the limit."""
     data = io.BytesIO()
-    while data.tell() <= LIMITS["unpacked bytes"] and (chunk := stream.read(_PIPE_CHUNK)):
+    while data.tell() <= LIMITS[limit] and (chunk := stream.read(_PIPE_CHUNK)):
         data.write(chunk)
-    check_limit("unpacked bytes", data.tell())
+    check_limit(limit, data.tell())
     return data.getvalue()
 
 

@@ -19,6 +19,7 @@ _JSON_TAPS = (  # compiled only if a folder holds JSON
        | "channel(?:_re|_real)?" \s*:\s* (?: \[\s*\[ | \{\s*"(?:re|im) )"""
 )
 
+RECORD_COLUMNS = ("sigma_mdg_db", "sigma_mmse_db", "status")  # of estimates and inversions, and of no dump
 SIGMF_META, SIGMF_DATA = ".sigmf-meta", ".sigmf-data"
 
 
@@ -70,6 +71,13 @@ def is_octave_text(stream: BinaryIO) -> bool:
 
 def is_json(stream: BinaryIO) -> bool:
     return _JSON.match(_opening_text(stream)) is not None
+
+
+def is_json_records(stream: BinaryIO) -> bool:
+    text = _opening_text(stream)
+    return (
+        is_json(stream) and all(f'"{name}"' in text for name in RECORD_COLUMNS) and not mentions_taps(stream)
+    )
 
 
 def is_sigmf(stream: BinaryIO) -> bool:

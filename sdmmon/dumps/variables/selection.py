@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import Array
-from sdmmon.dumps.containers.tables.table import column_name
+from sdmmon.dumps.containers.tables.cells import column_name
 from sdmmon.dumps.containers.variable import Variable, join_parts, stack
 from sdmmon.dumps.variables.names import Catalogue, UnsuitableVariable, shape_text
 from sdmmon.errors import DumpError

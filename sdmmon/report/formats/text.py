@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+import re
 from collections.abc import Iterable
 from datetime import datetime
 from typing import Any, BinaryIO
@@ -11,7 +12,8 @@ from typing import Any, BinaryIO
 from sdmmon.errors import UsageError
 from sdmmon.report.schema import Record, as_row, field_types, iso_time, printable, with_label_names
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
+# What a spreadsheet would run. It gets a leading ', and so does text that has one there already.
+_FORMULA = re.compile(r"'*\s*[-=+@]")
 
 
 def write_jsonl(records: Iterable[Record], kind: type[Record], stream: BinaryIO) -> None:
@@ -70,5 +72,4 @@ def _cell(value: Any) -> Any:
     if isinstance(value, tuple | list | dict):
         return _json(value)
     text = _text(value)
-    is_formula = text.lstrip().startswith(_FORMULA_STARTS)  # which a spreadsheet would run
-    return f"'{printable(text)}" if is_formula else printable(text)
+    return f"'{printable(text)}" if _FORMULA.match(text) else printable(text)

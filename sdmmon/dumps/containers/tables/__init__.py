@@ -1,6 +1,5 @@
-"""Tables of taps or symbols.
+"""The one reader of tables: for dumps, `invert`, records and logs.
 
-`delimited` text and `parquet` each give a `table`; text has its `lines`, `headers` and `number_spellings`.
-`columns` makes variables of it, once `long_form` has unstacked any rows that are labelled by snapshot,
-filter or mode.
+`table` finds the header and the columns of delimited text, JSON Lines or Parquet. `cells` knows how names and
+numbers are spelled. `variables` makes a dump's arrays and settings of the columns.
 """
