@@ -558,7 +558,7 @@ def _unless_aligned(separator: str, voters: list[str]) -> str:
 def _first_row(content: list[_Line], separator: str, width: int, numeric: frozenset[int]) -> _Line:
     """Be it readable or not. `numeric` are the columns in which the last rows have numbers."""
     is_decimal = True
-    for line in content:
+    for line in _from_header(content, separator, width):
         cells = _row(line.text, separator)
         filled, own = [cell for cell in cells if cell], _numeric_cells(cells)
         is_pandas = len(filled) > 1 and filled == [str(column) for column in range(len(filled))]
@@ -571,6 +571,16 @@ def _first_row(content: list[_Line], separator: str, width: int, numeric: frozen
         ):
             return line
     raise _no_table()
+
+
+def _from_header(content: list[_Line], separator: str, width: int) -> list[_Line]:
+    """Details above a header may be mostly numbers, but do not fill their lines as it does."""
+    for index, line in enumerate(content[: _HEAD_LINES // 20]):
+        cells = [cell for cell in _row(line.text, separator) if cell]
+        if len(cells) >= width:
+            is_header = not (_numeric_cells(cells) or _is_garbled(cells) or _is_annotation(cells))
+            return content[index:] if is_header else content
+    return content
 
 
 def _numeric_cells(cells: list[str]) -> frozenset[int]:

@@ -70,7 +70,9 @@ def read_variables(stream: BinaryIO, resources: ExitStack) -> dict[str, Node]:
         return columns.named_rows(data) | columns.settings(data, np.arange(len(table)), False)
     order, is_series = _row_order(columns, axes, data)
     unstacked = [column for axis, column in axes.items() if axis not in ("tap", "index")]
-    return columns.arrays(data, order) | columns.settings(data + unstacked, order, is_series)
+    has_taps_in_columns = order.ndim > 1 and order.shape[-1] == 1 and len(data) > 2
+    arrays = columns.arrays(data, order[..., 0] if has_taps_in_columns else order)
+    return arrays | columns.settings(data + unstacked, order, is_series)
 
 
 def refuse_records(stream: BinaryIO, resources: ExitStack) -> NoReturn:
@@ -475,7 +477,7 @@ def _without_repeats(order: Array, ranks: Array, least_axes: int) -> Array:
 
 def _stem(name: str) -> str:
     """What the names of a run of modes, filters or taps share."""
-    return re.sub(r"\d+|[xy]|(?<=.)[hv]|^[hv]", "", name.lower())
+    return re.sub(r"\d+|[xyhv]|^.$", "", name.lower())
 
 
 def _natural(label: str) -> str:

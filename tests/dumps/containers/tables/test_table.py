@@ -99,6 +99,8 @@ def test_the_size_limit_applies_before_the_file_is_read():
 
 
 TAP_TABLES = {
+    "a row per filter": dict(zip(["output", "input"], np.indices((2, 2)).reshape(2, 4), strict=True))
+    | {f"tap{n}": TWO.taps[..., n].ravel() for n in range(48)},
     "taps out of order": rows(WIDE, SHUFFLED),
     "an index out of order": rows({"index": WIDE["tap"], **FILTERS}, SHUFFLED),
     "more columns": LONG | {"abs": abs(VALUES), "temperature": 20 + VALUES.real, "note": ["a 1 2"] * 192},
@@ -161,6 +163,12 @@ def test_records_come_back_with_their_names_and_are_no_dump(suffix, tmp_path):
     assert [each.labels["link"] for each in sdmmon.invert_records(path, 2)] == NAMES
     with pytest.raises(sdmmon.DumpError, match="own records"):
         sdmmon.estimate(path)
+
+
+def test_details_above_the_header_and_filters_of_zeros():
+    columns = {"a": FILTERS["xx"], "b": [0] * 48, "c": [0] * 48, "d": FILTERS["yy"]}
+    [dump] = dumps(text(columns, header="Date,2026,3,\na,b,c,d"))
+    assert dump.equalizer == pytest.approx(TWO.taps * np.eye(2)[..., None])
 
 
 def test_invert_finds_its_pair_under_other_spellings():
