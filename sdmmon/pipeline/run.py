@@ -69,11 +69,6 @@ def run_task(task: Task, recipe: Recipe) -> Outcome:
     return Outcome.joined([estimate_chunk(chunk, recipe) for chunk in chunks])
 
 
-def run_tasks(tasks: list[Task], recipe: Recipe) -> list[Outcome]:
-    """What a worker is handed at a time."""
-    return [run_task(task, recipe) for task in tasks]
-
-
 def read_task(task: Task, recipe: Recipe) -> list[Chunk] | Outcome:
     """The source's snapshots, or else its error record."""
     try:

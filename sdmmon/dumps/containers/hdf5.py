@@ -19,7 +19,16 @@ import numpy as np
 
 from sdmmon.arrays import Array
 from sdmmon.dumps.containers.netcdf import as_text, decoded
-from sdmmon.dumps.containers.variable import RECORD_AXIS, Budget, Cell, Node, Variable, stack, without_ones
+from sdmmon.dumps.containers.variable import (
+    ABSENT,
+    RECORD_AXIS,
+    Budget,
+    Cell,
+    Node,
+    Variable,
+    stack,
+    without_ones,
+)
 from sdmmon.dumps.dump import LIMITS, check_limit
 from sdmmon.errors import DumpError
 
@@ -272,7 +281,7 @@ def _is_bare(name: Any) -> bool:
 def _padded(variable: Variable, shape: tuple[int, ...]) -> Variable:
     def read() -> Array:
         values = variable.read()
-        missing = _MISSING_BY_KIND.get(values.dtype.kind, np.nan)
+        missing = _MISSING_BY_KIND.get(values.dtype.kind, ABSENT)
         dtype = values.dtype if values.dtype.kind in _MISSING_BY_KIND else np.result_type(values, np.float32)
         whole = np.full(shape, missing, dtype)
         whole[tuple(map(slice, values.shape))] = values
