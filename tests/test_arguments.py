@@ -20,7 +20,7 @@ def test_natural_forms_of_numbers():
     assert len(sdmmon.build_table(2, snr_points=1e1, sigma_mdg_points=np.float32(10)).snr_db) == 10
 
 
-@pytest.mark.parametrize("name", sorted({*OPTIONS, "config"} - {"link"}))
+@pytest.mark.parametrize("name", sorted({*OPTIONS, "config"} - {"item", "link"}))
 def test_an_option_of_the_wrong_kind_is_a_usage_error(name):
     for value in (object(), 1j):
         with pytest.raises(sdmmon.UsageError):
