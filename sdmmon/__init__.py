@@ -21,6 +21,7 @@ _EXPORTS = {
     "pipeline.inversion": "Inversion",
     "pipeline.profile": "Profile",
     "pipeline.sweep": "Sweep",
+    "pipeline.trend": "Trend",
     "estimators.table": "Table build_table load_table save_table",
     "monitor.watch.history": "read_history",
     "monitor.check": "Verdict",
@@ -64,6 +65,7 @@ if TYPE_CHECKING:
     from sdmmon.pipeline.inversion import Inversion as Inversion
     from sdmmon.pipeline.profile import Profile as Profile
     from sdmmon.pipeline.sweep import Sweep as Sweep
+    from sdmmon.pipeline.trend import Trend as Trend
     from sdmmon.report.formats.profile_file import write_profile as write_profile
     from sdmmon.report.formats.registry import write_records as write_records
     from sdmmon.simulate.link import simulate_link as simulate_link

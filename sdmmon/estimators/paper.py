@@ -16,8 +16,6 @@ from sdmmon.measure.taps.spectrum import Eigenvalues
 from sdmmon.theory.mmse import LinkValues
 from sdmmon.theory.placement import AT_RECEIVER, Placement
 
-_TRANSMITTER_MARGIN_DB = 0.01
-
 
 def observed_pair(sinr_db: float, eigenvalues: Eigenvalues) -> ModelInput:
     """The SINR from the symbols' EVM, and σ_mmse: the spread of the eigenvalues of W⁻¹W⁻ᴴ, in dB (Eq. 22)."""
@@ -37,12 +35,10 @@ def invert(
     """
     if not pairs:
         return []
-    # No link's SINR reaches its transmitter's SNR, so that is raised where a measurement says otherwise.
-    least_db = max(pair.sinr_db for pair in pairs) + _TRANSMITTER_MARGIN_DB
-    if least_db > placement.transmitter_snr_db:
-        if len(pairs) > 1:
-            return [invert(options, modes, [pair], placement)[0] for pair in pairs]
-        placement = Placement(placement.in_line_share, least_db)
+    allowing = placement.allowing(max(pair.sinr_db for pair in pairs))
+    if allowing is not placement and len(pairs) > 1:
+        return [invert(options, modes, [pair], placement)[0] for pair in pairs]
+    placement = allowing
 
     measured, start = np.array(pairs, float).T, np.array(near, float).T if near else None
     if options.name == "lut":

@@ -138,6 +138,8 @@ class Estimate(Labelled):
     )
     iq_image_loss_db: float | None = _declare("IQ image loss", "dB", Pool.MEAN)
     answered_by: str | None = _declare("Answered by", "", Pool.DERIVED)  # "table", "fit" or the method
+    noise_in_line_share: float | None = _declare("In-line share of the noise", "", Pool.MEAN)
+    noise_transmitter_snr_db: float | None = _declare("Transmitter's SNR", "dB", Pool.MEAN)
 
     labels: Mapping[str, Any] = field(default_factory=dict, hash=False)
 

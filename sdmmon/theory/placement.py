@@ -11,7 +11,7 @@ noise enhancements are M = E[λ]·E[1/λ], (M − 1)/ln M and 1.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ _POSITIONS = 0.5 + _OFFSETS
 _WEIGHTS = np.array(
     [0.1184634425280945, 0.2393143352496832, 64 / 225, 0.2393143352496832, 0.1184634425280945]
 )
+_TRANSMITTER_MARGIN_DB = 0.01
 
 
 class NoiseShares(NamedTuple):
@@ -48,6 +49,7 @@ class Placement:
 
     in_line_share: float = 0.0  # of the noise that is not the transmitter's
     transmitter_snr_db: float = math.inf
+    transmitter_share: float = 0.0  # of all noise, where that is known in place of its SNR
 
     @classmethod
     def stated(cls, in_line_share: float | None, transmitter_snr_db: float | None) -> "Placement":
@@ -60,6 +62,17 @@ class Placement:
             require_range("transmitter_snr_db", transmitter_snr_db, 0)
         return cls(float(in_line_share or 0), float(transmitter_snr_db))
 
+    @classmethod
+    def from_upstream_share(cls, share: float) -> "Placement":
+        """With as much of the noise along the line as this share allows, as on an amplified link."""
+        require_range("upstream_noise_share", share, 0, 1)
+        return cls(in_line_share=min(2 * share, 1.0), transmitter_share=max(2 * share - 1, 0.0))
+
+    def allowing(self, sinr_db: float) -> "Placement":
+        """No link's SINR reaches its transmitter's SNR, so that is raised if a measured one does."""
+        least_db = sinr_db + _TRANSMITTER_MARGIN_DB
+        return replace(self, transmitter_snr_db=least_db) if least_db > self.transmitter_snr_db else self
+
     def require_possible(self, snr_db: float) -> None:
         """Raise UsageError for a link whose whole SNR is better than its transmitter's."""
         if snr_db > self.transmitter_snr_db:
@@ -70,7 +83,9 @@ class Placement:
 
     def shares(self, snr_db: ArrayLike) -> NoiseShares:
         """The shares on a link with this total SNR. Past the transmitter's own SNR, all noise is its."""
-        transmitter = np.minimum(from_db(np.asarray(snr_db) - self.transmitter_snr_db), 1)
+        transmitter = np.minimum(
+            from_db(np.asarray(snr_db) - self.transmitter_snr_db) + self.transmitter_share, 1
+        )
         line = 1 - transmitter
         return NoiseShares(line * (1 - self.in_line_share), line * self.in_line_share, transmitter)
 
