@@ -89,6 +89,8 @@ _HEADINGS = ("Method", "What the dump lacks", "Labels", "Where the noise enters"
 _method, _lacking, _labels, _noise, _format = (partial(option, heading=each) for each in _HEADINGS)
 
 IN_LINE_SHARE = "The share of the line's noise that amplifiers add along the fibre."
+UPSTREAM_NOISE_SHARE = "In place of those two: the share that a capture with symbols measured on this link."
+PLACEMENT_PARTS = ("in_line_share", "transmitter_snr_db")  # which `upstream_noise_share` sums up
 MODULATIONS = "qpsk, or 8qam up to 256qam"
 SYMBOL_RATES_HZ = (1e6, 1e13)
 
@@ -151,6 +153,7 @@ class DumpOptions:
         "The transmitter's own SNR. Stating one of these two takes the other as absent.",
         limits=(0, math.inf),
     )
+    upstream_noise_share: float | None = _noise("0..1", UPSTREAM_NOISE_SHARE, limits=(0, 1))
 
     taps_key: str | Sequence[str] | None = _format(
         "NAMES", "The equalizer's variable, or one per output or filter, with commas.", kind=VARIABLES

@@ -17,6 +17,7 @@ from sdmmon.options import (
     REPEATED,
     SWITCH,
     TEXT,
+    UPSTREAM_NOISE_SHARE,
     WHOLE,
     Kind,
     Option,
@@ -90,6 +91,7 @@ ON_THE_MODEL = {
         "lut": Option(FILE, "FILE", "A table from sdmmon build-lut."),
         "in_line_share": Option(NUMBER, "0..1", IN_LINE_SHARE),
         "transmitter_snr_db": Option(NUMBER, "DB", "The transmitter's own SNR."),
+        "upstream_noise_share": Option(NUMBER, "0..1", UPSTREAM_NOISE_SHARE),
         "format": _FORMAT,
         "output": _OUTPUT,
     },
@@ -101,6 +103,7 @@ ON_THE_MODEL = {
         "implementation_snr_db": Option(TEXT, "DB", "The transceiver's own SNR."),
         "in_line_share": Option(TEXT, "0..1", IN_LINE_SHARE),
         "transmitter_snr_db": Option(TEXT, "DB", "The SNR of what leaves the transmitter; part of --snr-db."),
+        "upstream_noise_share": Option(TEXT, "0..1", UPSTREAM_NOISE_SHARE),
         "sigma_mdg_db": Option(TEXT, "DB", "The whole link's σ_mdg."),
         "span_mdg_db": Option(TEXT, "DB", "In place of --sigma-mdg-db: one span's."),
         "spans": Option(TEXT, "N", "The span count."),
@@ -138,5 +141,6 @@ ON_THE_MODEL = {
         "transmitter_snr_db": Option(
             NUMBER, "DB", "The SNR of what leaves the transmitter; the table ends there."
         ),
+        "upstream_noise_share": Option(NUMBER, "0..0.5", UPSTREAM_NOISE_SHARE),
     },
 }

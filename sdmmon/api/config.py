@@ -13,7 +13,7 @@ from typing import Any
 from sdmmon.api.command_options import ON_DUMPS, ON_THE_MODEL
 from sdmmon.errors import UsageError
 from sdmmon.files import DUMP_SUFFIXES, atomic_write
-from sdmmon.options import FIGURES, OPTIONS, Kind
+from sdmmon.options import FIGURES, OPTIONS, PLACEMENT_PARTS, Kind
 
 _KINDS = {name: each.kind for options in (OPTIONS, *ON_DUMPS.values()) for name, each in options.items()}
 _PATHS = {name for name, kind in _KINDS.items() if kind.is_path}
@@ -24,6 +24,7 @@ _EXCLUSIVE = [
     (_SINRS, {"symbols", "reference"}),
     (_WORDS, _WORDS),
     ({"taps_key"}, {"channel_key"}),
+    ({"upstream_noise_share"}, set(PLACEMENT_PARTS)),
 ]
 _OF_ONE_CAPTURE = {*_SINRS, "symbols", "snr_db"}
 _MOST_BYTES = 1 << 20
@@ -63,9 +64,16 @@ def under_options(path: str | os.PathLike[str], given: dict[str, Any]) -> dict[s
     return {name: value for name, value in stated.items() if name not in overridden} | given
 
 
-def conventions(given: Mapping[str, Any], candidate: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that pin a candidate, and those that were given but for what holds for one capture only."""
+def conventions(
+    given: Mapping[str, Any], candidate: Mapping[str, Any], measured_share: float | None = None
+) -> dict[str, Any]:
+    """The options that pin a candidate, and those that were given but for what holds for one capture only.
+
+    The upstream share that the capture measured is among them, unless the user stated a placement.
+    """
     kept = {name: value for name, value in given.items() if name not in _OF_ONE_CAPTURE}
+    if measured_share is not None and kept.keys().isdisjoint(PLACEMENT_PARTS):
+        kept.setdefault("upstream_noise_share", round(float(measured_share), 3))
     if given.get("method") == "corrected":
         del kept["method"]  # which goes with that capture's SNR
     kept = {
@@ -74,7 +82,11 @@ def conventions(given: Mapping[str, Any], candidate: Mapping[str, Any]) -> dict[
     plain = {
         name: value for name, value in kept.items() if isinstance(value, str | int | float | list | tuple)
     }
-    return plain | {name: value for name, value in candidate.items() if value}
+    # The manual's own names need no key, and with one the link's dumps without symbols would be refused.
+    needless = {("symbols_key", "symbols"), ("reference_key", "reference")}
+    return plain | {
+        name: value for name, value in candidate.items() if value and (name, value) not in needless
+    }
 
 
 def write_config(options: Mapping[str, Any], output: str | os.PathLike[str] | None = None) -> None:

@@ -19,7 +19,7 @@ from sdmmon.errors import DumpError, SdmmonError, UsageError, require_range
 from sdmmon.monitor.series import run_alone
 from sdmmon.monitor.sources import expand, is_one_file
 from sdmmon.pipeline.analysis import STRAY_SNR, Analysis, analyse, estimate_dump
-from sdmmon.pipeline.estimate import Estimate
+from sdmmon.pipeline.estimate import Estimate, measured_share
 from sdmmon.pipeline.profile import Profile, make_profile
 from sdmmon.pipeline.recipe import Recipe, Task
 from sdmmon.pipeline.run import Outcome, choose, naming_variables, read_source, run_task
@@ -96,13 +96,13 @@ def inspect(source: Source, **options: Any) -> "Inspection":
     if candidate is not None:
         from sdmmon.api.config import conventions
 
-        inspection = replace(inspection, options=conventions(with_config(options), candidate.options))
+        pinned = partial(conventions, with_config(options), candidate.options)
         try:
             with naming_variables(candidate.sources_text):
-                warnings = estimate_dump(candidate.dumps[-1], recipe, None).warnings
+                found = estimate_dump(candidate.dumps[-1], recipe, None)
         except SdmmonError as error:
-            return replace(inspection, error=str(error))
-        return replace(inspection, warnings=warnings)
+            return replace(inspection, options=pinned(), error=str(error))
+        return replace(inspection, options=pinned(measured_share(found)), warnings=found.warnings)
     return inspection
 
 

@@ -26,6 +26,7 @@ class InversionOptions(TypedDict, total=False):
     lut: Table | str | os.PathLike[str] | None
     in_line_share: float | None
     transmitter_snr_db: float | None
+    upstream_noise_share: float | None
 
 
 def invert(
@@ -77,8 +78,10 @@ def _solver(modes: float, options: InversionOptions) -> Callable[[Array], Array]
     modes = as_number("modes", modes)
     check_modes(modes)
     method, lut = options.get("method") or "lut", options.get("lut")
-    stated = options.get("in_line_share"), options.get("transmitter_snr_db")
-    placement = Placement.stated(*stated)
+    stated = Placement.if_stated(
+        options.get("in_line_share"), options.get("transmitter_snr_db"), options.get("upstream_noise_share")
+    )
+    placement = stated or AT_RECEIVER
     if method not in ("lut", "iterative"):
         raise UsageError(f"method must be lut or iterative, not {method!r}.")
     if lut is None:
@@ -86,7 +89,7 @@ def _solver(modes: float, options: InversionOptions) -> Callable[[Array], Array]
             return partial(invert_table, default_table(modes if modes == math.inf else int(modes)))
         return partial(invert_model, modes, placement=placement)
     table = lut if isinstance(lut, Table) else load_table(lut)
-    if method != "lut" or (stated != (None, None) and placement != table.placement):
+    if method != "lut" or (stated and stated != table.placement):
         raise UsageError(
             "A table of your own is used as it was built. Leave out --lut, or the other options."
         )

@@ -26,8 +26,9 @@ from sdmmon.dumps.variables.settings import (
 from sdmmon.dumps.variables.signals import Signals
 from sdmmon.dumps.variables.times import as_datetime, time_order
 from sdmmon.errors import DumpError, UsageError
+from sdmmon.options import PLACEMENT_PARTS
 
-_NUMBERS = ("sps", "rolloff", "symbol_rate_hz", "in_line_share", "transmitter_snr_db")
+_NUMBERS = ("sps", "rolloff", "symbol_rate_hz")
 _TRUTHS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 _EQUALIZERS = {"mmse": "mmse", "zf": "zf", "zeroforcing": "zf"}
 _BANKS_SPS = 2.0  # whatever rate the file states for each bank
@@ -124,6 +125,17 @@ def read_settings(catalogue: Catalogue, options: ReadOptions, snapshots: int) ->
         return read_number(catalogue, role, snapshots)
 
     columns = {role: column(role) for role in _NUMBERS}
+    # An option overrides both ways of placing the noise. Of a file's own keys, the parts tell more.
+    if options.upstream_noise_share is not None:
+        columns["upstream_noise_share"] = column("upstream_noise_share")
+    else:
+        parts = {role: column(role) for role in PLACEMENT_PARTS}
+        lacking = [row == (None, None) for row in zip(*parts.values(), strict=True)]
+        shares = column("upstream_noise_share") if any(lacking) else [None] * snapshots
+        columns |= parts
+        columns["upstream_noise_share"] = [
+            share if counts else None for share, counts in zip(shares, lacking, strict=True)
+        ]
     columns["calibrated_inputs"] = [*map(bool, column("calibrated_inputs", _TRUTHS))]
     columns["zero_forcing"] = [each == "zf" for each in column("equalizer", _EQUALIZERS)]
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -100,6 +100,7 @@ class Dump:
     symbol_rate_hz: float | None = None
     in_line_share: float | None = None
     transmitter_snr_db: float | None = None
+    upstream_noise_share: float | None = None  # in place of those two
     calibrated_inputs: bool = False
     zero_forcing: bool = False
     timestamp: datetime | None = None
@@ -128,15 +129,13 @@ class Dump:
     @property
     def settings(self) -> tuple[object, ...]:
         """What snapshots must share to be measured together."""
-        noise = self.in_line_share, self.transmitter_snr_db
+        noise = self.in_line_share, self.transmitter_snr_db, self.upstream_noise_share
         return self.sps, self.rolloff, self.calibrated_inputs, self.zero_forcing, *noise
 
     @property
     def placement(self) -> Placement | None:
         """Where the noise enters, if that is stated."""
-        if self.in_line_share is None and self.transmitter_snr_db is None:
-            return None
-        return Placement.stated(self.in_line_share, self.transmitter_snr_db)
+        return Placement.if_stated(self.in_line_share, self.transmitter_snr_db, self.upstream_noise_share)
 
     @property
     def inputs(self) -> int:

@@ -6,6 +6,7 @@ from sdmmon.dumps.variables.selection import Coding
 from sdmmon.dumps.variables.times import zone_named
 from sdmmon.errors import UsageError
 from sdmmon.options import FIGURES, DumpOptions, options_of
+from sdmmon.theory.placement import Placement
 from sdmmon.theory.qam import modulation_name
 
 RANGES = {name: declared.limits for name, declared in options_of(DumpOptions).items() if declared.limits}
@@ -31,6 +32,12 @@ class ReadOptions(DumpOptions):
             raise UsageError(f"Give {figures[0]}, or --symbols and --reference to measure it, not both.")
         if self.signed_bits and self.offset_bits:
             raise UsageError("Give --signed-bits or --offset-bits, not both.")
+        _ = self.placement  # which refuses both ways of stating it
+
+    @property
+    def placement(self) -> Placement | None:
+        """Where the noise enters, if these options state that."""
+        return Placement.if_stated(self.in_line_share, self.transmitter_snr_db, self.upstream_noise_share)
 
     @property
     def figure(self) -> str | None:

@@ -1,13 +1,14 @@
 """The gains from the link's own eigenvalues and its SINR, with no assumption on coupling."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import DB_PER_NEPER, Array, bisect, from_db, power, smooth_basis
+from sdmmon.arrays import DB_PER_NEPER, Array, bisect, from_db, power, smooth_basis, to_db
 from sdmmon.estimators.branches import (
     BAND,
     MOST_LISTED_MODES,
@@ -219,6 +220,8 @@ def zero_forcing_link(spectrum: TapSpectrum, sinr_db: float, placement: Placemen
 
 # The method.
 
+_MOST_SLOPE = 0.99  # it is 1 − 1/M for a noise enhancement M, and no link in the model has more than 20 dB
+
 
 def direct(measurement: Measurement, options: MethodOptions) -> Finding:
     """With symbols the fit answers. Without, the band and the outputs' own SINRs may settle the branches."""
@@ -235,7 +238,8 @@ def direct(measurement: Measurement, options: MethodOptions) -> Finding:
 
 def _from_sinr(measurement: Measurement, sinr: Sinr, noise: Noise) -> Finding:
     spectrum = measurement.spectrum
-    best, links, is_settled = find_solutions(spectrum, sinr, measurement.steady_sinr_db, noise.placement)
+    solve = partial(find_solutions, spectrum, sinr, measurement.steady_sinr_db)
+    best, links, is_settled = solve(_by_transmitter_snr(noise.placement, solve))
     if not within_model(links[0]):
         return Finding(warnings=("outside-table",))
     link = LinkValues(*links[0].tolist())
@@ -246,6 +250,22 @@ def _from_sinr(measurement: Measurement, sinr: Sinr, noise: Noise) -> Finding:
         gains=Gains.with_spread(spectrum.band.sampled_frequencies, best.gains_db(), link.sigma_mdg_db),
         margins=margins.spanning(links - links[0]),
     )
+
+
+def _by_transmitter_snr(placement: Placement, solve: Callable[[Placement], Solutions]) -> Placement:
+    """The branches need the transmitter's noise t itself, where only its share s of all noise N is known.
+
+    N is nearly linear in t, so two solutions give the t for which t = s·N(t).
+    """
+    if not (share := placement.transmitter_share):
+        return placement
+
+    def with_noise(noise: float) -> Placement:
+        return Placement(placement.in_line_share, -float(to_db(noise)) if noise else math.inf)
+
+    alone = float(from_db(-solve(with_noise(0)).links[0, 0]))
+    slope = (float(from_db(-solve(with_noise(share * alone)).links[0, 0])) - alone) / (share * alone)
+    return with_noise(share * alone / (1 - share * min(max(slope, 0), _MOST_SLOPE)))
 
 
 def _zero_forced(measurement: Measurement, sinr: Sinr, noise: Noise) -> Finding:

@@ -69,6 +69,7 @@ def build_table(
     sigma_mdg_points: int = DEFAULT_POINTS,
     in_line_share: float | None = None,
     transmitter_snr_db: float | None = None,
+    upstream_noise_share: float | None = None,
 ) -> Table:
     """Evaluate the model on a grid. `modes` may be `math.inf`.
 
@@ -76,7 +77,14 @@ def build_table(
     """
     check_modes(modes)
     check_link(snr_range_db, sigma_mdg_range_db)
-    placement = Placement.stated(in_line_share, transmitter_snr_db)
+    placement = Placement.stated(in_line_share, transmitter_snr_db, upstream_noise_share)
+    if placement.transmitter_share:
+        raise UsageError(
+            "A table holds an upstream share of at most 0.5; more is the transmitter's noise. Give "
+            "--in-line-share and --transmitter-snr-db, or give the share to estimate, which needs no table."
+        )
+    if upstream_noise_share is not None:
+        in_line_share = placement.in_line_share
     lowest_db, highest_db = snr_range_db
     placement.require_possible(lowest_db)
     snr_db = _axis("SNR", (lowest_db, min(highest_db, placement.transmitter_snr_db)), snr_points)

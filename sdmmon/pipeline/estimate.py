@@ -138,8 +138,8 @@ class Estimate(Labelled):
     )
     iq_image_loss_db: float | None = _declare("IQ image loss", "dB", Pool.MEAN)
     answered_by: str | None = _declare("Answered by", "", Pool.DERIVED)  # "table", "fit" or the method
-    noise_in_line_share: float | None = _declare("In-line share of the noise", "", Pool.MEAN)
-    noise_transmitter_snr_db: float | None = _declare("Transmitter's SNR", "dB", Pool.MEAN)
+    noise_in_line_share: float | None = _declare("In-line share of the noise", "", Pool.DERIVED)
+    noise_transmitter_snr_db: float | None = _declare("Transmitter's SNR", "dB", Pool.DERIVED)
 
     labels: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
@@ -148,3 +148,9 @@ class Estimate(Labelled):
 DECLARATIONS: dict[str, Declaration] = {
     each.name: each.metadata["declaration"] for each in fields(Estimate) if each.name != "labels"
 }
+
+
+def measured_share(estimate: Estimate) -> float | None:
+    """The upstream share to state for the link's other dumps. A fit without an interval gives none."""
+    is_measured = estimate.noise_placement == "measured" and estimate.snr_low_db is not None
+    return estimate.upstream_noise_share if is_measured else None

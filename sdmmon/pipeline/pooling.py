@@ -25,7 +25,7 @@ from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.symbols.sinr import sinr_from_error_db
 from sdmmon.pipeline.analysis import Analysis
 from sdmmon.pipeline.estimate import DECLARATIONS, Estimate, Pool
-from sdmmon.pipeline.record import Fields, answer_fields, evm_percent, gsnr_warnings
+from sdmmon.pipeline.record import Fields, answer_fields, evm_percent, gsnr_warnings, placement_fields
 from sdmmon.theory.mmse import LinkValues
 from sdmmon.theory.placement import AT_RECEIVER, Placement
 from sdmmon.theory.qam import q_factor_db
@@ -217,6 +217,9 @@ def _derived(captures: Sequence[Poolable], pooled: Fields, options: MethodOption
         symbol_rate_hz=_shared([each.symbol_rate_hz for each in captures]),
         implementation_snr_db=options.implementation_snr_db,
     )
+    by_share = any(
+        each.noise_placement == "stated" and each.noise_in_line_share is None for each in estimates
+    )
     answerers = [each.answered_by for each in estimates if each.snr_db is not None]
     return {
         **answer,
@@ -228,6 +231,7 @@ def _derived(captures: Sequence[Poolable], pooled: Fields, options: MethodOption
         "evm_percent": None if sinr_db is None else evm_percent(sinr_db),
         "q_factor_db": None if ber is None else q_factor_db(ber),
         "noise_placement": noise.grounds if noise else None,
+        **placement_fields(noise, by_share=by_share),
         "captures": len(captures),
         "independent_captures": independent,
     }
@@ -295,6 +299,7 @@ def _pooled_noise(noises: list[Noise]) -> Noise | None:
     placement = Placement(
         in_line_share=float(np.mean([each.placement.in_line_share for each in noises])),
         transmitter_snr_db=-float(to_db(transmitter_noise)) if transmitter_noise else np.inf,
+        transmitter_share=float(np.mean([each.placement.transmitter_share for each in noises])),
     )
     return Noise(min((each.grounds for each in noises), key=_GROUNDS.index), placement)
 

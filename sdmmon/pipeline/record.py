@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from sdmmon.estimators.finding import Finding, Margins, MethodOptions
+from sdmmon.estimators.finding import Finding, Margins, MethodOptions, Noise
 from sdmmon.estimators.methods import method_for
 from sdmmon.measure.measurement import Measurement
 from sdmmon.pipeline.estimate import Estimate
@@ -61,6 +61,17 @@ def answer_fields(link: LinkValues | None, margins: Margins | None, lone_sigma_d
         "snr_high_db": snr_high,
         "sigma_mdg_low_db": sigma_low,
         "sigma_mdg_high_db": sigma_high,
+    }
+
+
+def placement_fields(noise: Noise | None, *, by_share: bool) -> Fields:
+    """The placement that was used, in its parts. It has none if assumed, or stated `by_share`."""
+    if noise is None or noise.grounds == "assumed" or (by_share and noise.grounds == "stated"):
+        return {"noise_in_line_share": None, "noise_transmitter_snr_db": None}
+    transmitter_snr_db = noise.placement.transmitter_snr_db
+    return {
+        "noise_in_line_share": float(noise.placement.in_line_share),
+        "noise_transmitter_snr_db": float(transmitter_snr_db) if transmitter_snr_db < math.inf else None,
     }
 
 
@@ -131,12 +142,15 @@ def _noise_fields(measurement: Measurement, finding: Finding) -> Fields:
         if noise.fit.noise.upstream_deviation < _UNKNOWN_SHARE:
             share = noise.fit.channel.sources.upstream_share
         gains_db = tuple(noise.fit.input_gains_db.tolist())
+    elif noise and noise.grounds == "stated" and measurement.dump.upstream_noise_share is not None:
+        share = measurement.dump.upstream_noise_share
     elif noise and finding.link:
         is_paper = noise.placement is AT_RECEIVER
         share = 0.0 if is_paper else float(noise.placement.shares(finding.link.snr_db).upstream)
     return {
         "noise_placement": noise.grounds if noise else None,
         "upstream_noise_share": share,
+        **placement_fields(noise, by_share=measurement.dump.upstream_noise_share is not None),
         "input_gains_db": gains_db,
         "effective_sigma_mdg_db": whitened.sigma_db if whitened else None,
     }

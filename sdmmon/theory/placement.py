@@ -52,8 +52,20 @@ class Placement:
     transmitter_share: float = 0.0  # of all noise, where that is known in place of its SNR
 
     @classmethod
-    def stated(cls, in_line_share: float | None, transmitter_snr_db: float | None) -> "Placement":
-        """From a user's values. What is not stated is absent."""
+    def stated(
+        cls,
+        in_line_share: float | None,
+        transmitter_snr_db: float | None,
+        upstream_noise_share: float | None = None,
+    ) -> "Placement":
+        """From a user's values: the first two, or the last. What is not stated is absent."""
+        if upstream_noise_share is not None:
+            if in_line_share is not None or transmitter_snr_db is not None:
+                raise UsageError(
+                    "Give --upstream-noise-share, or --in-line-share and --transmitter-snr-db, not both: "
+                    "each says where the noise enters."
+                )
+            return cls.from_upstream_share(upstream_noise_share)
         if in_line_share is not None:
             require_range("in_line_share", in_line_share, 0, 1)
         if transmitter_snr_db is None:
@@ -63,10 +75,15 @@ class Placement:
         return cls(float(in_line_share or 0), float(transmitter_snr_db))
 
     @classmethod
+    def if_stated(cls, *values: float | None) -> "Placement | None":
+        """As `stated`, but None if none of its values is."""
+        return None if all(value is None for value in values) else cls.stated(*values)
+
+    @classmethod
     def from_upstream_share(cls, share: float) -> "Placement":
         """With as much of the noise along the line as this share allows, as on an amplified link."""
         require_range("upstream_noise_share", share, 0, 1)
-        return cls(in_line_share=min(2 * share, 1.0), transmitter_share=max(2 * share - 1, 0.0))
+        return cls(in_line_share=min(2.0 * share, 1.0), transmitter_share=max(2.0 * share - 1, 0.0))
 
     def allowing(self, sinr_db: float) -> "Placement":
         """No link's SINR reaches its transmitter's SNR, so that is raised if a measured one does."""

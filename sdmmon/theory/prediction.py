@@ -65,6 +65,7 @@ def predict(
     max_capacity_loss: float | None = None,
     in_line_share: float | None = None,
     transmitter_snr_db: float | None = None,
+    upstream_noise_share: float | None = None,
 ) -> Prediction:
     """Predict a strongly coupled link behind an MMSE equalizer.
 
@@ -74,6 +75,7 @@ def predict(
 
     `in_line_share` and `transmitter_snr_db` say where that noise enters, and add none to `snr_db`. A GSNR
     leaves the transceiver out, so there the transmitter stands in for a missing `implementation_snr_db`.
+    `upstream_noise_share`, as a record gives it, may take the place of those two.
 
     >>> round(predict(modes=6, snr_db=15, sigma_mdg_db=6).capacity_loss, 4)
     0.3939
@@ -83,7 +85,7 @@ def predict(
         require_range("symbol_rate_hz", symbol_rate_hz, 1e6, 1e13)
     if span_km is not None:
         require_range("span_km", span_km, 1e-3, 1e5)
-    placement = Placement.stated(in_line_share, transmitter_snr_db)
+    placement = Placement.stated(in_line_share, transmitter_snr_db, upstream_noise_share)
     snr_db = _snr_db(snr_db, gsnr_db, symbol_rate_hz, implementation_snr_db, placement)
     placement.require_possible(snr_db)
     if sigma_mdg_db is None:

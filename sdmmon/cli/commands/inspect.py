@@ -41,5 +41,7 @@ def command(
             sdmmon.write_config(inspection.options, write_config)
             if str(write_config) != "-":
                 tell(f"Wrote {write_config}. Give it as --config.")
+            if (share := inspection.options.get("upstream_noise_share")) is not None:
+                tell(f"Note: upstream-noise-share = {share:g} holds for this link only.")
             if assumed := {"layout-assumed", "domain-assumed"}.intersection(inspection.warnings):
                 tell(f"Warning ({min(assumed)}): check this guess. Once pinned, it warns no more.")

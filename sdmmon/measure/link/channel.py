@@ -240,6 +240,6 @@ def locate_noise(noise: float, residual: float, gains: Array, snr_db: float) -> 
     transmitter = upstream - in_line / 2
     placement = Placement(
         in_line_share=min(in_line / (1 - transmitter), 1.0),
-        transmitter_snr_db=snr_db - float(to_db(max(transmitter, 1e-9))),
+        transmitter_snr_db=snr_db - float(to_db(transmitter)) if transmitter > 0 else math.inf,
     )
     return Sources(placement, upstream, transmitter)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from sdmmon.arrays import Array, from_db
 from sdmmon.errors import OutputError, UsageError
 from sdmmon.pipeline.estimate import DECLARATIONS, Estimate
-from sdmmon.report.plots.common import MDG_COLOUR, NOISE_COLOUR
+from sdmmon.report.plots.common import MDG_COLOUR, NOISE_COLOUR, snr_label
 from sdmmon.report.schema import printable
 
 _MAX_LINKS = 12
@@ -39,9 +39,10 @@ def history_figure(estimates: Iterable[Estimate]) -> Figure:
         )
     figure = Figure(figsize=(max(8, 4.5 * len(links)), 7), layout="constrained")
     grid = figure.subplots(3, len(links), sharex="col", sharey="row", squeeze=False, height_ratios=[3, 2, 2])
+    label = snr_label(record for records in links.values() for record in records)
     for column, link in zip(grid.T, sorted(links, key=lambda name: name or ""), strict=True):
         column[0].set_title(printable(link or "unnamed link"), fontweight="bold", parse_math=False)
-        _link(column, links[link])
+        _link(column, links[link], label)
     snr, mdg, loss = (DECLARATIONS[name] for name in ("snr_db", "sigma_mdg_db", "capacity_loss"))
     for axes, label in zip(grid[:, 0], (snr.unit, mdg.title, f"{loss.label} (%)"), strict=True):
         axes.set_ylabel(label)
@@ -52,11 +53,18 @@ def history_figure(estimates: Iterable[Estimate]) -> Figure:
         for axes in grid[0]
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(
+        legend.values(),
+        legend.keys(),
+        loc="outside lower center",
+        ncols=3,
+        frameon=False,
+        title="Bands around the lines are 95% intervals.",
+    )
     return figure
 
 
-def _link(column: Any, records: list[Estimate]) -> None:
+def _link(column: Any, records: list[Estimate], label: str) -> None:
     levels, mdg, loss = column
     if all(record.timestamp for record in records):
         records = sorted(records, key=lambda record: record.timestamp.timestamp() if record.timestamp else 0)
@@ -75,7 +83,7 @@ def _link(column: Any, records: list[Estimate]) -> None:
 
     snr, sinr, snr_bounds = field("snr_db"), field("sinr_db"), (field("snr_low_db"), field("snr_high_db"))
     levels.fill_between(x, sinr, snr, color=MDG_COLOUR, alpha=0.2, linewidth=0, label="gap: lost to MDG")
-    _trace(levels, x, snr, snr_bounds, NOISE_COLOUR, "SNR: falls with noise only (95% band)")
+    _trace(levels, x, snr, snr_bounds, NOISE_COLOUR, label)
     levels.plot(x, sinr, ".-", color="black", label="SINR")
     _trace(mdg, x, field("sigma_mdg_db"), (field("sigma_mdg_low_db"), field("sigma_mdg_high_db")), MDG_COLOUR)
     low, high = (

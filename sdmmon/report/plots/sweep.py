@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from sdmmon.arrays import Array
 from sdmmon.pipeline.estimate import DECLARATIONS
 from sdmmon.pipeline.sweep import Curve, Sweep, counts_in_fit
-from sdmmon.report.plots.common import MDG_COLOUR, NOISE_COLOUR
+from sdmmon.report.plots.common import MDG_COLOUR, NOISE_COLOUR, snr_label
 from sdmmon.report.schema import printable
 from sdmmon.report.wording import span_mdg_text
 
@@ -31,7 +31,9 @@ def sweep_figure(sweep: Sweep) -> Figure:
         _points(mdg, x, curve, "sigma_mdg", colours[1])
         _line(mdg, x, curve, colours[1])
     for axes in levels:
-        axes.plot([], [], "o", color=NOISE_COLOUR if len(sweep.curves) == 1 else "black", label="SNR")
+        axes.plot(
+            [], [], "o", color=NOISE_COLOUR if len(sweep.curves) == 1 else "black", label=snr_label(records)
+        )
         axes.plot([], [], "x", color="black", label="SINR: what MDG leaves of it")
         axes.set_ylabel("dB")
         axes.legend()

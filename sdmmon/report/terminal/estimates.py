@@ -9,7 +9,7 @@ from typing import BinaryIO
 from rich.table import Table
 from rich.text import Text
 
-from sdmmon.pipeline.estimate import DECLARATIONS, Estimate
+from sdmmon.pipeline.estimate import DECLARATIONS, Estimate, measured_share
 from sdmmon.report.schema import iso_time, label_text, printable
 from sdmmon.report.terminal.printing import STATUS_STYLES, grid, number, plain, show
 from sdmmon.report.wording import MDG, WARNINGS, loss_cause, noise_origin
@@ -20,7 +20,8 @@ Line = tuple[str, str, str]
 
 ASSUMED = (
     "All noise is assumed to enter at the receiver. On an amplified link the SNR is lower:\n"
-    "  give --in-line-share and --transmitter-snr-db, or more symbols from the same capture."
+    "  give --in-line-share and --transmitter-snr-db, or more symbols from the same capture,\n"
+    "  or the --upstream-noise-share that a capture with symbols measured on this link."
 )
 AT_RECEIVER = (
     "All noise enters at the receiver, unless --in-line-share or --transmitter-snr-db says otherwise."
@@ -29,6 +30,7 @@ STATED = (
     "The intervals hold only if both --in-line-share and --transmitter-snr-db are right.\n"
     "  One that you leave out counts as no such noise."
 )
+STATED_SHARE = "The intervals hold only while --upstream-noise-share is right."
 
 _SINR_SOURCES = {
     "reference": "against the reference",
@@ -99,7 +101,9 @@ def _settings(estimate: Estimate) -> str:
     if estimate.noise_placement == "assumed" and has_answer:
         lines.append(AT_RECEIVER if is_channel else ASSUMED)
     if estimate.noise_placement == "stated" and estimate.snr_low_db is not None:
-        lines.append(STATED)
+        lines.append(STATED_SHARE if estimate.noise_in_line_share is None else STATED)
+    if (share := measured_share(estimate)) is not None:
+        lines.append(f"For this link's dumps without symbols, give --upstream-noise-share {share:.2f}.")
     return "\n".join(f"  {line}" for line in lines)
 
 

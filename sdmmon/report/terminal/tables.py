@@ -38,6 +38,7 @@ _SWEEP_COLUMNS = (
     ("snr_db", "SNR dB", ".2f"),
     ("in_line_share", "In line", ".2f"),
     ("transmitter_snr_db", "Tx SNR dB", ".1f"),
+    ("upstream_noise_share", "Upstream", ".2f"),
     ("span_mdg_db", "Span MDG dB", ".2f"),
     ("spans", "Spans", "d"),
     ("length_km", "Length km", ".0f"),
@@ -65,9 +66,9 @@ def show_prediction(link: Prediction, stream: BinaryIO) -> None:
     table.add_row("SINR", f"{link.sinr_db:.2f} dB", "behind an MMSE equalizer", style="bold")
     table.add_row("σ_mmse", f"{link.sigma_mmse_db:.2f} dB", "what its taps will show", style="bold")
     share = link.upstream_noise_share or 0
-    grounds = "assumed" if link.in_line_share is None and link.transmitter_snr_db is None else "stated"
+    is_stated = share or link.in_line_share is not None or link.transmitter_snr_db is not None
     rows = [
-        upstream_row(share, grounds),
+        upstream_row(share, "stated" if is_stated else "assumed"),
         *cost_rows(link, link.implementation_snr_db is not None),
         *rate_rows(link, link.modulation),
     ]
@@ -82,11 +83,16 @@ def show_prediction(link: Prediction, stream: BinaryIO) -> None:
 
 
 def show_sweep(links: list[Prediction], stream: BinaryIO) -> None:
-    """A row per link, with the columns that are known."""
+    """A row per link, with the columns that are known. The upstream share is one if it was stated."""
+    by_share = any(
+        link.upstream_noise_share and link.in_line_share is None and link.transmitter_snr_db is None
+        for link in links
+    )
     columns = [
         [heading, *(number(getattr(link, field), spec) for link in links)]
         for field, heading, spec in _SWEEP_COLUMNS
         if any(getattr(link, field) is not None for link in links)
+        and (by_share or field != "upstream_noise_share")
     ]
     header, *rows = aligned(columns)
     show(stream, Text(header, "bold"), "\n".join(rows), wrap=False)
