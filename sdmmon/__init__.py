@@ -15,6 +15,7 @@ _EXPORTS = {
     "api.inversion": "invert invert_records",
     "api.monitoring": "check watch",
     "api.plotting": "plot",
+    "api.trend": "trend",
     "dumps.inspection": "Entry Inspection",
     "errors": "DumpError OutputError SdmmonError TableError UsageError",
     "pipeline.estimate": "Estimate",
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from sdmmon.api.monitoring import check as check
     from sdmmon.api.monitoring import watch as watch
     from sdmmon.api.plotting import plot as plot
+    from sdmmon.api.trend import trend as trend
     from sdmmon.dumps.inspection import Entry as Entry
     from sdmmon.dumps.inspection import Inspection as Inspection
     from sdmmon.errors import DumpError as DumpError

@@ -65,6 +65,17 @@ ON_DUMPS = {
         ),
         "jobs": _JOBS,
     },
+    "trend": {
+        "fec_limit": Option(NUMBER, "BER", "Give the margin to this pre-FEC BER. Needs the modulation."),
+        "min_sinr_db": Option(NUMBER, "DB", "Or the margin to this SINR."),
+        "min_change_db": Option(NUMBER, "DB", "The least change that is reported.", 0.5),
+        "since": Option(TEXT, "TIME", "Leave out earlier snapshots, as after a repair."),
+        "plot": Option(PATH, "FILE", "Draw all links, into a .png, .svg or .pdf file."),
+        "format": Option(TEXT, "NAME", "table, jsonl, csv, parquet or prometheus. [default: table]"),
+        "output": _OUTPUT,
+        "jobs": _JOBS,
+        "scheduler": Option(TEXT, "ADDRESS", "Run on this Dask scheduler."),
+    },
     "check": {
         "warning": Option(REPEATED, "FIELD=RANGE", f"WARNING {_BREAKS}", short="-w"),
         "critical": Option(REPEATED, "FIELD=RANGE", f"CRITICAL {_BREAKS}", short="-c"),

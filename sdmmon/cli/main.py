@@ -22,6 +22,7 @@ COMMANDS = (
     "simulate",
     "build-lut",
     "watch",
+    "trend",
     "check",
     "plot",
 )

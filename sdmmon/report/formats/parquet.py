@@ -119,6 +119,17 @@ def read_estimates(path: Path, only: list[int] | None = None) -> tuple[list[Esti
         return [_estimate(row, header) for row in rows], header
 
 
+def read_columns(source: Path | bytes, names: Iterable[str]) -> Iterator[dict[str, Any]]:
+    """Those of these fields that a file of estimates has, as Arrow arrays, many rows at a time."""
+    path = source if isinstance(source, Path) else Path("-")
+    with damage_guard(path), path.open("rb") if source is path else pa.BufferReader(source) as stream:
+        file = pq.ParquetFile(stream, page_checksum_verification=True)
+        labels = _header(file, path).notes.get("labels", ())
+        known = [name for name in names if name in file.schema_arrow.names and name not in labels]
+        for batch in file.iter_batches(columns=known, use_threads=False):
+            yield dict(zip(batch.column_names, batch.columns, strict=True))
+
+
 def _estimate(row: dict[str, Any], header: Header) -> Estimate:
     labels = {_label_name(name): row.pop(name) for name in header.notes.get("labels", ())}
     return Estimate(labels=labels, **{name: _own(value) for name, value in row.items()})

@@ -34,7 +34,7 @@ def read_records(source: Path | bytes) -> list[Estimate] | None:
             return None
         if kind != "inversion" and isinstance(source, Path):
             return read_estimates(source)[0]
-    elif not _names_records(head):
+    elif not names_records(head):
         return None
     from sdmmon.dumps.containers.tables.table import read_table
 
@@ -57,7 +57,8 @@ def read_records(source: Path | bytes) -> list[Estimate] | None:
     return estimates
 
 
-def _names_records(head: bytes) -> bool:
+def names_records(head: bytes) -> bool:
+    """Whether a file that starts like this is text with the columns of records."""
     text = re.sub(r"[\W_]", "", decode_as_saved(head).lower())
     return all(name.replace("_", "") in text for name in RECORD_COLUMNS) and is_text(io.BytesIO(head))
 

@@ -1,0 +1,263 @@
+"""From one link's log to its record: the change that matters most, its cause, and the margin that is left.
+
+Changes are sought in three figures that no option can move: σ_mmse, the SINR without the part that follows
+σ_mmse, and one mode's SINR against the others'. Only their levels go through the model.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdmmon.arrays import DB_PER_NEPER, Array
+from sdmmon.errors import LinkDownError
+from sdmmon.monitor.trend.changes import LASTING, PARABOLA, RAMP, STEP, Change, Curve, Series, excursions
+from sdmmon.monitor.trend.levels import LinkModel
+from sdmmon.monitor.trend.logs import Log
+from sdmmon.pipeline.trend import Course, Trace, Trend
+from sdmmon.theory.placement import Placement
+
+_DAY_S = 86_400
+_UNTIMED_DAYS = 1e-9  # between snapshots without times, so that no daily cycle is fitted
+_DIP_DB = 1.0
+_RECENT = 16  # snapshots, of which most must have a warning for the link to have it
+_ESTABLISHED = 5  # standard deviations of a drift, before it is extrapolated
+_HORIZON = 10  # times as long as it has lasted
+_DRAWN = 400  # points in a picture
+
+
+class Criteria(NamedTuple):
+    """What the user asks of every link."""
+
+    min_change_db: float
+    limit_db: Callable[[str], float | None]  # the least SINR, by the log's modulation
+    placement: Placement | None
+
+
+class _Figures:
+    """The three fitted figures of one link."""
+
+    def __init__(self, days: Array, log: Log, least_db: float) -> None:
+        self.days, self.end = days, float(days[-1])
+        is_passing, self.dips = excursions(log.sinr_db)
+        is_passing |= excursions(log.sigma_mmse_db)[0]
+        sinr_db, sigma_db = (
+            np.where(is_passing, np.nan, each.astype(float)) for each in (log.sinr_db, log.sigma_mmse_db)
+        )
+        has_taps = np.isfinite(sigma_db)
+        # MDG costs the SINR in proportion to σ², at most 1 neper per neper². The wander tells how much.
+        squares = np.interp(days, days[has_taps], sigma_db[has_taps] ** 2) if has_taps.any() else 0 * days
+        steps = np.diff([squares[has_taps], sinr_db[has_taps]])
+        self.slope = float(np.clip(-steps[0] @ steps[1] / (steps[0] @ steps[0] + 1), 0, 1 / DB_PER_NEPER))
+        self._modes_db = log.sinr_per_mode_db + (self.slope * squares + 0 * sinr_db)[:, None]
+
+        self.noise, self.mdg = Series(days, sinr_db + self.slope * squares), Series.of(days, sigma_db)
+        self.mode = Series.of(days, _odd_mode_db(self._modes_db))
+        # MDG adds in squares, so a fault that grows evenly bends σ_mmse.
+        shapes = ((self.noise, [STEP, RAMP]), (self.mdg, [STEP, RAMP, PARABOLA]), (self.mode, [STEP, RAMP]))
+        own = {series: series.changes(powers, least_db) for series, powers in shapes if series}
+        self.evidence = {change: nats for found in own.values() for change, nats in found.items()}
+        ranked = sorted(self.evidence, key=self.evidence.__getitem__, reverse=True)
+        self.changes = {series: series.adopting([*found], ranked) for series, found in own.items()}
+
+        self._noise = self.noise.curve(self.changes[self.noise])
+        mdg_changes = self.changes[self.mdg] if self.mdg else []
+        self._squares = Series(days, squares + 0 * sinr_db).curve(mdg_changes)
+        self.sigma = self.mdg.curve(mdg_changes) if self.mdg else None
+
+    def sinr_db(self, days: Array | float) -> Array:
+        return self._noise.at(days) - self.slope * self._squares.at(days)
+
+    @property
+    def sinr_deviation_db(self) -> float:
+        """At the log's end."""
+        return float(np.hypot(self._noise.end_deviation, self.slope * self._squares.end_deviation))
+
+    def levels(self, days: Array | float) -> Array:
+        """The SINR, and the mean and rms σ_mmse: the medians of the fitted ones at these times."""
+        sigma_db = self.sigma.at(days) if self.sigma else np.sqrt(np.abs(self._squares.at(days)))
+        figures = self.sinr_db(days), np.maximum(sigma_db, 0), np.sqrt(np.maximum(self._squares.at(days), 0))
+        return np.array([np.median(each) for each in figures])
+
+    def before(self, change: Change) -> Array:
+        """Times that stand for all those ahead of the change, so that a passing dip has few of them."""
+        count = max(int(np.searchsorted(self.days, change.onset)), 1)
+        return self.days[: count : -(-count // _DRAWN)]
+
+    def lone_mode(self, change: Change) -> tuple[int, float] | None:
+        """The mode that has changed at least twice as much as any other, and by how much."""
+        if self.mode is None or not self.changes[self.mode]:
+            return None
+        curves = [Series(self.days, each).curve(self.changes[self.mode]) for each in self._modes_db.T]
+        moves_db = np.array([self._move(curve, change) for curve in curves])
+        *_, second, first = np.argsort(np.abs(moves_db))
+        return (
+            (int(first), float(moves_db[first])) if abs(moves_db[first]) > 2 * abs(moves_db[second]) else None
+        )
+
+    def is_dip(self, change: Change) -> bool:
+        """Whether it is a fall by a step, that has since been made up."""
+        before_db = self.levels(self.before(change))[0]
+        return bool(self.sinr_db(change.onset) + _DIP_DB <= before_db < self.sinr_db(self.end) + _DIP_DB / 2)
+
+    def _move(self, curve: Curve, change: Change) -> float:
+        return float(curve.at(self.end) - np.median(curve.at(self.before(change))))
+
+
+def _odd_mode_db(modes_db: Array) -> Array:
+    """Against the others, the SINR of the mode whose running sum strays furthest."""
+    if modes_db.shape[1] < 2:
+        return np.full(len(modes_db), np.nan)
+    gaps_db = (modes_db - modes_db.mean(axis=1, keepdims=True)) / (1 - 1 / modes_db.shape[1])
+    known = gaps_db[np.isfinite(gaps_db[:, 0])]
+    strays = np.abs(np.cumsum(known - known.sum(axis=0) / max(len(known), 1), axis=0)).max(axis=0, initial=0)
+    return np.asarray(gaps_db[:, strays.argmax()])
+
+
+def diagnose(log: Log, untimed: int, criteria: Criteria) -> Course:
+    """The log must be in the order of its times. So many `untimed` snapshots had none."""
+    clock = _Clock(log.seconds)
+    is_down, is_up = log.is_down, np.isfinite(log.sinr_db) & ~log.is_down
+    began = is_down & ~np.roll(is_down, 1)
+    began[0] = is_down[0]
+    trend = Trend(
+        link=log.link[0],
+        snapshots=len(is_up),
+        first=clock.date(clock.days[0]),
+        last=clock.date(clock.days[-1]),
+        status="ok",
+        outages=int(began.sum()),
+    )
+    warnings = {
+        LinkDownError.CODE: is_down[is_down | is_up][-1:].any(),
+        "time-unreadable": untimed > 0,
+        "times-repeated": 4 * np.sum(np.diff(log.seconds) == 0) > len(log),
+        "snapshots-unused": 2 * np.sum(is_down | is_up) < len(is_up)
+        or not (is_down | is_up)[-LASTING:].any(),
+    }
+    if not is_up.any():
+        cause = "it was down throughout. Check the link." if is_down.any() else _NO_SINR
+        codes = (LinkDownError.CODE,) if is_down.any() else ()
+        return Course(replace(trend, status="error", warnings=codes, error=cause))
+
+    days, log = clock.days[is_up], log.rows(is_up)
+    model = LinkModel.of(log, criteria.placement)
+    modulation = next((each for each in log.modulation[::-1] if each), "")
+    limit_db = criteria.limit_db(modulation)
+    figures = _Figures(days, log, criteria.min_change_db / 2) if len(days) >= 2 * LASTING else None
+    if figures is None:
+        sigma_db = np.nanmedian(log.sigma_mmse_db) if model else np.nan
+        now, deviations_db = np.array([np.median(log.sinr_db), sigma_db, sigma_db]), (0.0, 0.0)
+    else:
+        now = figures.levels(figures.end)
+        deviations_db = figures.sinr_deviation_db, figures.sigma.end_deviation if figures.sigma else 0.0
+        dips = figures.dips + sum(map(figures.is_dip, figures.changes[figures.noise]))
+        trend = replace(
+            trend, dips=dips, **_change_fields(figures, model, clock, criteria.min_change_db, limit_db)
+        )
+    trend = replace(trend, sinr_db=float(now[0]))
+    # Taps from ahead of the change say nothing of the link as it is now.
+    if model and (trend.change in (None, "none") or trend.cause):
+        trend = replace(trend, **model.level_fields(now, *deviations_db))
+    if limit_db is not None:
+        trend = replace(
+            trend,
+            margin_db=float(now[0] - limit_db),
+            worst_margin_db=float(min(log.sinr_db.min(), now[0]) - limit_db),
+        )
+    warnings |= {
+        "past-limit": limit_db is not None and now[0] < limit_db,
+        "no-modulation": limit_db is not None and bool(np.isnan(limit_db)),
+        "too-few-snapshots": figures is None,
+    }
+    recent = log.warnings[-_RECENT:]
+    counts = Counter(code for codes in recent for code in codes)
+    warnings |= {code: True for code, count in counts.items() if 2 * count > len(recent)}
+    codes = tuple(code for code, is_raised in warnings.items() if is_raised)
+    if warnings["no-modulation"]:
+        trend, limit_db = replace(trend, margin_db=None, worst_margin_db=None), None
+
+    def trace(values_db: Array, fitted_db: Array) -> Trace:
+        # The worst snapshot of each stretch, so that no dip is thinned away.
+        starts = np.arange(0, len(days), -(-len(days) // _DRAWN))
+        return Trace(clock.times(days[starts]), np.fmin.reduceat(values_db, starts), fitted_db[starts])
+
+    return Course(
+        replace(trend, status="warning" if codes else "ok", warnings=codes),
+        trace(log.sinr_db, figures.sinr_db(days) if figures else np.full(len(days), now[0])),
+        trace(log.sigma_mmse_db, figures.sigma.at(days)) if figures and figures.sigma else None,
+        limit_db,
+        clock.times(clock.days[began]),
+    )
+
+
+_NO_SINR = "no snapshot gives an SINR. See why with sdmmon estimate; a BER or a Q needs --modulation."
+
+
+class _Clock:
+    """Days since the first snapshot."""
+
+    def __init__(self, seconds: Array) -> None:
+        self._start = float(seconds[0])
+        self.is_known = bool(np.isfinite(self._start))
+        self.days = (
+            (seconds - self._start) / _DAY_S if self.is_known else _UNTIMED_DAYS * np.arange(len(seconds))
+        )
+
+    def date(self, days: float) -> datetime | None:
+        if not self.is_known:
+            return None
+        return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=round(self._start + days * _DAY_S, 3))
+
+    def times(self, days: Array) -> Array:
+        return (
+            (self._start + days * _DAY_S).astype("datetime64[s]") if self.is_known else days / _UNTIMED_DAYS
+        )
+
+
+def _change_fields(
+    figures: _Figures, model: LinkModel | None, clock: _Clock, least_db: float, limit_db: float | None
+) -> dict[str, Any]:
+    """Of the changes that are large enough, the clearest; and one for the worse before any other."""
+    found = []
+    for change, nats in figures.evidence.items():
+        fields = _sizes(figures, model, change, least_db)
+        moves_db = [
+            fields["sinr_change_db"],
+            -fields.get("sigma_mdg_change_db", 0),
+            fields.get("mode_change_db", 0),
+        ]
+        if abs(largest_db := max(moves_db, key=abs)) >= least_db:
+            found.append((largest_db < 0, nats, change, fields))
+    if not found:
+        return {"change": "none"}
+    *_, change, fields = max(found, key=lambda each: each[:2])
+    fields |= {"change": "drift" if change.power else "step", "since": clock.date(change.onset)}
+    if limit_db is not None and -fields["sinr_change_db"] > _ESTABLISHED * figures.sinr_deviation_db:
+        days = np.linspace(change.onset, figures.end + _HORIZON * (figures.end - change.onset), 4000)
+        course_db = figures.sinr_db(days)
+        if change.power and course_db[-1] < limit_db < course_db[0]:
+            fields["limit_date"] = clock.date(days[np.argmax(course_db < limit_db)])
+    return fields
+
+
+def _sizes(figures: _Figures, model: LinkModel | None, change: Change, least_db: float) -> dict[str, Any]:
+    """From before the change to the log's end, with the cause."""
+    before, now = figures.levels(figures.before(change)), figures.levels(figures.end)
+    fields: dict[str, Any] = {"sinr_change_db": float(now[0] - before[0])}
+    if model and figures.mdg and figures.mdg.shows(change) and (moved := model.change(before, now)):
+        is_noise = abs(moved.certain_snr_db) >= least_db / 2
+        # MDG is a cause if it has moved far enough, or if noise is none and cannot explain the SINR.
+        is_mdg = abs(moved.sigma_mdg_db) >= (least_db if is_noise else least_db / 2)
+        fields |= {
+            "cause": "noise" if not is_mdg else "both" if is_noise else "mdg",
+            "snr_change_db": moved.snr_db,
+            "sigma_mdg_change_db": moved.sigma_mdg_db,
+        }
+    lone = figures.lone_mode(change)
+    if lone and abs(lone[1]) >= least_db and fields.get("cause") in (None, "noise"):
+        fields |= {"cause": "mode", "mode": lone[0], "mode_change_db": lone[1]}
+    return fields
