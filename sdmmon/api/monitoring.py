@@ -1,4 +1,4 @@
-"""Watching a folder, and judging an estimate against thresholds."""
+"""Watching a folder, and judging an estimate or trends against thresholds."""
 
 import os
 from collections.abc import Generator, Iterable
@@ -12,15 +12,26 @@ from sdmmon.api.options import make_recipe
 from sdmmon.arguments import with_checked_arguments
 from sdmmon.dumps.dump import source_name
 from sdmmon.errors import UsageError, require_range
-from sdmmon.monitor.check import Verdict, judge, parse_thresholds
+from sdmmon.monitor.check import Verdict, judge, judge_trends, parse_thresholds
 from sdmmon.monitor.sources import is_dump, is_named_as_dump
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.recipe import Recipe
+from sdmmon.pipeline.trend import Trend
 
 
-def check(estimate: Estimate, *, warning: Iterable[str] = (), critical: Iterable[str] = ()) -> Verdict:
-    """Judge an estimate by thresholds such as "snr_db=10:" (alert below 10) or "sinr_db=~:6" (above 6)."""
-    return judge(estimate, parse_thresholds(warning), parse_thresholds(critical))
+def check(
+    estimate: Estimate | Trend | Iterable[Trend], *, warning: Iterable[str] = (), critical: Iterable[str] = ()
+) -> Verdict:
+    """Judge an estimate by thresholds such as "snr_db=10:" (alert below 10) or "sinr_db=~:6" (above 6).
+
+    Or judge a trend, or a list of them, of which the worst decides.
+    """
+    if isinstance(estimate, Estimate):
+        return judge(estimate, parse_thresholds(warning), parse_thresholds(critical))
+    trends = list(estimate) if isinstance(estimate, Iterable) else [estimate]
+    if not all(isinstance(each, Trend) for each in trends):
+        raise UsageError("check takes one Estimate, or what sdmmon.trend gives.")
+    return judge_trends(trends, parse_thresholds(warning, Trend), parse_thresholds(critical, Trend))
 
 
 @with_checked_arguments

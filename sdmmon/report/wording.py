@@ -7,6 +7,7 @@ from sdmmon.pipeline.estimate import Estimate
 
 if TYPE_CHECKING:
     from sdmmon.pipeline.sweep import Accumulation
+    from sdmmon.pipeline.trend import Trend
 
 
 # Each code in a sentence, with its remedy.
@@ -71,6 +72,20 @@ WARNINGS = {
     "real-channel": "The channel mixes modes, yet is real. If it lost its phases, the result is wrong. Save "
     "the complex matrix, or name an axis of real and imaginary parts, as in --layout bin,output,input,part.",
 }
+# A trend also passes on the codes that most of its latest snapshots carry.
+TREND_WARNINGS = WARNINGS | {
+    "link-down": "At the log's end the receiver reports that it has lost the signal. The levels are those "
+    "from before. Check the link.",
+    "past-limit": "The SINR at the log's end is below what the limit needs. Check the link, and the limit.",
+    "too-few-snapshots": "Fewer than 8 snapshots have an SINR, too few to tell a change. Give a longer log, "
+    "or an earlier --since.",
+    "no-modulation": "--fec-limit needs the link's format, so there is no margin. Give --modulation, or "
+    "--min-sinr-db.",
+    "time-unreadable": "Snapshots without a readable time are left out; if none has one, the file's order "
+    "serves and there are no dates. For a date such as 01/02/2026, give --date-order, or save ISO 8601.",
+    "snapshots-unused": "Most snapshots, or the latest, give no SINR, so the levels may be out of date. "
+    "sdmmon estimate, or the records' error column, says why.",
+}
 
 
 # Phrases that the terminal and the plot share.
@@ -115,3 +130,90 @@ def loss_cause(estimate: Estimate) -> str:
     if estimate.method == "aided" or "not-converged" in estimate.warnings:
         return "MDG and any equalizer fault"
     return "MDG and uneven IQ images" if (estimate.iq_image_loss_db or 0) > WRONG_ANSWER_DB else MDG
+
+
+# A link over time, for the terminal, the plot and `check`.
+
+_STATES = {"link-down": "DOWN at the log's end", "past-limit": "PAST THE LIMIT"}
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 dip" and "2 dips"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def trend_name(trend: "Trend") -> str:
+    """The link's name, for people."""
+    return trend.link or "(unnamed)"
+
+
+def urgency(trend: "Trend") -> str:
+    """failed, degraded, improved, steady or unknown."""
+    if _STATES.keys() & trend.warnings:
+        return "failed"
+    if trend.change in (None, "none"):
+        return "steady" if trend.change else "unknown"
+    return "degraded" if any(loss_db > 0 for loss_db in _losses_db(trend).values()) else "improved"
+
+
+def findings(trend: "Trend", *, with_state: bool = True) -> list[str]:
+    """What there is to say of a link, the gravest first. Its state is that it is down or past the limit."""
+    found = [words for code, words in _STATES.items() if with_state and code in trend.warnings]
+    if trend.change in ("step", "drift"):
+        found.append(_change_text(trend))
+    elif trend.change:
+        found.append("no lasting change")
+    elif trend.error and not found:
+        found.append(f"error: {trend.error}")
+    elif "too-few-snapshots" in trend.warnings:
+        found.append("too few snapshots to tell a change")
+    if trend.limit_date and "past-limit" not in trend.warnings:
+        found.append(f"reaches the limit about {trend.limit_date:%Y-%m-%d}")
+    events = [
+        counted(count, noun) for count, noun in ((trend.outages, "outage"), (trend.dips, "dip")) if count
+    ]
+    worst_db = trend.worst_margin_db
+    if worst_db is not None and "past-limit" not in trend.warnings and (trend.dips or worst_db < 0):
+        events.append(f"worst margin {worst_db:+.1f} dB")
+    if events:
+        found.append(", ".join(events))
+    if codes := [code for code in trend.warnings if code not in (*_STATES, "too-few-snapshots")]:
+        found.append(f"warnings: {', '.join(codes)}")
+    return found
+
+
+def _losses_db(trend: "Trend") -> dict[str, float]:
+    """How far each thing that moved went for the worse. The SINR stands in for a cause without a figure."""
+    sinr_db = -(trend.sinr_change_db or 0)
+    losses = {}
+    if trend.cause in ("noise", "both"):
+        losses["noise"] = sinr_db if trend.snr_change_db is None else -trend.snr_change_db
+    if trend.cause in ("mdg", "both"):
+        losses[MDG] = sinr_db if trend.sigma_mdg_change_db is None else trend.sigma_mdg_change_db
+    if trend.cause == "mode":
+        losses[f"mode {trend.mode} alone"] = -(trend.mode_change_db or -sinr_db)
+    return losses or {"SINR": sinr_db}
+
+
+def _change_text(trend: "Trend") -> str:
+    """Such as "MDG rising since 2026-03-11: σ_mdg +2.1 dB, SINR -1.2 dB"."""
+    is_step = trend.change == "step"
+    verbs = ("stepped down", "stepped up") if is_step else ("falling", "rising")
+    worse_is_up = trend.cause in ("noise", "mdg", "both")
+    moves = {
+        name: verbs[(loss_db > 0) == worse_is_up] for name, loss_db in _losses_db(trend).items()
+    }
+    if len(moves) > len(same := set(moves.values())):
+        moves = {" and ".join(moves): same.pop()}
+    what = " and ".join(f"{name} {verb}" for name, verb in moves.items())
+    if trend.since:
+        what += f" on {trend.since:%Y-%m-%d %H:%M}" if is_step else f" since {trend.since:%Y-%m-%d}"
+    sizes = {
+        "its SINR": trend.mode_change_db if trend.cause == "mode" else None,
+        "SNR": trend.snr_change_db if trend.cause in ("noise", "both") else None,
+        "σ_mdg": trend.sigma_mdg_change_db if trend.cause in ("mdg", "both") else None,
+        "the link's" if trend.cause == "mode" else "SINR": trend.sinr_change_db,
+    }
+    amounts = ", ".join(f"{name} {size:+.1f} dB" for name, size in sizes.items() if size is not None)
+    unknown = "" if trend.cause else ", cause unknown" + " without taps" * (trend.sigma_mdg_db is None)
+    return f"{what}: {amounts}{unknown}"

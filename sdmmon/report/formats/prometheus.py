@@ -1,4 +1,4 @@
-"""Prometheus metrics: the latest estimate of each link, and what a watched folder has lost.
+"""Prometheus metrics: the latest estimate of each link, its trend, and what a watched folder has lost.
 
 Which estimate is the latest is not plain when dumps come late. Two clocks are in play: the receiver's, in a
 dump's own timestamp, and that of the file system, which stands in where a dump has none or is too damaged to
@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -20,6 +20,7 @@ from prometheus_client.registry import Collector
 
 from sdmmon.errors import UsageError
 from sdmmon.pipeline.estimate import DECLARATIONS, Estimate
+from sdmmon.pipeline.trend import METRICS, Trend
 from sdmmon.report.schema import Record, field_types, printable
 
 NAMELESS = ""
@@ -169,7 +170,7 @@ class LinkMetrics(Collector):
             "last_arrival_timestamp_seconds", "When the link's last good dump arrived.", self._last_arrival
         )
         yield from _labels(latest)
-        yield _warnings(latest)
+        yield _warnings("warning", "1 per warning on the latest estimate.", latest)
         yield _counters(self._counts)
 
 
@@ -205,6 +206,41 @@ class FolderMetrics(Collector):
             yield family
 
 
+class TrendMetrics(Collector):
+    """Each link's trend. Sources that cannot be read share the nameless link's status with it."""
+
+    def __init__(self, trends: Iterable[Trend]) -> None:
+        self._links: dict[str, list[Trend]] = {}
+        for trend in trends:
+            self._links.setdefault(printable(trend.link or NAMELESS), []).append(trend)
+
+    def collect(self) -> Iterator[Metric]:
+        """The metric families, for prometheus-client."""
+        shown = {link: max(all_, key=lambda each: each.snapshots or 0) for link, all_ in self._links.items()}
+        for name, title in METRICS.items():
+            values = {link: trend.number(name) for link, trend in shown.items()}
+            if field_types(Trend)[name] is datetime:
+                seconds = {link: moment.timestamp() for link, moment in values.items() if moment}
+                yield from _gauge(f"trend_{name}_timestamp_seconds", f"{title}.", seconds)
+            else:
+                yield from _gauge(f"trend_{name}", f"{title}.", values)
+        statuses = {
+            link: max(_STATUS_CODES[each.status] for each in all_) for link, all_ in self._links.items()
+        }
+        yield from _gauge("trend_status", "The trend's status: 0 ok, 1 warning, 2 error.", statuses)
+        for name, description, labels in (
+            ("change", "1, with the lasting change and its cause.", ("change", "cause", "mode")),
+            ("noise_placement", "1. Where it is assumed, the SNR is an upper bound.", ("noise_placement",)),
+        ):
+            family = GaugeMetricFamily(f"sdmmon_trend_{name}_info", description, labels=["link", *labels])
+            for link, trend in shown.items():
+                if getattr(trend, name):
+                    texts = (getattr(trend, label) for label in labels)
+                    family.add_metric([link, *("" if each is None else str(each) for each in texts)], 1)
+            yield family
+        yield _warnings("trend_warning", "1 per warning on the trend.", shown)
+
+
 def exposition(*collectors: Collector) -> bytes:
     """The text format, without sample timestamps, which the textfile collector refuses."""
     registry = CollectorRegistry()
@@ -215,10 +251,13 @@ def exposition(*collectors: Collector) -> bytes:
 
 def write_prometheus(records: Iterable[Record], kind: type[Record], stream: BinaryIO) -> None:
     """Each series appears once, so only a link's latest estimate is shown."""
+    if kind is Trend:
+        stream.write(exposition(TrendMetrics(cast("Iterable[Trend]", records))))
+        return
     metrics = LinkMetrics()
     for record in records:
         if not isinstance(record, Estimate):
-            raise UsageError("The prometheus format is for estimates. Use table, jsonl, csv or parquet.")
+            raise UsageError("The prometheus format is for estimates and trends. Use table, jsonl, csv or parquet.")
         metrics.count(record.link, record.status)
         metrics.show(record)
         if record.status != "error":
@@ -259,12 +298,11 @@ def _labels(latest: dict[str, Estimate]) -> Iterator[Metric]:
     return (family for family in (numbers, texts) if family.samples)
 
 
-def _warnings(latest: dict[str, Estimate]) -> Metric:
-    description = "1 per warning on the latest estimate."
-    family = GaugeMetricFamily("sdmmon_warning", description, labels=["link", "code"])
-    for link, estimate in latest.items():
-        for code in estimate.warnings:
-            family.add_metric([link, code], 1)
+def _warnings(name: str, description: str, records: Mapping[str, Estimate | Trend]) -> Metric:
+    family = GaugeMetricFamily(f"sdmmon_{name}", description, labels=["link", "code"])
+    for link, record in records.items():
+        for code in dict.fromkeys(record.warnings):
+            family.add_metric([link, printable(code)], 1)
     return family
 
 

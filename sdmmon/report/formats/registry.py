@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 from itertools import chain, islice
 from pathlib import Path
@@ -34,6 +34,7 @@ _TABLES = {
     "Estimate": ("estimates", "write_estimates"),
     "Inversion": ("tables", "show_inversions"),
     "Prediction": ("tables", "write_predictions"),
+    "Trend": ("trends", "write_trends"),
 }
 
 
@@ -42,29 +43,36 @@ def write_records(
     output: str | os.PathLike[str] | None = None,
     *,
     format: str | None = None,
-    kind: type[Record] = Estimate,
+    kind: type[Record] | None = None,
 ) -> None:
     """Stream records to standard output, or to a file that appears only once it is complete.
 
-    The format is the one named, else what the file's suffix says, else the table.
+    The format is the one named, else what the file's suffix says, else the table. The `kind` of record is
+    the first one's; state it for the columns of a file that may have none.
     """
     path = None if output is None or str(output) == "-" else Path(output)
     chosen = FORMATS[_choose(format, path)]
     writer = getattr(import_module(f"sdmmon.report.{chosen.module}"), chosen.writer)
     if path is None:
         sys.stdout.flush()
-        writer(records, kind, sys.stdout.buffer)
+        writer(*_with_kind(records, kind), sys.stdout.buffer)
         sys.stdout.buffer.flush()
     else:
         with atomic_write(path) as stream:
-            writer(records, kind, stream)
+            writer(*_with_kind(records, kind), stream)
+
+
+def _with_kind(records: Iterable[Record], kind: type[Record] | None) -> tuple[Iterable[Record], type[Record]]:
+    """A list stays one, since all its labels can be known beforehand."""
+    remaining = iter(records)
+    first = list(islice(remaining, 1))
+    whole = records if isinstance(records, Sequence) else chain(first, remaining)
+    return whole, type(first[0]) if first else kind or Estimate
 
 
 def _write_table(records: Iterable[Record], kind: type[Record], stream: BinaryIO) -> None:
-    remaining = iter(records)
-    first = list(islice(remaining, 1))
-    module, writer = _TABLES[(type(first[0]) if first else kind).__name__]
-    getattr(import_module(f"sdmmon.report.terminal.{module}"), writer)(chain(first, remaining), stream)
+    module, writer = _TABLES[kind.__name__]
+    getattr(import_module(f"sdmmon.report.terminal.{module}"), writer)(records, stream)
 
 
 def _choose(name: str | None, path: Path | None) -> str:

@@ -35,7 +35,8 @@ def history_figure(estimates: Iterable[Estimate]) -> Figure:
         )
     if len(links) > _MAX_LINKS:
         raise UsageError(
-            f"The history holds {len(links)} links, too many for one picture. Choose one with --link."
+            f"The history holds {len(links)} links, too many for one picture. Choose one with --link, "
+            "or draw them all with sdmmon trend --plot."
         )
     figure = Figure(figsize=(max(8, 4.5 * len(links)), 7), layout="constrained")
     grid = figure.subplots(3, len(links), sharex="col", sharey="row", squeeze=False, height_ratios=[3, 2, 2])
