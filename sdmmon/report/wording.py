@@ -200,9 +200,7 @@ def _change_text(trend: "Trend") -> str:
     is_step = trend.change == "step"
     verbs = ("stepped down", "stepped up") if is_step else ("falling", "rising")
     worse_is_up = trend.cause in ("noise", "mdg", "both")
-    moves = {
-        name: verbs[(loss_db > 0) == worse_is_up] for name, loss_db in _losses_db(trend).items()
-    }
+    moves = {name: verbs[(loss_db > 0) == worse_is_up] for name, loss_db in _losses_db(trend).items()}
     if len(moves) > len(same := set(moves.values())):
         moves = {" and ".join(moves): same.pop()}
     what = " and ".join(f"{name} {verb}" for name, verb in moves.items())

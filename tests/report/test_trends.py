@@ -30,17 +30,33 @@ def written(trends, tmp_path, suffix):
 @pytest.mark.parametrize(
     ("changes", "words", "state"),
     [
-        ({"cause": "noise", "snr_change_db": -1.2}, "noise stepped up on 2026-03-05 00:00: SNR -1.2", "degraded"),
+        (
+            {"cause": "noise", "snr_change_db": -1.2},
+            "noise stepped up on 2026-03-05 00:00: SNR -1.2",
+            "degraded",
+        ),
         ({"cause": "noise", "snr_change_db": 1.2, "sinr_change_db": 1.0}, "noise stepped down", "improved"),
         ({"cause": "mdg", "sigma_mdg_change_db": 1, "sinr_change_db": 0.1}, "MDG stepped up", "degraded"),
-        ({"cause": "both", "snr_change_db": -1, "sigma_mdg_change_db": 1}, "noise and MDG stepped up", "degraded"),
-        ({"cause": "both", "snr_change_db": 1, "sigma_mdg_change_db": 3}, "down and MDG stepped up", "degraded"),
+        (
+            {"cause": "both", "snr_change_db": -1, "sigma_mdg_change_db": 1},
+            "noise and MDG stepped up",
+            "degraded",
+        ),
+        (
+            {"cause": "both", "snr_change_db": 1, "sigma_mdg_change_db": 3},
+            "down and MDG stepped up",
+            "degraded",
+        ),
         ({"cause": "mode", "mode": 0, "mode_change_db": -3}, "mode 0 alone stepped down", "degraded"),
-        ({"change": "drift", "since": None, "sigma_mdg_db": None}, "-1.0 dB, cause unknown without", "degraded"),
+        (
+            {"change": "drift", "since": None, "sigma_mdg_db": None},
+            "-1.0 dB, cause unknown without",
+            "degraded",
+        ),
         ({"change": None, "warnings": ("too-few-snapshots",)}, "too few snapshots", "unknown"),
         ({"warnings": ("link-down",)}, "DOWN", "failed"),
     ],
-)  # fmt: skip
+)
 def test_a_change_is_told_with_its_direction(changes, words, state):
     trend = replace(STEP, **changes)
     assert words in findings(trend)[0]
@@ -84,7 +100,10 @@ def test_each_series_appears_once(tmp_path):
     text = written([UNREAD, DRIFTING, STEADY, down, UNREAD], tmp_path, "prom")
     samples = [sample for family in text_string_to_metric_families(text) for sample in family.samples]
     values = {
-        (each.name.removeprefix("sdmmon_trend_"), *(each.labels[name] for name in sorted(each.labels))): each.value
+        (
+            each.name.removeprefix("sdmmon_trend_"),
+            *(each.labels[name] for name in sorted(each.labels)),
+        ): each.value
         for each in samples
     }
     assert len(values) == len(samples)
@@ -97,7 +116,9 @@ def test_each_series_appears_once(tmp_path):
 
 def course(trend, times):
     values = np.linspace(15.5, 13.5, len(times))
-    return Course(trend, Trace(times, values, values), Trace(times, 19 - values, 19 - values), 12.7, times[:1])
+    return Course(
+        trend, Trace(times, values, values), Trace(times, 19 - values, 19 - values), 12.7, times[:1]
+    )
 
 
 def test_the_sheet_marks_the_change_the_outages_and_the_limit(tmp_path):

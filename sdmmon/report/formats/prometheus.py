@@ -257,7 +257,9 @@ def write_prometheus(records: Iterable[Record], kind: type[Record], stream: Bina
     metrics = LinkMetrics()
     for record in records:
         if not isinstance(record, Estimate):
-            raise UsageError("The prometheus format is for estimates and trends. Use table, jsonl, csv or parquet.")
+            raise UsageError(
+                "The prometheus format is for estimates and trends. Use table, jsonl, csv or parquet."
+            )
         metrics.count(record.link, record.status)
         metrics.show(record)
         if record.status != "error":
