@@ -1,5 +1,6 @@
 # Prometheus alert rules for sdmmon's metrics. Name this file under rule_files in prometheus.yml.
-# The times suit a dump a minute or more often.
+# The times suit a dump a minute or more often. The rules on sdmmon_trend_* need sdmmon trend on a timer,
+# and the others sdmmon watch; service.md has both.
 groups:
   - name: sdmmon
     rules:
@@ -19,21 +20,43 @@ groups:
         annotations:
           summary: No sdmmon metrics arrive. Check sdmmon watch and the textfile collector.
 
+      # trend has told a lasting change from wander already, so these three need no threshold and no waiting.
       - alert: SdmMdgRising
-        expr: avg_over_time(sdmmon_sigma_mdg_db[10m]) - avg_over_time(sdmmon_sigma_mdg_db[1d] offset 1h) > 1
-        for: 5m
+        expr: >-
+          sdmmon_trend_sigma_mdg_change_db > 0
+          and ignoring (change, cause, mode) sdmmon_trend_change_info{cause=~"mdg|both"}
         labels:
           severity: warning
         annotations:
-          summary: 'The MDG of link "{{ $labels.link }}" is {{ $value | printf "%.1f" }} dB above its daily mean.'
+          summary: 'The MDG of link "{{ $labels.link }}" has risen by {{ $value | printf "%.1f" }} dB.'
 
       - alert: SdmSnrFalling
-        expr: avg_over_time(sdmmon_snr_db[1d] offset 1h) - avg_over_time(sdmmon_snr_db[10m]) > 1
-        for: 5m
+        expr: >-
+          -sdmmon_trend_snr_change_db > 0
+          and ignoring (change, cause, mode) sdmmon_trend_change_info{cause=~"noise|both"}
         labels:
           severity: warning
         annotations:
-          summary: 'The SNR of link "{{ $labels.link }}" is {{ $value | printf "%.1f" }} dB below its daily mean.'
+          summary: 'Noise has lowered the SNR of link "{{ $labels.link }}" by {{ $value | printf "%.1f" }} dB.'
+
+      # One mode alone, or a log without taps, which shows no cause.
+      - alert: SdmSinrFalling
+        expr: >-
+          (-sdmmon_trend_mode_change_db > 0 and ignoring (change, cause, mode) sdmmon_trend_change_info{cause="mode"})
+          or (-sdmmon_trend_sinr_change_db > 0 and ignoring (change, cause, mode) sdmmon_trend_change_info{cause=""})
+        labels:
+          severity: warning
+        annotations:
+          summary: 'The SINR of link "{{ $labels.link }}", or of one of its modes, has fallen by {{ $value | printf "%.1f" }} dB.'
+
+      - alert: SdmMarginLow
+        expr: >-
+          sdmmon_trend_margin_db < 1
+          or (sdmmon_trend_margin_db and sdmmon_trend_limit_date_timestamp_seconds - time() < 14 * 86400)
+        labels:
+          severity: critical
+        annotations:
+          summary: 'The margin of link "{{ $labels.link }}", {{ $value | printf "%.1f" }} dB, is under 1 dB or gone within two weeks.'
 
       # Not increase(), which would take it for a reset when a retry has removed an error from the history.
       # The last line is for a counter that is born above 0, as when a link's first dump fails.

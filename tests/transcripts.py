@@ -14,7 +14,7 @@ from pathlib import Path
 
 from tests.support import ROOT, SAMPLES, SDMMON
 
-PAGES = ("README.md", "docs/lesson.md")
+PAGES = ("README.md", "docs/lesson.md", "docs/monitoring.md")
 
 
 def rerun(page: str, folder: Path) -> str:
@@ -56,7 +56,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for name in PAGES:
             (ROOT / name).write_text(rerun(name, Path(scratch)), "utf-8", newline="\n")
-        shutil.copyfile(Path(scratch, "loop.png"), ROOT / "docs/loop.png")
+        for picture in ("loop.png", "fleet.png"):
+            shutil.copyfile(Path(scratch, picture), ROOT / "docs" / picture)
     subprocess.run(
         [*SDMMON, "plot", "sample_data/amplified.npz", "-o", "docs/dump.png"], cwd=ROOT, check=True
     )

@@ -57,17 +57,49 @@ tests:
           - {labels: '{folder="/stuck"}', value: 1}
           - {labels: '{folder="/denied"}', value: 1}
 
-  - name: a link that degrades and then falls silent, and a monitor that is absent
+  - name: a link that falls silent, and a monitor that is absent
     interval: 1m
     input_series:
-      - {series: 'sdmmon_snr_db{link="east"}', values: 15x90 13x30}
-      - {series: 'sdmmon_sigma_mdg_db{link="east"}', values: 3x90 5x30}
       - {series: 'sdmmon_last_arrival_timestamp_seconds{link="east"}', values: 0+60x99 6000x20}
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 115m
         exp_samples:
-          - {labels: '{alertname="SdmSnrFalling"}', value: 1}
-          - {labels: '{alertname="SdmMdgRising"}', value: 1}
           - {labels: '{alertname="SdmLinkStale"}', value: 1}
           - {labels: '{alertname="SdmMonitorAbsent"}', value: 1}
+
+  - name: a change for the worse alerts by its cause, and a margin by its size or its date
+    interval: 1m
+    input_series:
+      - {series: 'sdmmon_trend_change_info{link="steady",change="none"}', values: 1x5}
+      - {series: 'sdmmon_trend_sinr_change_db{link="steady"}', values: 0x5}
+      - {series: 'sdmmon_trend_margin_db{link="steady"}', values: 3x5}
+      - {series: 'sdmmon_trend_change_info{link="mdg",change="drift",cause="mdg"}', values: 1x5}
+      - {series: 'sdmmon_trend_sigma_mdg_change_db{link="mdg"}', values: 2x5}
+      - {series: 'sdmmon_trend_snr_change_db{link="mdg"}', values: -0.1x5}
+      - {series: 'sdmmon_trend_sinr_change_db{link="mdg"}', values: -1x5}
+      - {series: 'sdmmon_trend_margin_db{link="mdg"}', values: 2x5}
+      - {series: 'sdmmon_trend_limit_date_timestamp_seconds{link="mdg"}', values: 864000x5}
+      - {series: 'sdmmon_trend_change_info{link="noise",change="drift",cause="noise"}', values: 1x5}
+      - {series: 'sdmmon_trend_sigma_mdg_change_db{link="noise"}', values: 0.1x5}
+      - {series: 'sdmmon_trend_snr_change_db{link="noise"}', values: -1x5}
+      - {series: 'sdmmon_trend_margin_db{link="noise"}', values: 2x5}
+      - {series: 'sdmmon_trend_limit_date_timestamp_seconds{link="noise"}', values: 8640000x5}
+      - {series: 'sdmmon_trend_change_info{link="repaired",change="step",cause="both"}', values: 1x5}
+      - {series: 'sdmmon_trend_sigma_mdg_change_db{link="repaired"}', values: -1x5}
+      - {series: 'sdmmon_trend_snr_change_db{link="repaired"}', values: 1x5}
+      - {series: 'sdmmon_trend_change_info{link="mode",change="step",cause="mode",mode="2"}', values: 1x5}
+      - {series: 'sdmmon_trend_mode_change_db{link="mode"}', values: -2x5}
+      - {series: 'sdmmon_trend_change_info{link="no-taps",change="step"}', values: 1x5}
+      - {series: 'sdmmon_trend_sinr_change_db{link="no-taps"}', values: -1x5}
+      - {series: 'sdmmon_trend_margin_db{link="no-taps"}', values: 0.5x5}
+    promql_expr_test:
+      - expr: count by (alertname, link) (ALERTS{alertstate="firing"})
+        eval_time: 3m
+        exp_samples:
+          - {labels: '{alertname="SdmMdgRising",link="mdg"}', value: 1}
+          - {labels: '{alertname="SdmMarginLow",link="mdg"}', value: 1}
+          - {labels: '{alertname="SdmSnrFalling",link="noise"}', value: 1}
+          - {labels: '{alertname="SdmSinrFalling",link="mode"}', value: 1}
+          - {labels: '{alertname="SdmSinrFalling",link="no-taps"}', value: 1}
+          - {labels: '{alertname="SdmMarginLow",link="no-taps"}', value: 1}

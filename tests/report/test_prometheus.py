@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 
 import sdmmon
-from sdmmon.report.formats.prometheus import FolderMetrics, LinkMetrics, exposition
+from sdmmon.report.formats.prometheus import FolderMetrics, LinkMetrics, TrendMetrics, exposition
 from tests.support import ROOT
+from tests.trends import DRIFTING
 
 OK, ERROR = 0, 2
 
@@ -83,7 +84,8 @@ def test_the_alert_rules_use_metrics_that_exist():
     links = LinkMetrics(folder.labels)
     links.show(sdmmon.Estimate(method="lut", status="ok", snr_db=15.0, sigma_mdg_db=3.0))
     links.note_arrival(None, 1e9)
-    exported = set(re.findall(r"sdmmon_\w+", exposition(links, folder).decode()))
+    trends = TrendMetrics([replace(DRIFTING, mode_change_db=-1.0)])
+    exported = set(re.findall(r"sdmmon_\w+", exposition(links, folder, trends).decode()))
     assert set(re.findall(r"sdmmon_\w+", (ROOT / "docs/alerts.yml").read_text("utf-8"))) <= exported
 
 
