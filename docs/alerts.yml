@@ -1,5 +1,5 @@
 # Prometheus alert rules for sdmmon's metrics. Name this file under rule_files in prometheus.yml.
-# The times suit a dump a minute or more often. The rules on sdmmon_trend_* need sdmmon trend on a timer,
+# The times suit a dump a minute or more often. The rules on trends need sdmmon trend on a timer,
 # and the others sdmmon watch; service.md has both.
 groups:
   - name: sdmmon

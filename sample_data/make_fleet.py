@@ -23,7 +23,7 @@ HEALTHY = sdmmon.Link(
 )
 # What differs from the healthy link, so many days from the start. None is a link that is down.
 LINKS = {
-    "coast": lambda day: {"sigma_mdg_db": 2.5 + 0.2 * max(day - 10, 0)},
+    "coast": lambda day: {"sigma_mdg_db": 2.5 + 0.14 * max(day - 10, 0)},
     "harbour": lambda day: {"snr_db": 15.5 if day >= 18 else 17},
     "metro": lambda day: {"launch_loss_db": 2.5 if day >= 22 else 0},
     "ridge": lambda day: None if 8 <= day < 9 else {"snr_db": 14.5 if day == 20 else 17},

@@ -33,6 +33,12 @@ _POOL_BY = Option(REPEATED, "LABEL", "Average the captures that share this label
 _SNAPSHOT = Option(WHOLE, "N", "Which of a series, from 0; -1 is the last.", -1)
 _MODES = "Modes, counting polarizations."
 _BREAKS = "if this numeric field breaks this range; may be repeated."
+_CRITERIA = {
+    "fec_limit": Option(NUMBER, "BER", "Give the margin to this pre-FEC BER. Needs the modulation."),
+    "min_sinr_db": Option(NUMBER, "DB", "Or the margin to this SINR."),
+    "min_change_db": Option(NUMBER, "DB", "The least change that is reported. [default: 0.5]", 0.5),
+    "since": Option(TEXT, "TIME", "Leave out earlier snapshots, as after a repair."),
+}
 
 ON_DUMPS = {
     "estimate": {
@@ -66,10 +72,7 @@ ON_DUMPS = {
         "jobs": _JOBS,
     },
     "trend": {
-        "fec_limit": Option(NUMBER, "BER", "Give the margin to this pre-FEC BER. Needs the modulation."),
-        "min_sinr_db": Option(NUMBER, "DB", "Or the margin to this SINR."),
-        "min_change_db": Option(NUMBER, "DB", "The least change that is reported.", 0.5),
-        "since": Option(TEXT, "TIME", "Leave out earlier snapshots, as after a repair."),
+        **_CRITERIA,
         "plot": Option(PATH, "FILE", "Draw all links, into a .png, .svg or .pdf file."),
         "format": Option(TEXT, "NAME", "table, jsonl, csv, parquet or prometheus. [default: table]"),
         "output": _OUTPUT,
@@ -80,6 +83,8 @@ ON_DUMPS = {
         "warning": Option(REPEATED, "FIELD=RANGE", f"WARNING {_BREAKS}", short="-w"),
         "critical": Option(REPEATED, "FIELD=RANGE", f"CRITICAL {_BREAKS}", short="-c"),
         "timeout": Option(NUMBER, "S", "UNKNOWN if it takes more seconds.", short="-t"),
+        # Without a default, since any that is given makes it judge a dump's trend.
+        **{name: each._replace(default=None, heading="Trends") for name, each in _CRITERIA.items()},
     },
     "plot": {
         "output": _output("FILE", "A .png, .svg or .pdf file.", MISSING),

@@ -147,7 +147,7 @@ def _judge_trend(trend: Trend, warning: dict[str, Range], critical: dict[str, Ra
         return _Concern(CRITICAL if grave else UNKNOWN, link + ": ".join([*grave, trend.error]))
     concerns = [*(_Concern(CRITICAL, code) for code in grave), *_concerns(trend, warning, critical)]
     code = _worst([*(concern.code for concern in concerns), WARNING if trend.warnings else OK])
-    levels = {"SINR": trend.sinr_db, "margin": trend.margin_db}
+    levels = {"now SINR": trend.sinr_db, "margin": trend.margin_db}
     notes = [
         *(concern.text for concern in concerns),
         *(text.replace("σ", "sigma") for text in findings(trend, with_state=False)),

@@ -1,12 +1,14 @@
 import re
 import subprocess
+from dataclasses import replace
 
 import pytest
 
 import sdmmon
 from tests.support import SAMPLES, SDMMON
+from tests.trends import DRIFTING, STEADY, UNREAD
 
-GOOD = SAMPLES / "taps.npz"
+GOOD, FLEET = SAMPLES / "taps.npz", SAMPLES / "fleet.parquet"
 
 
 @pytest.mark.parametrize(
@@ -37,6 +39,17 @@ def test_ranges_follow_the_plugin_guidelines(span, alerting):
         ([GOOD, "--timeout", "600"], 0),
         ([GOOD, "-t", "0"], 3),
         ([], 3),
+        ([GOOD, "--min-sinr-db", "5"], 1),  # too few snapshots
+        ([GOOD, "-c", "outages=0"], 1),
+        ([FLEET], 0),
+        ([FLEET, "--min-sinr-db", "14"], 2),
+        ([FLEET, "--link", "harbour", "-w", "sinr_change_db=-1:"], 1),
+        ([FLEET, "--link", "harbour", "-w", "sinr_change_db=-1:", "--since", "2026-03-20"], 0),
+        ([FLEET, "--link", "harbour", "-w", "sinr_change_db=-1:", "--min-change-db", "2"], 0),
+        ([FLEET, "--link", "river", "--fec-limit", "2e-2", "-c", "margin_db=1:"], 0),
+        ([FLEET, "--link", "river", "-c", "margin_db=1:"], 3),
+        ([FLEET, "--link", "nowhere"], 3),
+        ([FLEET, "--link", "river", "-w", "capacity_loss=0.3"], 3),
     ],
 )
 def test_exit_code_and_one_line(cli, arguments, code):
@@ -67,3 +80,39 @@ def test_a_read_that_hangs_times_out_as_unknown():
 def test_the_version_needs_no_dump(cli, flag):
     result = cli("check", flag)
     assert (result.code, result.out) == (0, f"sdmmon {sdmmon.__version__}\n")
+
+
+def test_the_worst_link_decides_and_is_named_first():
+    down = replace(STEADY, link="a'=|b", status="warning", warnings=("link-down",))
+    verdict = sdmmon.check([STEADY, DRIFTING, UNREAD, down], warning=["sinr_change_db=-1:"])
+    status, perfdata = verdict.line.split("|")
+    assert (verdict.code, status.startswith("SDM CRITICAL: a'=/b: link-down")) == (2, True)
+    assert status.index(UNREAD.error) < status.index("east: sinr_change_db -2 breaks -1:, MDG rising")
+    assert status.endswith("1 of 4 links OK ")
+    assert {"'west:sinr_change_db'=0;-1:;", "'east:margin_db'=0.8;;", "'a___b:sinr_db'=15;;"} <= {
+        *perfdata.split()
+    }
+
+
+def test_many_troubled_links_are_counted():
+    verdict = sdmmon.check([replace(STEADY, warnings=("past-limit",))] * 8)
+    assert (verdict.code, verdict.line.count("past-limit"), "and 3 more" in verdict.line) == (2, 5, True)
+
+
+def test_an_assumed_placement_makes_the_snr_an_upper_bound(dump):
+    assumed = sdmmon.estimate(dump["taps"], sinr_db=11, sps=2)
+    records = (assumed, DRIFTING, sdmmon.estimate(GOOD), STEADY)
+    assert ["upper bound" in sdmmon.check(each).line for each in records] == [True, True, False, False]
+
+
+@pytest.mark.parametrize("source", ["logs", "logs/ports.csv"])
+def test_a_plain_log_is_judged_by_its_trends(cli, tmp_path, source):
+    (tmp_path / "logs").mkdir()
+    rows = [
+        f"2026-03-{day:02},{link},{0 if (day, link) == (12, 'b') else 14}"
+        for day in range(1, 13)
+        for link in "ab"
+    ]
+    (tmp_path / "logs/ports.csv").write_text("\n".join(["time,link,esnr_db", *rows, ""]))
+    assert cli("check", source).out.startswith("SDM CRITICAL: b: link-down")
+    assert cli("check", source, "--link", "a").code == 0

@@ -1,6 +1,7 @@
 """A whole fleet on one sheet: a small panel for each link, the most urgent first."""
 
 import math
+import re
 import textwrap
 from datetime import datetime
 from typing import Any
@@ -23,9 +24,14 @@ _LEAST_SPAN_DB = 3.0  # of an axis, or a steady link's wander would look like a 
 _FAILED_COLOUR = "#C00000"
 _TITLE_COLOURS = {"failed": _FAILED_COLOUR, "degraded": "#A65E00"}
 _TEXT_LINES = 3
+_DATE_FORMATS = {  # for ticks that are years, months, days, hours, minutes or seconds apart
+    "formats": ["%Y", "%b", "%b %d", "%H:%M", "%H:%M", "%M:%S"],
+    "zero_formats": ["", "%Y", "%b %d", "%b %d", "%H:%M", "%H:%M"],
+    "offset_formats": ["", "", "", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d %H:%M"],
+}
 # In inches. The panels are placed by hand, since a layout engine takes many seconds over so many.
-_CELL, _LONE_CELL = (4.0, 3.0), (8.0, 4.5)
-_LEFT, _RIGHT, _ABOVE, _BELOW, _HEAD = 0.6, 0.15, 0.75, 0.45, 0.75
+_CELL, _LONE_CELL = (4.0, 2.9), (8.0, 4.5)
+_LEFT, _RIGHT, _ABOVE, _BELOW, _HEAD = 0.6, 0.15, 0.7, 0.4, 0.65
 
 
 def fleet_figure(courses: list[Course]) -> Figure:
@@ -47,7 +53,7 @@ def fleet_figure(courses: list[Course]) -> Figure:
             (cell_width - _LEFT - _RIGHT) / width,
             (cell_height - _ABOVE - _BELOW) / height,
         )
-        _panel(figure, box, course, letters=int(15 * (cell_width - _LEFT - _RIGHT)))
+        _panel(figure, box, course, letters=int(16 * (cell_width - _LEFT - _RIGHT)))
     title = counted(len(links), "link") + (", the most urgent first" if len(links) > 1 else "")
     if len(shown) < len(links):
         title += f"; only the first {len(shown)} are drawn"
@@ -103,7 +109,8 @@ def _panel(figure: Figure, box: tuple[float, float, float, float], course: Cours
 def _heading(axes: Axes, course: Course, letters: int) -> None:
     trend = course.trend
     colour = _TITLE_COLOURS.get(urgency(trend), "black")
-    lines = textwrap.wrap(printable("; ".join(findings(trend))), letters, max_lines=_TEXT_LINES)
+    text = re.sub(r" ([-+][\d.]+) dB", "\xa0\\1\xa0dB", printable("; ".join(findings(trend))))  # kept whole
+    lines = textwrap.wrap(text, letters, max_lines=_TEXT_LINES)
     name, most = printable(trend_name(trend)), letters // 2
     name = name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
 
@@ -127,7 +134,7 @@ def _trace(axes: Axes, trace: Trace | None, name: str, colour: str, label: str, 
         axes.set_yticks([])
         return
     times = _positions(trace.times)
-    axes.plot(times, trace.values_db, ".", color=colour, markersize=3, alpha=0.45, markeredgewidth=0)
+    axes.plot(times, trace.values_db, ".", color=colour, markersize=5, alpha=0.5, markeredgewidth=0)
     axes.plot(times, trace.fitted_db, color=colour, linewidth=1.4, label=label)
     values = np.append(trace.values_db, np.nan if limit is None else limit)
     if (values := values[np.isfinite(values)]).size:
@@ -149,7 +156,8 @@ def _mark_limit_date(axes: Axes, course: Course) -> None:
 
 def _date_axis(axes: Axes, trace: Trace) -> None:
     locator = AutoDateLocator(minticks=2, maxticks=6)  # type: ignore[no-untyped-call]
-    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    formatter = ConciseDateFormatter(locator, **_DATE_FORMATS)  # type: ignore[no-untyped-call]
+    axes.xaxis.set(major_locator=locator, major_formatter=formatter)
     axes.xaxis.get_offset_text().set_fontsize(7)
     if len(times := _positions(trace.times)) and times[0] == times[-1]:
         axes.set_xlim(times[0] - 0.5, times[0] + 0.5)

@@ -68,7 +68,7 @@ def _summary(links: list[Trend]) -> str:
     states = ", ".join(f"{counts[name]} {text}" for name, text in words.items() if counts[name])
     times = [time for each in links for time in (each.first, each.last) if time]
     span = f", {min(times):%Y-%m-%d} to {max(times):%Y-%m-%d} (UTC)" if times else ""
-    return f"{counted(len(links), 'link')}{span}: {states}. The levels are those at the log's end."
+    return f"{counted(len(links), 'link')}{span}: {states}.\nThe levels are those at the log's end."
 
 
 def _notes(links: list[Trend]) -> list[Text]:
