@@ -21,7 +21,7 @@ from sdmmon.dumps.variables.figures import as_sinr_db, converts
 from sdmmon.dumps.variables.times import parse_times
 from sdmmon.errors import LinkDownError, SdmmonError, UsageError, require_extra, require_range
 from sdmmon.monitor.sources import is_dump, walk
-from sdmmon.monitor.trend.diagnosis import Criteria, diagnose
+from sdmmon.monitor.trend.diagnosis import Criteria, diagnose, largest_change_db
 from sdmmon.monitor.trend.inputs import UNNAMED, from_estimates, read_log
 from sdmmon.monitor.trend.logs import Log, by_link
 from sdmmon.pipeline.estimate import Estimate
@@ -191,8 +191,7 @@ def _named(courses: list[Course]) -> Iterator[Course]:
 
 def _urgency(record: Trend) -> tuple[object, ...]:
     """Down, past the limit, nearing it, degrading, unjudged, and then by the margin."""
-    changes_db = (record.sinr_change_db or 0, -(record.sigma_mdg_change_db or 0), record.mode_change_db or 0)
-    worst_db = min(max(changes_db, key=abs), 0)
+    worst_db = min(largest_change_db(record), 0)
     margin_db = math.inf if record.margin_db is None else record.margin_db
     return (
         LinkDownError.CODE not in record.warnings,

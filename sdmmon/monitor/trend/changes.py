@@ -2,7 +2,7 @@
 
     value = level + Σ size·shape(t − onset) + daily cycle + wander + scatter
 
-A shape is a step, a ramp or a parabola. The scatter is independent from snapshot to snapshot, and the wander
+A shape is a step, a ramp or a bent ramp. The scatter is independent from snapshot to snapshot, and the wander
 is an Ornstein-Uhlenbeck process, whose strength and memory the log itself tells. A change counts if it makes
 the log far likelier than wander alone does. Times are in days.
 """
@@ -14,7 +14,9 @@ import numpy as np
 
 from sdmmon.arrays import Array
 
-STEP, RAMP, PARABOLA = range(3)  # the power of the time since the onset
+# The power of the time since the onset. MDG adds in squares, so a fault that grows evenly bends σ from a
+# parabola into a line.
+STEP, RAMP, BEND = 0, 1, 1.5
 LASTING = 4  # snapshots on either side of a change; fewer are single bad ones
 
 # The evidence that a change needs. benchmarks.trend measures the false alarms that these leave.
@@ -25,20 +27,20 @@ _CELLS = 96  # runs of snapshots whose means are fitted; a bound on the time
 _MEMORIES = np.geomspace(1 / 400, 1 / 6, 5)  # of the wander, in lengths of the log
 _STRENGTHS = np.array([0.03, 0.3, 3, 100])  # its variance over the scatter's
 _RESOLUTION_DB = 0.005  # of a log, so that equal values still have a scatter
-_USUAL_DEVIATIONS = 2.5  # hold 99% of a normal law
+_USUAL_DEVIATIONS = 3
 _BEYOND_DB = 1.0
 _BLOCKS, _WINDOW = 200, 25  # so the usual level is the median over an eighth of the log
 
 
 class Change(NamedTuple):
     onset: float
-    power: int
+    power: float
 
     def shape(self, days: Array | float) -> Array:
         return _shapes(np.asarray(days) - self.onset, self.power)
 
 
-def _shapes(since: Array, power: int) -> Array:
+def _shapes(since: Array, power: float) -> Array:
     return np.asarray(np.maximum(since, 0) ** power if power else 1.0 * (since >= 0))
 
 
@@ -77,7 +79,7 @@ class Series:
         """None with too few snapshots to show a change."""
         return cls(days, values) if np.isfinite(values).sum() >= 2 * LASTING else None
 
-    def changes(self, powers: Sequence[int], least: float) -> dict[Change, float]:
+    def changes(self, powers: Sequence[float], least: float) -> dict[Change, float]:
         """Those of these shapes and of at least this size that the log bears out, with their evidence."""
         found: dict[Change, float] = {}
         for _ in range(_MOST_CHANGES):
@@ -119,7 +121,7 @@ class Series:
         sizes = dict(zip(changes, fitted.tolist(), strict=False))
         return Curve(float(fitted[len(changes)]), sizes, float(deviation))
 
-    def _best_change(self, others: Sequence[Change], powers: Sequence[int], least: float) -> Change | None:
+    def _best_change(self, others: Sequence[Change], powers: Sequence[float], least: float) -> Change | None:
         """The one that explains most beside the `others`, of those that have moved by `least` at the end."""
         starts = self._starts[(self._starts >= LASTING) & (self._starts <= len(self.days) - LASTING)]
         onsets, weights = self.days[starts], np.sqrt(self._counts)
@@ -198,7 +200,10 @@ def excursions(values: Array) -> tuple[Array, int]:
     if is_known.sum() < 2 * LASTING:
         return passing, 0
     gaps = values[is_known] - usual_level(values[is_known])
-    reach = _USUAL_DEVIATIONS * 1.4826 * np.median(np.abs(gaps)) + _RESOLUTION_DB
+    # Each gives the standard deviation of a normal law. The SINR of few modes has a longer tail, which the
+    # second follows, but not as far as frequent dips would take it.
+    by_median, by_tail = np.quantile(np.abs(gaps), [0.5, 0.9]) / [0.674, 1.645]
+    reach = _USUAL_DEVIATIONS * min(by_tail, 2 * by_median) + _RESOLUTION_DB
     sides = np.sign(gaps) * (np.abs(gaps) > reach)
     starts = np.flatnonzero(np.diff(sides, prepend=2))
     lengths = np.diff(starts, append=len(gaps))

@@ -14,8 +14,8 @@ import numpy as np
 
 from sdmmon.arrays import DB_PER_NEPER, Array
 from sdmmon.errors import LinkDownError
-from sdmmon.monitor.trend.changes import LASTING, PARABOLA, RAMP, STEP, Change, Curve, Series, excursions
-from sdmmon.monitor.trend.levels import LinkModel
+from sdmmon.monitor.trend.changes import BEND, LASTING, RAMP, STEP, Change, Curve, Series, excursions
+from sdmmon.monitor.trend.levels import Levels, LinkModel
 from sdmmon.monitor.trend.logs import Log
 from sdmmon.pipeline.trend import Course, Trace, Trend
 from sdmmon.theory.placement import Placement
@@ -56,10 +56,15 @@ class _Figures:
 
         self.noise, self.mdg = Series(days, sinr_db + self.slope * squares), Series.of(days, sigma_db)
         self.mode = Series.of(days, _odd_mode_db(self._modes_db))
-        # MDG adds in squares, so a fault that grows evenly bends σ_mmse.
-        shapes = ((self.noise, [STEP, RAMP]), (self.mdg, [STEP, RAMP, PARABOLA]), (self.mode, [STEP, RAMP]))
-        own = {series: series.changes(powers, least_db) for series, powers in shapes if series}
+        # One mode moves the pooled SINR by its share alone, and yet that often dates its change best.
+        sought = (
+            (self.noise, [STEP, RAMP], least_db / max(self._modes_db.shape[1], 1)),
+            (self.mdg, [STEP, RAMP, BEND], least_db),
+            (self.mode, [STEP, RAMP], least_db),
+        )
+        own = {series: series.changes(powers, least) for series, powers, least in sought if series}
         self.evidence = {change: nats for found in own.values() for change, nats in found.items()}
+        self.of_mdg = own.get(self.mdg, {}) if self.mdg else {}
         ranked = sorted(self.evidence, key=self.evidence.__getitem__, reverse=True)
         self.changes = {series: series.adopting([*found], ranked) for series, found in own.items()}
 
@@ -76,13 +81,15 @@ class _Figures:
         """At the log's end."""
         return float(np.hypot(self._noise.end_deviation, self.slope * self._squares.end_deviation))
 
-    def levels(self, days: Array | float) -> Array:
-        """The SINR, and the mean and rms σ_mmse: the medians of the fitted ones at these times."""
-        sigma_db = self.sigma.at(days) if self.sigma else np.sqrt(np.abs(self._squares.at(days)))
-        figures = self.sinr_db(days), np.maximum(sigma_db, 0), np.sqrt(np.maximum(self._squares.at(days), 0))
-        return np.array([np.median(each) for each in figures])
+    def levels(self, change: Change | None = None) -> Levels:
+        """At the log's end, or else the medians of the fitted ones ahead of a change."""
+        days = self._before(change) if change else np.array([self.end])
+        rms_db = np.sqrt(np.maximum(self._squares.at(days), 0))
+        sigma_db = np.maximum(self.sigma.at(days), 0) if self.sigma else rms_db
+        sinr_db, sigma_db, rms_db = np.median([self.sinr_db(days), sigma_db, rms_db], axis=1).tolist()
+        return Levels(sinr_db, sigma_db, rms_db, int(np.searchsorted(self.days, days[-1], "right")))
 
-    def before(self, change: Change) -> Array:
+    def _before(self, change: Change) -> Array:
         """Times that stand for all those ahead of the change, so that a passing dip has few of them."""
         count = max(int(np.searchsorted(self.days, change.onset)), 1)
         return self.days[: count : -(-count // _DRAWN)]
@@ -100,11 +107,11 @@ class _Figures:
 
     def is_dip(self, change: Change) -> bool:
         """Whether it is a fall by a step, that has since been made up."""
-        before_db = self.levels(self.before(change))[0]
+        before_db = self.levels(change).sinr_db
         return bool(self.sinr_db(change.onset) + _DIP_DB <= before_db < self.sinr_db(self.end) + _DIP_DB / 2)
 
     def _move(self, curve: Curve, change: Change) -> float:
-        return float(curve.at(self.end) - np.median(curve.at(self.before(change))))
+        return float(curve.at(self.end) - np.median(curve.at(self._before(change))))
 
 
 def _odd_mode_db(modes_db: Array) -> Array:
@@ -148,28 +155,36 @@ def diagnose(log: Log, untimed: int, criteria: Criteria) -> Course:
     modulation = next((each for each in log.modulation[::-1] if each), "")
     limit_db = criteria.limit_db(modulation)
     figures = _Figures(days, log, criteria.min_change_db / 2) if len(days) >= 2 * LASTING else None
+    before, deviations_db = None, np.zeros(2)
     if figures is None:
-        sigma_db = np.nanmedian(log.sigma_mmse_db) if model else np.nan
-        now, deviations_db = np.array([np.median(log.sinr_db), sigma_db, sigma_db]), (0.0, 0.0)
+        sigma_db = float(np.nanmedian(log.sigma_mmse_db)) if model else np.nan
+        now = Levels(float(np.median(log.sinr_db)), sigma_db, sigma_db, len(log))
     else:
-        now = figures.levels(figures.end)
-        deviations_db = figures.sinr_deviation_db, figures.sigma.end_deviation if figures.sigma else 0.0
-        dips = figures.dips + sum(map(figures.is_dip, figures.changes[figures.noise]))
-        trend = replace(
-            trend, dips=dips, **_change_fields(figures, model, clock, criteria.min_change_db, limit_db)
-        )
-    trend = replace(trend, sinr_db=float(now[0]))
+        now, dips = figures.levels(), figures.dips + sum(map(figures.is_dip, figures.changes[figures.noise]))
+        deviations_db[:] = figures.sinr_deviation_db, figures.sigma.end_deviation if figures.sigma else 0
+        trend = replace(trend, dips=dips, change="none")
+        if found := _main_change(figures, model, criteria.min_change_db):
+            change, fields = found
+            before, limit_day = figures.levels(change), _limit_day(figures, change, limit_db)
+            trend = replace(
+                trend,
+                change="drift" if change.power else "step",
+                since=clock.date(change.onset),
+                limit_date=None if limit_day is None else clock.date(limit_day),
+                **fields,
+            )
+    trend = replace(trend, sinr_db=now.sinr_db)
     # Taps from ahead of the change say nothing of the link as it is now.
-    if model and (trend.change in (None, "none") or trend.cause):
-        trend = replace(trend, **model.level_fields(now, *deviations_db))
+    if model and (before is None or trend.cause):
+        trend = replace(trend, **model.level_fields(now, before, deviations_db, trend.cause))
     if limit_db is not None:
         trend = replace(
             trend,
-            margin_db=float(now[0] - limit_db),
-            worst_margin_db=float(min(log.sinr_db.min(), now[0]) - limit_db),
+            margin_db=float(now.sinr_db - limit_db),
+            worst_margin_db=float(min(log.sinr_db.min(), now.sinr_db) - limit_db),
         )
     warnings |= {
-        "past-limit": limit_db is not None and now[0] < limit_db,
+        "past-limit": limit_db is not None and now.sinr_db < limit_db,
         "no-modulation": limit_db is not None and bool(np.isnan(limit_db)),
         "too-few-snapshots": figures is None,
     }
@@ -187,7 +202,7 @@ def diagnose(log: Log, untimed: int, criteria: Criteria) -> Course:
 
     return Course(
         replace(trend, status="warning" if codes else "ok", warnings=codes),
-        trace(log.sinr_db, figures.sinr_db(days) if figures else np.full(len(days), now[0])),
+        trace(log.sinr_db, figures.sinr_db(days) if figures else np.full(len(days), now.sinr_db)),
         trace(log.sigma_mmse_db, figures.sigma.at(days)) if figures and figures.sigma else None,
         limit_db,
         clock.times(clock.days[began]),
@@ -218,46 +233,58 @@ class _Clock:
         )
 
 
-def _change_fields(
-    figures: _Figures, model: LinkModel | None, clock: _Clock, least_db: float, limit_db: float | None
-) -> dict[str, Any]:
-    """Of the changes that are large enough, the clearest; and one for the worse before any other."""
+def _main_change(
+    figures: _Figures, model: LinkModel | None, least_db: float
+) -> tuple[Change, dict[str, Any]] | None:
+    """Of the large enough: one for the worse first, then MDG as σ_mmse dates it, then the clearest."""
     found = []
     for change, nats in figures.evidence.items():
         fields = _sizes(figures, model, change, least_db)
-        moves_db = [
-            fields["sinr_change_db"],
-            -fields.get("sigma_mdg_change_db", 0),
-            fields.get("mode_change_db", 0),
-        ]
-        if abs(largest_db := max(moves_db, key=abs)) >= least_db:
-            found.append((largest_db < 0, nats, change, fields))
-    if not found:
-        return {"change": "none"}
-    *_, change, fields = max(found, key=lambda each: each[:2])
-    fields |= {"change": "drift" if change.power else "step", "since": clock.date(change.onset)}
-    if limit_db is not None and -fields["sinr_change_db"] > _ESTABLISHED * figures.sinr_deviation_db:
-        days = np.linspace(change.onset, figures.end + _HORIZON * (figures.end - change.onset), 4000)
-        course_db = figures.sinr_db(days)
-        if change.power and course_db[-1] < limit_db < course_db[0]:
-            fields["limit_date"] = clock.date(days[np.argmax(course_db < limit_db)])
-    return fields
+        largest_db = largest_change_db(Trend(status="ok", **fields))
+        if abs(largest_db) >= least_db:
+            found.append(
+                (
+                    largest_db < 0,
+                    fields.get("cause") == "mdg" and change in figures.of_mdg,
+                    nats,
+                    change,
+                    fields,
+                )
+            )
+    return max(found, key=lambda each: each[:3])[3:] if found else None
+
+
+def largest_change_db(trend: Trend) -> float:
+    """In the SINR, σ_mdg or one mode's SINR; negative for the worse."""
+    return max(
+        trend.sinr_change_db or 0, -(trend.sigma_mdg_change_db or 0), trend.mode_change_db or 0, key=abs
+    )
 
 
 def _sizes(figures: _Figures, model: LinkModel | None, change: Change, least_db: float) -> dict[str, Any]:
     """From before the change to the log's end, with the cause."""
-    before, now = figures.levels(figures.before(change)), figures.levels(figures.end)
-    fields: dict[str, Any] = {"sinr_change_db": float(now[0] - before[0])}
-    if model and figures.mdg and figures.mdg.shows(change) and (moved := model.change(before, now)):
+    before, now = figures.levels(change), figures.levels()
+    fields: dict[str, Any] = {"sinr_change_db": now.sinr_db - before.sinr_db}
+    if model and figures.mdg and figures.mdg.shows(change) and (moved := model.move(before, now)):
         is_noise = abs(moved.certain_snr_db) >= least_db / 2
-        # MDG is a cause if it has moved far enough, or if noise is none and cannot explain the SINR.
+        # MDG is a cause if it has moved far enough, or half as far where noise is none.
         is_mdg = abs(moved.sigma_mdg_db) >= (least_db if is_noise else least_db / 2)
         fields |= {
             "cause": "noise" if not is_mdg else "both" if is_noise else "mdg",
-            "snr_change_db": moved.snr_db,
+            "snr_change_db": moved.certain_snr_db if is_mdg and not is_noise else moved.snr_db,
             "sigma_mdg_change_db": moved.sigma_mdg_db,
         }
     lone = figures.lone_mode(change)
     if lone and abs(lone[1]) >= least_db and fields.get("cause") in (None, "noise"):
         fields |= {"cause": "mode", "mode": lone[0], "mode_change_db": lone[1]}
     return fields
+
+
+def _limit_day(figures: _Figures, change: Change, limit_db: float | None) -> float | None:
+    """When an established drift reaches the limit, or did."""
+    fall_db = figures.levels(change).sinr_db - figures.levels().sinr_db
+    if limit_db is None or change.power == STEP or fall_db < _ESTABLISHED * figures.sinr_deviation_db:
+        return None
+    days = np.linspace(change.onset, figures.end + _HORIZON * (figures.end - change.onset), 4000)
+    course_db = figures.sinr_db(days)
+    return float(days[np.argmax(course_db < limit_db)]) if course_db[-1] < limit_db < course_db[0] else None

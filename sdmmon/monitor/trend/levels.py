@@ -1,6 +1,6 @@
 """From a log's levels of SINR and σ_mmse to the link's SNR and σ_mdg, with its noise where it enters."""
 
-import math
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +12,17 @@ from sdmmon.monitor.trend.logs import Log
 from sdmmon.theory.mmse import observe_link
 from sdmmon.theory.placement import AT_RECEIVER, Placement
 
-_ANCHORS = 5  # the latest estimates, which tell how far the equalizer is from the model's
+_ANCHORS = 16  # estimates, which tell how far the equalizer is from the model's
 _SHARE_SLACK = 0.15  # of the upstream share: the fit's error, and a fault at one place of the line
+
+
+class Levels(NamedTuple):
+    """Of a log at one time, without its wander. MDG costs by its square, so the rms gives the SNR."""
+
+    sinr_db: float
+    mean_sigma_db: float  # of σ_mmse
+    rms_sigma_db: float
+    snapshots: int  # up to that time
 
 
 class Move(NamedTuple):
@@ -25,14 +34,12 @@ class Move(NamedTuple):
 
 
 class LinkModel(NamedTuple):
-    """Levels are (SINR, mean σ_mmse, rms σ_mmse). MDG costs by its square, so the rms gives the SNR."""
+    """What a log's estimates tell of its link, beside their SINR and σ_mmse."""
 
-    modes: int
+    log: Log
+    rows: Array  # those with taps
     grounds: str
     placement: Placement
-    offsets_db: Array  # what the latest estimates added to their SINR and σ_mmse
-    reaches_db: Array  # [(SNR, σ_mdg), (below, above)] of their intervals; NaN if they had none
-    is_placed_anew: bool  # they assumed the paper's placement, and the link has a better one
 
     @classmethod
     def of(cls, log: Log, given: Placement | None) -> "LinkModel | None":
@@ -40,75 +47,61 @@ class LinkModel(NamedTuple):
         rows = np.flatnonzero(np.isfinite(log.sigma_mmse_db) & (log.modes >= 2))
         if not len(rows):
             return None
-        latest = rows[-_ANCHORS:]
-        grounds, placement = "assumed", AT_RECEIVER
-        if given and log.noise_placement[rows[-1]] != "measured":
-            grounds, placement = "stated", given
-        elif placed := next(
-            filter(None, map(log.placement, rows[log.noise_placement[rows] != "assumed"][::-1])), None
-        ):
-            grounds, placement = (
-                log.noise_placement[rows[-1]] if log.placement(rows[-1]) else "carried",
-                placed,
-            )
-
-        modes, offsets_db = int(log.modes[rows[-1]]), []
-        for row in latest[np.isfinite(log.snr_db[latest] + log.snr_low_db[latest])]:
-            ideal = observe_link(
-                log.snr_db[row], log.sigma_mdg_db[row], modes, log.placement(row) or AT_RECEIVER
-            )
-            offsets_db.append(np.subtract(ideal, (log.sinr_db[row], log.sigma_mmse_db[row])))
-        reaches_db = np.array(
-            [
-                [log.snr_db[latest] - log.snr_low_db[latest], log.snr_high_db[latest] - log.snr_db[latest]],
-                [
-                    log.sigma_mdg_db[latest] - log.sigma_mdg_low_db[latest],
-                    log.sigma_mdg_high_db[latest] - log.sigma_mdg_db[latest],
-                ],
-            ]
-        )
-        reaches_db = reaches_db[..., np.isfinite(reaches_db).all(axis=(0, 1))]
-        return cls(
-            modes,
-            grounds,
-            placement,
-            np.median(offsets_db, axis=0) if offsets_db else np.zeros(2),
-            np.median(reaches_db, axis=2) if offsets_db else np.full((2, 2), np.nan),
-            grounds != "assumed" and log.noise_placement[rows[-1]] == "assumed",
-        )
+        grounds = log.noise_placement[rows[-1]]
+        if given and grounds != "measured":
+            return cls(log, rows, "stated", given)
+        placed = map(log.placement, rows[log.noise_placement[rows] != "assumed"][::-1])
+        if placement := next(filter(None, placed), None):
+            return cls(log, rows, grounds if log.placement(rows[-1]) else "carried", placement)
+        return cls(log, rows, "assumed", AT_RECEIVER)
 
     def level_fields(
-        self, levels: Array, sinr_deviation_db: float, sigma_deviation_db: float
+        self, now: Levels, before: Levels | None, deviations_db: Array, cause: str | None
     ) -> dict[str, Any]:
-        """The interval is a snapshot's, since averaging does not cure what the model lacks."""
-        [link] = self._links([levels], self.placement)
+        """The record's SNR and σ_mdg. Their interval is a snapshot's: averaging does not cure the model."""
+        fields: dict[str, Any] = {"noise_placement": self.grounds}
+        pairs = self._pairs([now, before if before and cause == "mdg" else now])
+        links = self._links(pairs, self.placement)
+        link, latest = np.array([links[1, 0], links[0, 1]]), self._anchors(now)  # MDG alone leaves the SNR
         if np.isnan(link).any():
-            return {"noise_placement": self.grounds}
-        reaches_db = self.reaches_db.copy()
-        if self.is_placed_anew:  # so they need not reach down to the SINR, but across this placement's error
-            others = [self._links([levels], each)[0] for each in self._possible(link[0])]
-            reaches_db = (
-                reaches_db[:, [1, 1]] + np.nan_to_num(np.abs(np.subtract(others, link))).max(axis=0)[:, None]
-            )
-        reaches_db = np.hypot(reaches_db, Z_95 * np.array([[sinr_deviation_db], [sigma_deviation_db]]))
-        (snr_low, snr_high), (sigma_low, sigma_high) = (link[:, None] + reaches_db * [-1, 1]).tolist()
-        fields = {"noise_placement": self.grounds, "snr_db": float(link[0]), "sigma_mdg_db": float(link[1])}
-        if math.isnan(snr_low):
             return fields
+        fields |= {"snr_db": float(link[0]), "sigma_mdg_db": float(link[1])}
+        if not len(latest):
+            return fields
+        log = self.log
+        values = [
+            log.snr_low_db,
+            log.snr_db,
+            log.snr_high_db,
+            log.sigma_mdg_low_db,
+            log.sigma_mdg_db,
+            log.sigma_mdg_high_db,
+        ]
+        reaches_db = np.median(
+            np.diff(np.reshape([each[latest] for each in values], (2, 3, -1)), axis=1), axis=2
+        )
+        is_placed_anew = self.grounds != "assumed" and log.noise_placement[latest[-1]] == "assumed"
+        if is_placed_anew:  # so the interval need not reach down to the SINR
+            reaches_db = reaches_db[:, [1, 1]]
+        if is_placed_anew or (cause not in (None, "noise") and self.grounds != "assumed"):
+            others = [self._links(pairs, each)[0] for each in self._possible(link[0])]
+            reaches_db += np.nan_to_num(np.abs(others - links[0])).max(axis=0)[:, None]
+        lows, highs = (links[0] + np.hypot(reaches_db.T, Z_95 * deviations_db) * [[-1], [1]]).tolist()
         return fields | {
-            "snr_low_db": snr_low,
-            "snr_high_db": snr_high,
-            "sigma_mdg_low_db": max(sigma_low, 0.0),
-            "sigma_mdg_high_db": sigma_high,
+            "snr_low_db": min(lows[0], fields["snr_db"]),
+            "snr_high_db": max(highs[0], fields["snr_db"]),
+            "sigma_mdg_low_db": max(lows[1], 0.0),
+            "sigma_mdg_high_db": highs[1],
         }
 
-    def change(self, before: Array, now: Array) -> Move | None:
+    def move(self, before: Levels, now: Levels) -> Move | None:
         """None outside the model. Without a placement, only the SNR's certain move is given."""
-        links = self._links([before, now], self.placement)
+        pairs = self._pairs([before, now])
+        links = self._links(pairs, self.placement)
         if np.isnan(links).any():
             return None
         snr_db, sigma_mdg_db = (links[1] - links[0]).tolist()
-        others = (np.diff(self._links([before, now], each)[:, 0])[0] for each in self._possible(links[0, 0]))
+        others = (np.diff(self._links(pairs, each)[:, 0])[0] for each in self._possible(links[0, 0]))
         moves_db = [snr_db, *(each for each in others if np.isfinite(each))]
         certain_db = float(np.clip(0, min(moves_db), max(moves_db)))
         return Move(certain_db if self.grounds == "assumed" else snr_db, sigma_mdg_db, certain_db)
@@ -119,9 +112,37 @@ class LinkModel(NamedTuple):
         shares = [0, 1] if self.grounds == "assumed" else [share - _SHARE_SLACK, share + _SHARE_SLACK]
         return [Placement.from_upstream_share(each) for each in np.clip(shares, 0, 1).tolist()]
 
-    def _links(self, levels: list[Array], placement: Placement) -> Array:
+    def _anchors(self, levels: Levels) -> Array:
+        """The latest estimates with an interval, up to the time of these levels."""
+        rows = self.rows[: np.searchsorted(self.rows, levels.snapshots)][-_ANCHORS:]
+        return np.asarray(rows[np.isfinite(self.log.snr_low_db[rows])])
+
+    def _offsets_db(self, levels: Levels) -> Array | None:
+        """What the estimates added to their SINR and σ_mmse, for a receiver that is not ideal."""
+        log, rows_by_placement = self.log, defaultdict(list)
+        for row in self._anchors(levels):
+            rows_by_placement[log.placement(row) or AT_RECEIVER, int(log.modes[row])].append(row)
+        offsets_db = [
+            np.subtract(
+                observe_link(
+                    log.snr_db[rows].astype(float), log.sigma_mdg_db[rows].astype(float), modes, placement
+                ),
+                (log.sinr_db[rows], log.sigma_mmse_db[rows]),
+            )
+            for (placement, modes), rows in rows_by_placement.items()
+        ]
+        return np.asarray(np.median(np.hstack(offsets_db), axis=1)) if offsets_db else None
+
+    def _pairs(self, levels: list[Levels]) -> Array:
+        """[(SINR, rms σ_mmse, the mean's share of that), level], as an ideal receiver would show them."""
+        sinr_db, mean_db, rms_db, _ = np.transpose(levels)
+        offsets_db = [self._offsets_db(each) for each in levels]
+        added = np.transpose(offsets_db) if all(each is not None for each in offsets_db) else np.zeros(2)
+        share = np.minimum(mean_db / np.maximum(rms_db, 1e-9), 1)
+        return np.array([sinr_db + added[0], np.maximum(rms_db + added[1], 0), share])
+
+    def _links(self, pairs: Array, placement: Placement) -> Array:
         """[level, (SNR, σ_mdg)]."""
-        sinr_db, mean_db, rms_db = np.transpose(levels)
-        pairs = np.array([sinr_db + self.offsets_db[0], np.maximum(rms_db + self.offsets_db[1], 0)])
-        snr_db, sigma_db = invert_model(self.modes, pairs, placement.allowing(pairs[0].max()))
-        return np.transpose([snr_db, sigma_db * np.minimum(mean_db / np.maximum(rms_db, 1e-9), 1)])
+        modes = int(self.log.modes[self.rows[-1]])
+        snr_db, sigma_db = invert_model(modes, pairs[:2], placement.allowing(pairs[0].max()))
+        return np.transpose([snr_db, sigma_db * pairs[2]])
