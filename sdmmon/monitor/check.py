@@ -11,7 +11,7 @@ import numpy as np
 from sdmmon.errors import LinkDownError, UsageError
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.trend import Trend
-from sdmmon.report.schema import field_types, printable
+from sdmmon.report.schema import Record, field_types, printable
 
 OK, WARNING, CRITICAL, UNKNOWN = range(4)
 
@@ -63,7 +63,7 @@ def needs_trend(texts: Iterable[str]) -> bool:
     return any(text.partition("=")[0].strip() in own for text in texts)
 
 
-def parse_thresholds(texts: Iterable[str], kind: type[Estimate | Trend] = Estimate) -> dict[str, Range]:
+def parse_thresholds(texts: Iterable[str], kind: type[Record] = Estimate) -> dict[str, Range]:
     """From `FIELD=RANGE` texts."""
     numeric, whose = _numeric_fields(kind), " of a trend" * (kind is Trend)
     thresholds = {}
@@ -130,7 +130,7 @@ def _parse_range(span: str, argument: str) -> Range:
     return Range(low, high, bool(match["inside"]))
 
 
-def _numeric_fields(kind: type[Estimate | Trend]) -> list[str]:
+def _numeric_fields(kind: type[Record]) -> list[str]:
     return [name for name, type_ in field_types(kind).items() if type_ in (int, float)]
 
 

@@ -31,7 +31,7 @@ _DATE_FORMATS = {  # for ticks that are years, months, days, hours, minutes or s
 }
 # In inches. The panels are placed by hand, since a layout engine takes many seconds over so many.
 _CELL, _LONE_CELL = (4.0, 2.9), (8.0, 4.5)
-_LEFT, _RIGHT, _ABOVE, _BELOW, _HEAD = 0.6, 0.15, 0.7, 0.4, 0.65
+_LEFT, _RIGHT, _ABOVE, _BELOW, _HEAD = 0.55, 0.25, 0.7, 0.4, 0.65
 
 
 def fleet_figure(courses: list[Course]) -> Figure:
@@ -115,8 +115,8 @@ def _heading(axes: Axes, course: Course, letters: int) -> None:
     name = name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
 
     def write(text: str, x: float, points: float, **style: Any) -> None:
-        place = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "bottom"}
-        axes.annotate(text, (x, 1), (0, points), parse_math=False, **place, **style)
+        style |= {"xycoords": "axes fraction", "textcoords": "offset points", "va": "bottom"}
+        axes.annotate(text, (x, 1), (0, points), parse_math=False, **style)
 
     above = 4 + 10 * len(lines)
     write("\n".join(lines), 0, 3, fontsize=8)
