@@ -75,14 +75,20 @@ def command(
 
 def _latest_estimate(source: str | bytes, options: dict[str, Any]) -> "sdmmon.Estimate | None":
     """None for stored records or a log with times. A file that serves as a dump is one."""
-    [latest] = deque(sdmmon.estimate_batch(source, **options), maxlen=1)
-    if not latest.error:
-        return latest
     from sdmmon.api.options import make_recipe
-    from sdmmon.monitor.trend.inputs import read_log
+    from sdmmon.report.formats.record_reader import holds_records
 
     file = Path(source) if isinstance(source, str) else source
-    return latest if read_log(file, "", make_recipe(options).read, is_named=False) is None else None
+
+    def is_log() -> bool:
+        from sdmmon.monitor.trend.inputs import read_log
+
+        return read_log(file, "", make_recipe(options).read, is_named=False) is not None
+
+    if holds_records(file) and is_log():
+        return None
+    [latest] = deque(sdmmon.estimate_batch(source, **options), maxlen=1)
+    return None if latest.error and is_log() else latest
 
 
 @contextmanager

@@ -57,6 +57,16 @@ def read_records(source: Path | bytes) -> list[Estimate] | None:
     return estimates
 
 
+def holds_records(source: Path | bytes) -> bool:
+    """Whether the file is one of records, by its header alone."""
+    head = _head(source)
+    if is_parquet(io.BytesIO(head)):
+        from sdmmon.report.formats.parquet import stored_kind
+
+        return stored_kind(source) is not None
+    return names_records(head)
+
+
 def names_records(head: bytes) -> bool:
     """Whether a file that starts like this is text with the columns of records."""
     text = re.sub(r"[\W_]", "", decode_as_saved(head).lower())
