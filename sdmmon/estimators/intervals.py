@@ -12,7 +12,8 @@ from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.symbols.sinr import Sinr
 from sdmmon.measure.taps.spectrum import TapSpectrum
 from sdmmon.theory.fluctuations import Fluctuations
-from sdmmon.theory.mmse import LinkValues
+from sdmmon.theory.mmse import LinkValues, observe_link
+from sdmmon.theory.placement import Placement
 
 Z_95 = 1.96  # standard deviations that hold 95% of a normal law
 
@@ -128,6 +129,8 @@ def model_margins(
         *_equalizer_shifts(measurement, sinr, loss_db),
         *_transceiver_shifts(spectrum, model, calibrated),
     ]
+    if noise.grounds == "stated" and (share := measurement.dump.upstream_noise_share):
+        shifts.append(_split_shift(link, modes, share))
 
     def margin(field: str) -> Margin:
         by_sinr, by_sigma = getattr(model.by_sinr, field), getattr(model.by_sigma_mmse, field)
@@ -160,12 +163,19 @@ def _equalizer_shifts(measurement: Measurement, sinr: Sinr, loss_db: float) -> l
     folding_db = _ROLLOFF_DIVERSITY * spectrum.band.rolloff * loss_db * (1 - 1 / spectrum.independent_bins**2)
     return [
         ModelInput(sinr_db=added_db(jitter.uncertainty) + measurement.shortfall_db, sigma_mmse_db=0),
-        ModelInput(sinr_db=-added_db(min(jitter)), sigma_mmse_db=0),
+        ModelInput(sinr_db=-added_db(min(jitter)) - measurement.truncation_db, sigma_mmse_db=0),
         ModelInput(
             sinr_db=0, sigma_mmse_db=root(sigma_db**2 - tap_noise_variance(spectrum, sinr)) - sigma_db
         ),
         ModelInput(sinr_db=-folding_db, sigma_mmse_db=0),
     ]
+
+
+def _split_shift(link: LinkValues, modes: int, upstream_share: float) -> ModelInput:
+    """An upstream share leaves open how much noise is in-line. The answer takes the most; this, none."""
+    splits = Placement.from_upstream_share(upstream_share), Placement(transmitter_share=upstream_share)
+    most, least = (observe_link(*link, modes, each) for each in splits)
+    return ModelInput(*np.subtract(most, least).tolist())
 
 
 def _transceiver_shifts(spectrum: TapSpectrum, model: Fluctuations, calibrated: bool) -> list[ModelInput]:

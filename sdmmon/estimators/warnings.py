@@ -89,7 +89,7 @@ def _not_converged(measurement: Measurement) -> bool:
     sinr, edge_power = measurement.sinr, measurement.spectrum.edge_power
     if sinr is None or sinr.source == "reference" or edge_power is None:
         return False
-    return bool(edge_power * 10 ** (sinr.pooled_db / 10) > _EDGE_SHARE)
+    return bool(edge_power.stronger * 10 ** (sinr.pooled_db / 10) > _EDGE_SHARE)
 
 
 def model_mismatch(eigenvalues: Eigenvalues, independent_bins: float, model: Fluctuations) -> bool:

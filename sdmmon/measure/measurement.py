@@ -34,8 +34,6 @@ from sdmmon.measure.taps.delays import retimed_delay_spread_symbols
 from sdmmon.measure.taps.spectrum import TapSpectrum, measure_spectra
 from sdmmon.theory.qam import pre_fec_ber
 
-_EDGE_REACH = 8  # symbols over which a cut-off filter would have gone on; fitted to runs of OptiCommPy's CMA
-
 
 @dataclass(frozen=True)
 class Measurement:
@@ -102,14 +100,21 @@ class Measurement:
         if self.response is not None:
             lost = 10 ** (max(self.response.mmse_gain.gain_db, 0) / 10) - 1
         else:
-            lost = _EDGE_REACH * (self.spectrum.edge_power or 0) * 10 ** (self.sinr.pooled_db / 10)
+            lost = self.spectrum.truncation(self.sinr.pooled_db).uncertainty
         return added_db(lost + self.noise_leak) + self.sinr.shortfall_db
 
     @property
+    def truncation_db(self) -> float:
+        """The SINR that the filter's cut-off tail costs. With symbols, `shortfall_db` measures that."""
+        if self.sinr is None or self.response is not None:
+            return 0.0
+        return added_db(self.spectrum.truncation(self.sinr.pooled_db).share)
+
+    @property
     def steady_sinr_db(self) -> float:
-        """The SINR without the noise of the taps' adaptation. There must be one."""
+        """The SINR without the noise of the taps' adaptation, and with their tail. There must be one."""
         sinr_db = self.sinr.pooled_db if self.sinr else math.nan
-        return sinr_db + added_db(self.spectrum.adaptation(sinr_db).share)
+        return sinr_db + added_db(self.spectrum.adaptation(sinr_db).share) + self.truncation_db
 
 
 def measure(dump: Dump, most_counted: int | None = None) -> Measurement:

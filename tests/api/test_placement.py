@@ -41,6 +41,13 @@ def test_a_measured_share_goes_through_a_config_to_a_dump_without_symbols(placed
     assert kept(sdmmon.estimate(without_symbols(dump), config=config, **PARTS)) == ("stated", 0.9, 24)
 
 
+def test_the_interval_of_a_share_holds_a_link_without_in_line_noise():
+    link = {"modes": 6, "snr_db": 22, "sigma_mdg_db": 6, "transmitter_snr_db": 25}
+    dump = without_symbols(exact_link(**link, symbols=256))
+    found = sdmmon.estimate(dump, upstream_noise_share=0.5, calibrated_inputs=True)
+    assert found.snr_db + 0.4 < dump["true_snr_db"] < found.snr_high_db
+
+
 def test_an_option_overrides_the_other_kind_of_key():
     taps = without_symbols(capture())
     by_share, by_parts = sdmmon.estimate(taps, upstream_noise_share=0.3), sdmmon.estimate(taps, **PARTS)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import Array, adjoint, fft_size, known, power, total_power, zero_padded
+from sdmmon.arrays import Array, adjoint, fft_size, power, total_power, zero_padded
 from sdmmon.measure.taps.band import Band
 
 _END_SHARE = 8  # an eighth of the filter at either end gives the floor
@@ -29,6 +29,15 @@ class Floor(NamedTuple):
 
     share: float
     uncertainty: float  # how far it may be off, at 95%
+
+
+class Edges(NamedTuple):
+    """The taps' in-band power per symbol of delay at the filter's two ends, as shares of the whole."""
+
+    weaker: float
+    stronger: float
+    at_band_edge: float  # how much more an end holds at half the symbol rate than far outside the band
+    white: float  # what adaptation noise adds to each, for a `Floor` of 1
 
 
 class Leak(NamedTuple):
@@ -143,11 +152,11 @@ def _outside_profile(band: Band) -> Array:
     return np.roll(profile, -first)[:count]
 
 
-def edge_power(stack: Band) -> list[float | None]:
-    """The in-band power per symbol of delay at the filter's stronger end, as a share of the whole.
+def edge_power(stack: Band) -> list[Edges | None]:
+    """Taps that have not faded by the filter's ends have been cut off.
 
-    Taps that have not faded by there have been cut off. None for a filter too short to judge, and for a
-    long one that does not fade at all: that is a response which wraps around, not an adapted filter.
+    None for a filter too short to judge, and for a long one that does not fade at all: that is a response
+    which wraps around, not an adapted filter.
     """
     if stack.taps is None or stack.span_symbols < _SHORTEST_SPAN:
         return [None] * len(stack.impulse)
@@ -155,7 +164,14 @@ def edge_power(stack: Band) -> list[float | None]:
     length = max(round(2 * stack.sps), 1) if stack.sps > 1 else 1
     low_pass = np.array([math.comb(length - 1, n) for n in range(length)]) / 2 ** (length - 1)
     ends = np.array([stack.taps[..., :length], stack.taps[..., -length:]])
-    levels = power(ends @ low_pass).sum(axis=(2, 3)).max(axis=0)
-    shares = levels * stack.sps**2 / (stack.inside_power * stack.fft_size)
-    unfaded = (stack.span_symbols >= _LONG_SPAN) & (shares * stack.span_symbols > _UNFADED_SHARE)
-    return known(np.where(unfaded, np.nan, shares))
+    cycles = np.array([0, 0.5 / stack.sps, -0.5 / stack.sps, 0.5])  # per sample, to which it is tuned
+    probes = low_pass[:, None] * np.exp(2j * np.pi * np.outer(np.arange(length), cycles))
+    levels = np.moveaxis(power(ends @ probes).sum(axis=(2, 3)), -1, 0)
+    inside, above, below, outside = levels * stack.sps**2 / (stack.inside_power * stack.fft_size)
+    shares = np.vstack([np.sort(inside, axis=0), ((above + below) / 2 - outside).min(axis=0)])
+    white = float(low_pass @ low_pass) * stack.sps / stack.span_symbols
+    unfaded = (stack.span_symbols >= _LONG_SPAN) & (shares[1] * stack.span_symbols > _UNFADED_SHARE)
+    return [
+        None if wraps else Edges(weaker, stronger, at_band_edge, white)
+        for (weaker, stronger, at_band_edge), wraps in zip(shares.T.tolist(), unfaded, strict=True)
+    ]

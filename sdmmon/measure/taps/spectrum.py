@@ -29,7 +29,7 @@ from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 from sdmmon.measure.taps.band import Band, flat_bands
 from sdmmon.measure.taps.delays import delay_spreads_symbols
-from sdmmon.measure.taps.fading import Floor, Leak, edge_power, noise_leak, tap_noise
+from sdmmon.measure.taps.fading import Edges, Floor, Leak, edge_power, noise_leak, tap_noise
 
 # Algebra on stacks of matrices [..., row, column], in closed form for two rows.
 #
@@ -114,6 +114,10 @@ _LOCKED_DISTANCE = 0.003
 _LOCKED_SHARE = 0.05
 _MOST_ADAPTATION = 0.25  # of the error: an LMS step that leaves more is close to diverging
 _USUAL_ADAPTATION = 0.05  # the most that a step chosen with care leaves
+_MOST_TAIL = 0.25  # of the error: ends that stand for more hold the channel's response, not only a tail
+_EDGE_REACH = (
+    8  # symbols over which a cut-off response would have gone on; fitted to runs of OptiCommPy's CMA
+)
 _WHOLE_BAND_POWERS = np.vander(np.linspace(-0.49, 0.49, 50), 3)
 _ROWS = 8  # of W·Wᴴ: so many tell its correlation over frequency as well as all
 
@@ -127,7 +131,7 @@ class TapSpectrum(NamedTuple):
     independent_bins: float
     delay_spread_symbols: float | None
     tap_noise: Floor | None  # where the filter's ends show it
-    edge_power: float | None  # their share per symbol at the filter's end
+    edge_power: Edges | None
     leak: Leak
     transceiver: "_TransceiverSigns"  # of its whole stack
     snapshot: int  # its place in that stack
@@ -158,6 +162,24 @@ class TapSpectrum(NamedTuple):
         ):  # so the ends hold the response, which may hide any floor
             return Floor(0, _USUAL_ADAPTATION)
         return Floor(share, uncertainty)
+
+    def truncation(self, sinr_db: float) -> Floor:
+        """The error that cutting the filter off adds, relative to the rest, and how much more that may be.
+
+        The band's edges give the ideal filter a tail that falls as 1/t to both sides. So the weaker end shows
+        it, above the taps' noise, and each end loses that power times half the span. What else the stronger
+        end holds is the channel's own response, which fades sooner.
+
+        A filter that was trained at its length makes up for the tail with gain outside the band, and loses
+        next to nothing. So only what its ends hold at the band's edge, above that gain, counts as a tail.
+        """
+        if self.edge_power is None:
+            return Floor(0, 0)
+        weaker, stronger, at_band_edge, white = self.edge_power
+        sinr, span = 10 ** (sinr_db / 10), self.band.span_symbols
+        noise = white * self.adaptation(sinr_db).share / self.eigenvalues.noise_enhancement
+        tail = min(max(min(weaker * sinr - noise, at_band_edge * sinr), 0), _MOST_TAIL / span)
+        return Floor(tail * span, _EDGE_REACH * (stronger * sinr - tail))
 
 
 def measure_spectra(dumps: Sequence[Dump], offset: float = 0) -> list[TapSpectrum]:

@@ -71,4 +71,4 @@ def test_the_power_at_the_edge_is_that_of_a_fading_response():
     fade = np.exp(-abs(np.arange(41) - 20) / 8)
     taps = np.eye(2)[..., None] * fade + 0j
     per_symbol = 2 * fade[:4].mean() ** 2 / np.sum(fade**2)
-    assert edge_power(band_of(taps))[0] == pytest.approx(per_symbol * 0.9, rel=0.1)
+    assert edge_power(band_of(taps))[0].stronger == pytest.approx(per_symbol * 0.9, rel=0.1)
