@@ -27,6 +27,7 @@ benchmarks: .venv/.dev
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.fold
+	$(BIN)/python -m benchmarks.trend
 	$(BIN)/python -m benchmarks.speed
 
 soak: .venv/.dev

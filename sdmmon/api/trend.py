@@ -142,7 +142,8 @@ def _logs(
                 dumps.append(source)
             elif pieces is None and is_dump(file):
                 dumps.append(file)
-    batch = estimate_batch(dumps, **options | {"link": None}) if dumps else iter(())
+    unnamed: dict[str, Any] = options | {"link": None}  # which picks a link here, and renames none
+    batch = estimate_batch(dumps, **unnamed) if dumps else iter(())
     for stream in (iter(estimates), batch):
         while some := list(islice(stream, _AT_ONCE)):
             is_lost = (

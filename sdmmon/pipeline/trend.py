@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 
 from sdmmon.arrays import Array
 
-CHANGE_FIELDS = ("sinr_change_db", "snr_change_db", "sigma_mdg_change_db")
-
 
 def _declare(title: str) -> Any:
     """A field that is also a metric."""
@@ -55,8 +53,10 @@ class Trend:
     dips: int | None = _declare("The times that the SINR fell 1 dB below its usual range, and came back")
 
     def number(self, name: str) -> Any:
-        """A field's value for a threshold or a metric. Without a change, the changes are 0."""
-        return 0.0 if self.change == "none" and name.endswith("_change_db") else getattr(self, name)
+        """A field's value for a threshold or a metric. A change that was not found is 0."""
+        is_nil = self.change == "none" or (name == "mode_change_db" and self.change is not None)
+        value = getattr(self, name)
+        return 0.0 if value is None and is_nil and name.endswith("_change_db") else value
 
 
 METRICS: dict[str, str] = {each.name: each.metadata["title"] for each in fields(Trend) if each.metadata}

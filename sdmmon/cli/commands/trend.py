@@ -48,10 +48,11 @@ def command(
     names = [name for argument in sources for name in expand_wildcards(argument)]
     output = None if str(output) == "-" else output
     refuse_overwriting(output, names)
+    named: list[Any] = [name if (piped := piped_bytes(name)) is None else Task(name, piped) for name in names]
     allow_forking()
     with telling_the_log(), progress("Reading snapshots", None) as advance:
         trends = sdmmon.trend(
-            [name if (piped := piped_bytes(name)) is None else Task(name, piped) for name in names],  # type: ignore[misc]
+            named,
             fec_limit=fec_limit,
             min_sinr_db=min_sinr_db,
             min_change_db=min_change_db,

@@ -61,7 +61,7 @@ class Series:
 
     def __init__(self, days: Array, values: Array) -> None:
         is_known = np.isfinite(values)
-        self.days, self.values = days[is_known], values[is_known]
+        self.days, self.values = (days, values) if is_known.all() else (days[is_known], values[is_known])
         count = len(self.days)
         # The last cells are the shortest, so that a fresh change shows in a long log.
         recent = count - LASTING * 2 ** np.arange(max(np.log2(count / _CELLS / LASTING), 0), dtype=int)
@@ -70,9 +70,10 @@ class Series:
         self._means = self._cell_means(self.values)
         self._constants = [np.ones(len(self._starts))]
         if self.days[-1] - self.days[0] >= 2:
-            cycle = self._cell_means(np.exp(2j * np.pi * np.outer([1, 2], self.days)))
+            phases = (2 * np.pi * (self.days % 1)).astype(np.float32)
+            cycle = (self._cell_means(wave(n * phases)) for n in (1, 2) for wave in (np.cos, np.sin))
             # A cycle that the snapshots' times do not show cannot mislead either.
-            self._constants += [each for each in (*cycle.real, *cycle.imag) if each.std() > 0.1]
+            self._constants += [each for each in cycle if each.std() > 0.1]
 
     @classmethod
     def of(cls, days: Array, values: Array) -> "Series | None":
@@ -114,7 +115,7 @@ class Series:
         fitted = solver @ (self._means * weights)
         residual = self._means * weights - design @ fitted
         at_end = np.zeros(len(fitted))
-        at_end[: 1 + len(changes)] = [*(change.shape(self.days[-1]) for change in changes), 1]
+        at_end[: 1 + len(changes)] = [*(float(change.shape(self.days[-1])) for change in changes), 1.0]
         variance = residual @ residual / max(len(residual) - len(fitted), 1)
         lag_1 = np.clip(residual[1:] @ residual[:-1] / (residual @ residual + 1e-12), 0, 0.9)
         deviation = np.linalg.norm(at_end @ solver) * np.sqrt(variance * (1 + lag_1) / (1 - lag_1))
@@ -127,12 +128,19 @@ class Series:
         onsets, weights = self.days[starts], np.sqrt(self._counts)
         since = self._cell_means(self.days) - onsets[:, None]
         shapes = np.vstack([_shapes(since, power) for power in powers])
+        is_brief = (since > 0).sum(axis=1) < 2 * LASTING  # too brief to tell a drift from a step
+        shapes[np.concatenate([is_brief & (power != STEP) for power in powers])] = 0
         basis = np.linalg.qr(self._design(others) * weights[:, None])[0]
         new = shapes * weights
         new -= new @ basis @ basis.T
-        overlaps = new @ (self._means * weights)
+        left = self._means * weights
+        left -= basis @ (basis.T @ left)
+        overlaps = new @ left
         sizes = overlaps / (np.vecdot(new, new) + 1e-9 * shapes[:, -1] ** 2 + 1e-30)
         if not len(sizes) or abs(sizes[best := int((sizes * overlaps).argmax())] * shapes[best, -1]) < least:
+            return None
+        # What would not do even without wander is not worth the likelihood's time.
+        if sizes[best] * overlaps[best] <= -np.expm1(-2 * _NEW_NATS / len(left)) * (left @ left):
             return None
         change = Change(float(onsets[best % len(onsets)]), powers[best // len(onsets)])
         return change if change.power else self._to_the_snapshot(change, others)
@@ -144,7 +152,7 @@ class Series:
         )
         roots = np.linalg.cholesky(self._covariances())
         # The last column of R holds what the design explains of the values, and then what it leaves.
-        left = np.linalg.qr(np.linalg.solve(roots, columns), "r")[:, -2:, -1] ** 2
+        left = np.asarray(np.linalg.qr(np.linalg.solve(roots, columns), "r"))[:, -2:, -1] ** 2
         squares = np.cumsum(left[:, ::-1], axis=1) + len(columns) * _RESOLUTION_DB**2 / (1 + _STRENGTHS[-1])
         log_roots = np.log(np.diagonal(roots, axis1=1, axis2=2)).mean(axis=1, keepdims=True)
         freedom = max(len(columns) - columns.shape[1] + 1, 0)
@@ -178,17 +186,19 @@ class Series:
         wander = edges[:, None] * edges[..., None] * np.exp(-(gaps + gaps.T) / memories[..., None])
         cells = np.arange(len(firsts))
         wander[:, cells, cells] = 2 * (1 - edges) / lengths
-        return np.concatenate([strength * wander for strength in _STRENGTHS]) + np.diag(1 / self._counts)
+        wander = np.concatenate([strength * wander for strength in _STRENGTHS])
+        return np.asarray(wander + np.diag(1 / self._counts))
 
 
-def usual_level(values: Array) -> Array:
-    """A running median, of finite values."""
+def _gaps_to_usual(values: Array) -> Array:
+    """From a running median. Beside a step, from the level on whichever side is nearer."""
     size = -(-len(values) // _BLOCKS)
     blocks = np.median(values[len(values) % size :].reshape(-1, size), axis=1)
     reach = min(max(len(blocks) * _WINDOW // _BLOCKS // 2, LASTING - 1), len(blocks) // 2)
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(blocks, reach, "reflect"), 2 * reach + 1)
-    levels = np.repeat(np.sort(windows)[:, reach], size)
-    return np.pad(levels, (len(values) % size, 0), "edge")
+    levels = np.pad(np.repeat(np.sort(windows)[:, reach], size), (size + len(values) % size, size), "edge")
+    sides = levels[: -2 * size], levels[2 * size :]
+    return np.asarray(values - np.clip(values, np.minimum(*sides), np.maximum(*sides)))
 
 
 def excursions(values: Array) -> tuple[Array, int]:
@@ -199,7 +209,7 @@ def excursions(values: Array) -> tuple[Array, int]:
     is_known, passing = np.isfinite(values), np.zeros(len(values), bool)
     if is_known.sum() < 2 * LASTING:
         return passing, 0
-    gaps = values[is_known] - usual_level(values[is_known])
+    gaps = _gaps_to_usual(values[is_known])
     # Each gives the standard deviation of a normal law. The SINR of few modes has a longer tail, which the
     # second follows, but not as far as frequent dips would take it.
     by_median, by_tail = np.quantile(np.abs(gaps), [0.5, 0.9]) / [0.674, 1.645]

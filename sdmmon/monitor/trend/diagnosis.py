@@ -52,10 +52,10 @@ class _Figures:
         squares = np.interp(days, days[has_taps], sigma_db[has_taps] ** 2) if has_taps.any() else 0 * days
         steps = np.diff([squares[has_taps], sinr_db[has_taps]])
         self.slope = float(np.clip(-steps[0] @ steps[1] / (steps[0] @ steps[0] + 1), 0, 1 / DB_PER_NEPER))
-        self._modes_db = log.sinr_per_mode_db + (self.slope * squares + 0 * sinr_db)[:, None]
+        self._modes_db, self._lift_db = log.sinr_per_mode_db, self.slope * squares + 0 * sinr_db
 
-        self.noise, self.mdg = Series(days, sinr_db + self.slope * squares), Series.of(days, sigma_db)
-        self.mode = Series.of(days, _odd_mode_db(self._modes_db))
+        self.noise, self.mdg = Series(days, sinr_db + self._lift_db), Series.of(days, sigma_db)
+        self.mode = Series.of(days, _odd_mode_db(self._modes_db) + 0 * sinr_db)
         # One mode moves the pooled SINR by its share alone, and yet that often dates its change best.
         sought = (
             (self.noise, [STEP, RAMP], least_db / max(self._modes_db.shape[1], 1)),
@@ -98,7 +98,10 @@ class _Figures:
         """The mode that has changed at least twice as much as any other, and by how much."""
         if self.mode is None or not self.changes[self.mode]:
             return None
-        curves = [Series(self.days, each).curve(self.changes[self.mode]) for each in self._modes_db.T]
+        curves = [
+            Series(self.days, each + self._lift_db).curve(self.changes[self.mode])
+            for each in self._modes_db.T
+        ]
         moves_db = np.array([self._move(curve, change) for curve in curves])
         *_, second, first = np.argsort(np.abs(moves_db))
         return (
@@ -116,12 +119,16 @@ class _Figures:
 
 def _odd_mode_db(modes_db: Array) -> Array:
     """Against the others, the SINR of the mode whose running sum strays furthest."""
-    if modes_db.shape[1] < 2:
+    modes = modes_db.shape[1]
+    if modes < 2:
         return np.full(len(modes_db), np.nan)
-    gaps_db = (modes_db - modes_db.mean(axis=1, keepdims=True)) / (1 - 1 / modes_db.shape[1])
-    known = gaps_db[np.isfinite(gaps_db[:, 0])]
-    strays = np.abs(np.cumsum(known - known.sum(axis=0) / max(len(known), 1), axis=0)).max(axis=0, initial=0)
-    return np.asarray(gaps_db[:, strays.argmax()])
+    mean_db = modes_db.mean(axis=1)
+
+    def stray(mode_db: Array) -> float:
+        gaps_db = (mode_db - mean_db)[np.isfinite(mean_db)].astype(float)
+        return float(np.abs(np.cumsum(gaps_db - gaps_db.mean())).max())
+
+    return np.asarray((max(modes_db.T, key=stray) - mean_db) / (1 - 1 / modes), float)
 
 
 def diagnose(log: Log, untimed: int, criteria: Criteria) -> Course:
@@ -147,7 +154,7 @@ def diagnose(log: Log, untimed: int, criteria: Criteria) -> Course:
     }
     if not is_up.any():
         cause = "it was down throughout. Check the link." if is_down.any() else _NO_SINR
-        codes = (LinkDownError.CODE,) if is_down.any() else ()
+        codes: tuple[str, ...] = (LinkDownError.CODE,) if is_down.any() else ()
         return Course(replace(trend, status="error", warnings=codes, error=cause))
 
     days, log = clock.days[is_up], log.rows(is_up)
@@ -196,9 +203,11 @@ def diagnose(log: Log, untimed: int, criteria: Criteria) -> Course:
         trend, limit_db = replace(trend, margin_db=None, worst_margin_db=None), None
 
     def trace(values_db: Array, fitted_db: Array) -> Trace:
-        # The worst snapshot of each stretch, so that no dip is thinned away.
-        starts = np.arange(0, len(days), -(-len(days) // _DRAWN))
-        return Trace(clock.times(days[starts]), np.fmin.reduceat(values_db, starts), fitted_db[starts])
+        # Of each stretch the snapshot furthest from the fit, so that no dip is thinned away.
+        size = -(-len(days) // _DRAWN)
+        gaps_db = np.nan_to_num(np.abs(values_db - fitted_db), nan=-1)[len(days) % size :].reshape(-1, size)
+        rows = len(days) % size + size * np.arange(len(gaps_db)) + gaps_db.argmax(axis=1)
+        return Trace(clock.times(days[rows]), values_db[rows], fitted_db[rows])
 
     return Course(
         replace(trend, status="warning" if codes else "ok", warnings=codes),
@@ -266,9 +275,9 @@ def _sizes(figures: _Figures, model: LinkModel | None, change: Change, least_db:
     before, now = figures.levels(change), figures.levels()
     fields: dict[str, Any] = {"sinr_change_db": now.sinr_db - before.sinr_db}
     if model and figures.mdg and figures.mdg.shows(change) and (moved := model.move(before, now)):
-        is_noise = abs(moved.certain_snr_db) >= least_db / 2
-        # MDG is a cause if it has moved far enough, or half as far where noise is none.
-        is_mdg = abs(moved.sigma_mdg_db) >= (least_db if is_noise else least_db / 2)
+        # A figure is a cause if it has moved far enough, or else further than the other.
+        snr_db, sigma_db = abs(moved.certain_snr_db), abs(moved.sigma_mdg_db)
+        is_noise, is_mdg = snr_db >= min(least_db, sigma_db), sigma_db >= least_db or sigma_db > snr_db
         fields |= {
             "cause": "noise" if not is_mdg else "both" if is_noise else "mdg",
             "snr_change_db": moved.certain_snr_db if is_mdg and not is_noise else moved.snr_db,

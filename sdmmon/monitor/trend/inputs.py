@@ -37,7 +37,7 @@ _PIECE_BYTES = 1 << 24  # of a long text file of records, that are parsed at a t
 # The columns of a plain log.
 _TIMES = (*aliases("timestamp"), "datetime", "time", "date", "ts", "time_s", "time_utc", "timestamp_utc")
 _PARTS_OF_NAME = ("device", "host", "node", "port", "interface", "channel", "name")
-_SHORT_NAMES = {"sinr_db": ["sinr"], "pre_fec_ber": ["ber"], "q_factor_db": ["q_factor", "q_value_db", "q"]}
+_SHORT_NAMES = {"sinr_db": ["sinr"], "pre_fec_ber": ["ber"], "q_factor_db": ["q_factor", "q_value_db"]}
 _FIGURES = {key: [*aliases(key), *_SHORT_NAMES.get(key, ())] for key in FIGURE_OF_KEY}
 _PLAIN = (*_TIMES, *aliases("link"), *_PARTS_OF_NAME, *aliases("modulation"), *chain(*_FIGURES.values()))
 _OF_TAPS = re.compile(r"taps?(_?\d+|_index)?|filter|output|input|([hw]?_?[xy]{2}|[hw]_?\d_?\d)(_.*)?")

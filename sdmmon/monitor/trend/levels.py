@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import Array
+from sdmmon.arrays import Array, from_db, to_db
 from sdmmon.estimators.intervals import Z_95
 from sdmmon.estimators.table import invert_model
 from sdmmon.monitor.trend.logs import Log
+from sdmmon.theory.gains import gain_nodes_db
 from sdmmon.theory.mmse import observe_link
 from sdmmon.theory.placement import AT_RECEIVER, Placement
 
@@ -60,11 +61,15 @@ class LinkModel(NamedTuple):
     ) -> dict[str, Any]:
         """The record's SNR and σ_mdg. Their interval is a snapshot's: averaging does not cure the model."""
         fields: dict[str, Any] = {"noise_placement": self.grounds}
-        pairs = self._pairs([now, before if before and cause == "mdg" else now])
+        pairs = self._pairs([now, before] if before and cause in ("mdg", "both") else [now])
         links = self._links(pairs, self.placement)
-        link, latest = np.array([links[1, 0], links[0, 1]]), self._anchors(now)  # MDG alone leaves the SNR
-        if np.isnan(link).any():
+        if np.isnan(links).any():
             return fields
+        link, latest = links[0].copy(), self._anchors(now)
+        if cause == "mdg":  # which leaves the SNR as it was
+            link[0] = links[-1, 0]
+        elif cause == "both" and self.grounds != "assumed":
+            link[0] += self._lumped_loss_db(links[-1], links[0])
         fields |= {"snr_db": float(link[0]), "sigma_mdg_db": float(link[1])}
         if not len(latest):
             return fields
@@ -100,11 +105,30 @@ class LinkModel(NamedTuple):
         links = self._links(pairs, self.placement)
         if np.isnan(links).any():
             return None
-        snr_db, sigma_mdg_db = (links[1] - links[0]).tolist()
-        others = (np.diff(self._links(pairs, each)[:, 0])[0] for each in self._possible(links[0, 0]))
-        moves_db = [snr_db, *(each for each in others if np.isfinite(each))]
-        certain_db = float(np.clip(0, min(moves_db), max(moves_db)))
-        return Move(certain_db if self.grounds == "assumed" else snr_db, sigma_mdg_db, certain_db)
+        others = (self._links(pairs, each) for each in self._possible(links[0, 0]))
+        moves_db = np.array([links[1] - links[0], *(each[1] - each[0] for each in others)])
+        if self.grounds != "assumed":
+            moves_db[:, 0] += self._lumped_loss_db(*links)
+        certain_db = float(np.clip(0, np.nanmin(moves_db[:, 0]), np.nanmax(moves_db[:, 0])))
+        if self.grounds == "assumed":
+            return Move(certain_db, float(np.nanmean(moves_db[1:, 1])), certain_db)
+        return Move(float(moves_db[0, 0]), float(moves_db[0, 1]), certain_db)
+
+    def _lumped_loss_db(self, before: Array, now: Array) -> float:
+        """What new MDG at one unknown place costs beyond the same spread along the line, as the model has it.
+
+        With M = E[λ]·E[1/λ], noise from the share s of the line is enhanced Mˢ times. It lies behind the
+        fault with the chance s, and then gets all of the fault's M as well.
+        """
+        gains_db, weights = gain_nodes_db(
+            [before[1], max(now[1], before[1])], int(self.log.modes[self.rows[-1]])
+        )
+        old, new = from_db(-gains_db) @ weights
+        places = np.linspace(0.025, 0.975, 20)
+        in_line_gains = np.mean([old**places * (1 - places + places * new / old), new**places], axis=1)
+        receiver, in_line, transmitter = self.placement.shares(now[0])
+        lumped, spread = receiver * new + in_line * in_line_gains + transmitter
+        return float(to_db(lumped / spread))
 
     def _possible(self, snr_db: float) -> list[Placement]:
         """The two ends of what the placement may be."""
@@ -136,8 +160,8 @@ class LinkModel(NamedTuple):
     def _pairs(self, levels: list[Levels]) -> Array:
         """[(SINR, rms σ_mmse, the mean's share of that), level], as an ideal receiver would show them."""
         sinr_db, mean_db, rms_db, _ = np.transpose(levels)
-        offsets_db = [self._offsets_db(each) for each in levels]
-        added = np.transpose(offsets_db) if all(each is not None for each in offsets_db) else np.zeros(2)
+        offsets_db = [each for each in map(self._offsets_db, levels) if each is not None]
+        added = np.transpose(offsets_db) if len(offsets_db) == len(levels) else np.zeros(2)
         share = np.minimum(mean_db / np.maximum(rms_db, 1e-9), 1)
         return np.array([sinr_db + added[0], np.maximum(rms_db + added[1], 0), share])
 

@@ -64,7 +64,8 @@ class Log:
         if self.noise_placement[row] not in ("measured", "stated"):
             return None
         if not math.isnan(in_line):
-            return Placement(in_line, float(np.nan_to_num(self.noise_transmitter_snr_db[row], nan=np.inf)))
+            transmitter_db = float(self.noise_transmitter_snr_db[row])
+            return Placement(in_line, math.inf if math.isnan(transmitter_db) else transmitter_db)
         return Placement.from_upstream_share(share) if 0 <= share <= 1 else None
 
 
