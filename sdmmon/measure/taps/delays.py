@@ -2,52 +2,112 @@
 
 import numpy as np
 
-from sdmmon.arrays import Array, centre_index, fft_size, known, total_power
+from sdmmon.arrays import Array, adjoint, centre_index, fft_size, known, power, total_power
 from sdmmon.measure.taps.band import Band
 
 # The phases' variance at which the spread is read. Less would magnify tap noise, and more would bend the
 # law below by over 2%.
 _PHASE_VARIANCE = 0.15
 _INCOHERENT = 1.0  # a variance this large between neighbouring bins says that they are too far apart
+_COARSE = 0.5  # from this variance on the law bends by 4% and phases may wrap, so a filter is sampled finer
+_FINER = 4
+_SAMPLED_TERMS = 512  # terms of the group delay operator, D² at each frequency: they give the rms to 3%
+_FEWEST_BINS = 4
+# The variance of the inputs' own delays over that of the delays that last at the outputs. It is 1 for
+# uncoupled mode groups, and stayed under 1.3 on 600 simulated fibres with weakly coupled ones.
+_CABLE_RATIO = 1.4
+_LEAST_CABLE_SHARE = 0.1  # of the delays' variance: less adds under 5% to the spread, and is often chance
 
 
 def delay_spread_symbols(unitary: Array, step: float) -> float | None:
     """The rms of the modes' group delays, from W's unitary part U [bin, output, input] on even steps.
 
     The eigenvalues of U(f + δ)·U(f)ᴴ have the phases 2π·δ·τ, whatever the MDG. Their variance is close to
-    −ln|trace/D|², so no eigenvalue is needed, and a delay common to all modes drops out.
+    −ln|trace/D|², so no eigenvalue is needed, and a delay common to all modes drops out. So do the cables to
+    the inputs, where the coupling is strong.
     None for a single bin, and for bins too far apart to follow the phases. Bins of zeros are left out.
     """
-    return delay_spreads_symbols(unitary[None], step)[0]
+    return _spreads(unitary[None], step, _INCOHERENT)[0]
 
 
-def delay_spreads_symbols(unitary: Array, step: float) -> list[float | None]:
-    """The same for each snapshot of a stack."""
+def delay_spreads_symbols(stack: Band, unitary: Array) -> list[float | None]:
+    """The same for each snapshot of a stack, from U on its sampled bins.
+
+    A filter of known length also gives W between the bins, so its delays may fill its whole span.
+    """
+    step = stack.stride * stack.sps / stack.fft_size
+    if stack.taps is None or stack.has_unused_carriers or unitary.shape[1] < _FEWEST_BINS:
+        return _spreads(stack.with_gaps(unitary), step, _INCOHERENT)
+    return [
+        _between_bins(stack.pick(index), step / _FINER) if spread is None else spread
+        for index, spread in enumerate(_spreads(unitary, step, _COARSE))
+    ]
+
+
+def _between_bins(band: Band, step: float) -> float | None:
+    """From pairs of frequencies, `step` apart, all over the band."""
+    count = 8 + _SAMPLED_TERMS // band.impulse.shape[0] ** 2
+    centres = np.linspace(-0.5, 0.5, count) * np.ptp(band.frequencies)
+    unitary = _unitary_part(band.at(np.add.outer(centres, [-step / 2, step / 2]).ravel()))
+    spaced = np.insert(unitary, np.arange(2, 2 * count, 2), 0, axis=0)
+    return _spreads(spaced[None], step, _INCOHERENT, farthest=1)[0]
+
+
+def _spreads(unitary: Array, step: float, most_variance: float, farthest: int = 0) -> list[float | None]:
+    """Compares bins up to `farthest` steps apart; by default, a sixth of the band."""
     snapshots, bins, modes, _ = unitary.shape
-    rows = unitary.reshape(snapshots, bins, -1)
-    conjugates = rows.conj()
-    used, spreads = np.asarray(rows[0].any(axis=1)), np.full(snapshots, np.nan)
-    remaining, distance, farthest = np.arange(snapshots if bins >= 4 else 0), 1, max(bins // 6, 1)
+    if bins < _FEWEST_BINS:
+        return [None] * snapshots
+    used, spreads = np.asarray(unitary[0].any(axis=(1, 2))), np.full(snapshots, np.nan)
+    rows = _without_cables(unitary, int((used[:-1] & used[1:]).sum())).reshape(snapshots, bins, -1)
+    remaining, distance, farthest = np.arange(snapshots), 1, farthest or max(bins // 6, 1)
     while len(remaining) and (pairs := used[:-distance] & used[distance:]).any():
-        traces = np.einsum("ske,ske->sk", conjugates[:, :-distance], rows[:, distance:])
-        coherence = np.abs(traces)[:, pairs] / modes
+        coherence = np.abs(np.vecdot(rows[:, :-distance], rows[:, distance:]))[:, pairs] / modes
         variances = np.maximum(-2 * np.log(np.maximum(coherence, 1e-3)).mean(axis=1), 0)
         if distance == 1:
-            variances[variances > _INCOHERENT] = np.nan
+            variances[variances > most_variance] = np.nan
         spreads[remaining] = variances**0.5 / (2 * np.pi * distance * step)
         goes_on = (variances < _PHASE_VARIANCE / 2) & (distance < farthest)
         if not goes_on.all():
-            remaining, rows, conjugates = remaining[goes_on], rows[goes_on], conjugates[goes_on]
+            remaining, rows = remaining[goes_on], rows[goes_on]
         distance = min(max(distance + 1, distance * 3 // 2), farthest)
     return known(spreads)
 
 
+def _without_cables(unitary: Array, pairs: int) -> Array:
+    """U [snapshot, bin, output, input] without the delay that each input has of its own, if it is a cable's.
+
+    Summed over the `pairs` of neighbouring bins, U(f)ᴴ·U(f + δ) has those delays on its diagonal, and
+    U(f + δ)·U(f)ᴴ holds the delays that last at the outputs. A fibre looks alike from both ends: a short one,
+    or one with weakly coupled groups, shows its delays at the outputs too. Only a delay behind strong
+    coupling averages out there. Two inputs are one receiver's polarizations, and what parts them is DGD.
+    """
+    snapshots, bins, modes, inputs = unitary.shape
+    if inputs <= 2:
+        return unitary
+    columns = unitary.reshape(snapshots, -1, inputs).mT
+    turns = np.vecdot(columns[..., :-modes], columns[..., modes:])
+    common = power(turns.sum(axis=1))
+    at_inputs, total = np.abs(turns).sum(axis=1) ** 2 - common, (pairs * modes) ** 2 - common
+    suspects = np.flatnonzero(at_inputs > _LEAST_CABLE_SHARE * total)
+    result = unitary.copy() if suspects.size else unitary
+    for index in suspects:
+        rows = unitary[index].swapaxes(0, 1).reshape(modes, -1)
+        at_outputs = modes * power(rows[:, inputs:] @ adjoint(rows[:, :-inputs])).sum() - common[index]
+        if at_inputs[index] > _CABLE_RATIO * at_outputs:
+            result[index] *= np.exp(-1j * np.outer(np.arange(bins), np.angle(turns[index])))[:, None]
+    return result
+
+
+def _unitary_part(response: Array) -> Array:
+    left, _, right = np.linalg.svd(response, full_matrices=False)
+    return np.asarray(left @ right)
+
+
 def retimed_delay_spread_symbols(response: Array, frequencies: Array, advances: Array) -> float | None:
     """The same for W [bin, output, input] itself, without the symbols by which each output runs ahead."""
-    left, _, right = np.linalg.svd(
-        response * np.exp(-2j * np.pi * np.outer(frequencies, advances))[..., None]
-    )
-    return delay_spread_symbols(left @ right, float(np.ptp(frequencies)) / max(len(frequencies) - 1, 1))
+    unitary = _unitary_part(response * np.exp(-2j * np.pi * np.outer(frequencies, advances))[..., None])
+    return delay_spread_symbols(unitary, float(np.ptp(frequencies)) / max(len(frequencies) - 1, 1))
 
 
 def impulse_response(band: Band) -> tuple[Array, Array]:

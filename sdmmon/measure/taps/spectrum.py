@@ -207,9 +207,7 @@ def _measure_stack(stack: Band) -> Iterator[TapSpectrum]:
         eigenvalues,
         left[..., ::-1],
         _independent_bins(gram).tolist(),
-        delay_spreads_symbols(
-            stack.with_gaps(product(left, right)), stack.stride * stack.sps / stack.fft_size
-        ),
+        delay_spreads_symbols(stack, product(left, right)),
         tap_noise(stack),
         edge_power(stack),
         map(noise_leak, bands),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 from scipy.stats import unitary_group
 
 import sdmmon
@@ -32,6 +33,62 @@ def test_one_bin_and_unrelated_bins_show_no_delays():
     for bins in (1, 64):
         response = unitary_group.rvs(6, 64, np.random.default_rng(0))[:bins]
         assert sdmmon.estimate({"W": response}, sps=1, sinr_db=10).delay_spread_symbols is None
+
+
+def fibre(seed, groups, spread, group_delay=0, sections=12):
+    """A function that gives a lossless H [frequency, output, input]. Modes couple only within their group."""
+    rng = np.random.default_rng(seed)
+    couplings = [block_diag(*(unitary_group.rvs(size, 1, rng) for size in groups)) for _ in range(sections)]
+    delays = rng.normal(size=(sections, sum(groups)))
+    delays *= spread / sections**0.5 / delays.std(axis=1, keepdims=True)
+    delays += np.repeat(range(len(groups)), groups) * group_delay / sections
+
+    def response(frequencies):
+        h = np.eye(sum(groups))
+        for coupling, delay in zip(couplings, delays - delays.mean(), strict=True):
+            h = coupling * np.exp(-2j * np.pi * np.outer(frequencies, delay))[:, None] @ h
+        return h
+
+    return response
+
+
+def true_spread(response, step=1e-5):
+    """From the eigenvalues of the group delay operator."""
+    band = np.linspace(-0.45, 0.45, 60)
+    turns = np.linalg.eigvals(response(band + step) @ response(band).conj().mT)
+    return np.angle(turns).var(axis=1).mean() ** 0.5 / (2 * np.pi * step)
+
+
+def spread_behind(response, cables=0):
+    """What is read from 256 taps that invert the fibre and the cables."""
+    h = np.exp(-2j * np.pi * np.outer(FREQUENCIES, cables))[..., None] * response(FREQUENCIES)
+    taper = np.cos(np.pi / 2 * np.clip((abs(FREQUENCIES) - 0.5) / 0.3, 0, 1)) ** 2
+    taps = np.fft.fftshift(np.fft.ifft(h.conj().T * taper), axes=-1)
+    return sdmmon.estimate({"taps": taps}, sps=2, rolloff=0.1, sinr_db=20).delay_spread_symbols
+
+
+@pytest.mark.parametrize("cables", [[0, 0, 9, 9], [-25, -25, 3, 3, 20, 20], [4, -3, 0]])
+def test_cables_behind_strong_coupling_are_left_out(cables):
+    response = fibre(0, [len(cables)], 3)
+    assert spread_behind(response, cables) == pytest.approx(true_spread(response), rel=0.08)
+
+
+@pytest.mark.parametrize("group_delay", [5, 30, 60, 90])
+def test_the_delay_between_mode_groups_counts_up_to_the_filters_span(group_delay):
+    response = fibre(1, [2, 4], 2, group_delay)
+    assert spread_behind(response) == pytest.approx(true_spread(response), rel=0.05)
+
+
+@pytest.mark.parametrize(("modes", "sections"), [(2, 1), (4, 1), (4, 2), (6, 12)])
+def test_a_fibres_own_delays_are_not_taken_for_cables(modes, sections):
+    for seed in range(4):
+        response = fibre(seed, [modes], 1, sections=sections)
+        assert spread_behind(response) == pytest.approx(true_spread(response), rel=0.03)
+
+
+def test_a_delay_between_two_polarizations_is_dgd():
+    response = fibre(0, [2], 3)
+    assert spread_behind(response, [-10, 10]) == pytest.approx(np.hypot(10, true_spread(response)), rel=0.15)
 
 
 def test_an_output_that_locked_late_adds_no_dgd():
