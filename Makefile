@@ -24,6 +24,7 @@ benchmarks: .venv/.dev
 	$(BIN)/python -m benchmarks.paper_figures
 	$(BIN)/python -m benchmarks.survey
 	$(BIN)/python -m benchmarks.trial
+	$(BIN)/python -m benchmarks.loop
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.fold
