@@ -26,6 +26,7 @@ _UNSEEN_DB = 7.0
 _STATED_SLACK_DB = 0.3  # what a transmitter's SNR is usually known to
 _STATED_SLACK_SHARE = 0.15  # and the upstream share: the fit's own error, and a span's worth of a short link
 _UNEQUAL_INPUTS_DB = 2.0  # rms: more than receivers' gains differ
+_MOST_LEARNT = 0.2  # of a pattern's distortion, which is up to half of all noise: 0.5 dB
 _HALF_TRAINED_DB = 2.0  # an equalizer that falls further short is no longer near the one that the model has
 
 
@@ -43,7 +44,7 @@ def fit_warnings(fit: JointFit | None, sinr: Sinr | None) -> tuple[str, ...]:
 
 
 def noise_warnings(measurement: Measurement, finding: Finding) -> tuple[str, ...]:
-    """What the fit, or the SINR, says against the inputs' gains and against a stated placement."""
+    """What the fit, or the SINR, says against the inputs' gains, a stated placement and the pattern."""
     sinr, stated = measurement.sinr, measurement.dump.placement
     fit = finding.noise.fit if finding.noise and finding.noise.fit else measurement.fit
     contradicted = sinr and stated and sinr.pooled_db > stated.transmitter_snr_db + _STATED_SLACK_DB
@@ -51,7 +52,8 @@ def noise_warnings(measurement: Measurement, finding: Finding) -> tuple[str, ...
     if fit and fit.explained:
         unequal = fit.input_gains_db.std() > _UNEQUAL_INPUTS_DB
         contradicted = contradicted or (stated and _contradicts(fit, stated))
-    warnings = {"unequal-inputs": unequal, "placement-contradicted": contradicted}
+    is_short = measurement.capture and measurement.capture.adaptation.learnt > _MOST_LEARNT
+    warnings = {"unequal-inputs": unequal, "placement-contradicted": contradicted, "short-pattern": is_short}
     return tuple(code for code, raised in warnings.items() if raised)
 
 

@@ -54,6 +54,9 @@ WARNINGS = {
     "decibels off. Check --sps, or use --method direct, or with a reference --method aided.",
     "method-biased": "This method is more than 0.5 dB from the model on this link. Use --method lut.",
     "weak-modes": "The weakest modes lie near the estimation floor, so σ_mdg may be off. Save more symbols.",
+    "short-pattern": "The sent pattern repeats too soon for so long a filter. The equalizer learns the "
+    "transmitter's distortion, so the SNR may read up to 1 dB high. Send at least 10 distinct symbols for "
+    "each mode and symbol of the filter's span.",
     "added-noise": "The outputs hold noise that came from outside the signal's band, so the SNR may be "
     "off. Train longer, or put a matched filter first.",
     "captures-differ": "The link changed between these captures, so their average may describe none of them. "

@@ -11,7 +11,7 @@ from sdmmon.dumps.dump import Dump
 from sdmmon.measure.link.channel import Channel, undo_receiver
 from sdmmon.measure.link.convention import TRANSPOSED_COST, ActingTaps, acting_taps
 from sdmmon.measure.link.deskew import Coupling, Placing, are_aligned, deskew_outputs, place_taps
-from sdmmon.measure.link.misadjustment import Misadjustment, misadjustment, static_tap_error
+from sdmmon.measure.link.misadjustment import Adaptation, Misadjustment, misadjustment
 from sdmmon.measure.link.noise import NoiseFit, fit_noise
 from sdmmon.measure.link.response import BINS_PER_MODE, Response, Whitened, measure_response, whiten
 from sdmmon.measure.link.spectra import (
@@ -30,6 +30,7 @@ from sdmmon.measure.taps.spectrum import Eigenvalues, TapSpectrum, measure_spect
 # The outputs and the taps, as they go into the fit.
 
 MOST_MENDED = 65_536  # symbols per mode that are kept where they must be changed; a bound on the time
+_RECURRING = 16  # symbols, which even in QPSK do not recur by chance
 
 
 class Capture(NamedTuple):
@@ -40,7 +41,7 @@ class Capture(NamedTuple):
     spectrum: TapSpectrum
     sinr_db: float  # over all the symbols
     images: Images
-    static_tap_error: float  # of the error, from noise in the taps that stood still
+    adaptation: Adaptation
     calibrated_inputs: bool
     with_lines: SymbolSpectra | None  # of the outputs as they were, if they had any
     is_retimed: bool = False  # its outputs were saved with a skew between them
@@ -54,6 +55,8 @@ class Capture(NamedTuple):
 
 def prepare(aligned: Alignment, spectrum: TapSpectrum, sinr_db: float, calibrated_inputs: bool) -> Capture:
     """Take out the lines, and measure what shows only while each output is at rest against its reference."""
+    if period := _period(aligned):
+        aligned = replace(aligned, reference=aligned.reference[:period])
     spectra, with_lines = SymbolSpectra.of(late_stretch(aligned, STRETCH)), None
     if lines := find_lines(spectra):
         [floor] = tap_noise(spectrum.band.pick(None), len(lines))
@@ -63,8 +66,19 @@ def prepare(aligned: Alignment, spectrum: TapSpectrum, sinr_db: float, calibrate
         error = max(_error(aligned) / before, 1e-3) / (1 + from_db(sinr_db))
         spectra, sinr_db = SymbolSpectra.of(late_stretch(aligned, STRETCH)), float(to_db(1 / error - 1))
     images = measure_images(spectra, 1 - spectrum.band.rolloff)
-    standing = static_tap_error(spectra, spectrum, sinr_db)
-    return Capture(aligned, spectra, spectrum, sinr_db, images, standing, calibrated_inputs, with_lines)
+    adaptation = Adaptation.of(spectra, spectrum, sinr_db, period)
+    return Capture(aligned, spectra, spectrum, sinr_db, images, adaptation, calibrated_inputs, with_lines)
+
+
+def _period(aligned: Alignment) -> int | None:
+    """Of the sent pattern, if it repeats within the capture, however often the reference holds it."""
+    pattern = aligned.reference[: 2 * MOST_MENDED, aligned.columns[0]]
+    starts = np.flatnonzero(pattern[1:-_RECURRING] == pattern[0]) + 1
+    for step in range(1, _RECURRING):
+        starts = starts[pattern[starts + step] == pattern[step]]
+    is_tiled = len(starts) and np.array_equal(aligned.reference[starts[0] :], aligned.reference[: -starts[0]])
+    period = int(starts[0]) if is_tiled else len(aligned.reference)
+    return period if period < len(aligned) else None
 
 
 def _error(aligned: Alignment) -> float:
@@ -173,7 +187,7 @@ def fit_jointly(capture: Capture, response: Response) -> JointFit | None:
 
 def _undone(taps: ActingTaps, noise: NoiseFit, capture: Capture, response: Response) -> JointFit:
     spectrum = capture.spectrum
-    own = misadjustment(spectrum, capture.sinr_db, capture.static_tap_error, noise)
+    own = misadjustment(spectrum, capture.sinr_db, capture.adaptation, response, noise)
     steady_sinr_db = capture.sinr_db - float(to_db(1 - own.share))
     inputs = np.exp(noise.parameters.log_inputs)
     gains = np.ones_like(inputs) if capture.calibrated_inputs else inputs

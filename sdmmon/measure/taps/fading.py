@@ -133,11 +133,20 @@ def noise_leak(band: Band) -> Leak:
     rounding = parts[parts > 0].min(initial=1) ** 2 / 6 * band.taps.size / band.fft_size
     if floor <= _STIRRED_SHARE * inside + 3 * rounding:
         return Leak()
-    # The spike is one tap in each output's filters.
+    share = float(max(outside - 2 * floor, 0) / inside)
+    return Leak(shown=share) if _is_spike(band) else Leak(possible=share)
+
+
+def diffuse_outside(band: Band) -> float:
+    """The taps' power outside the band over that inside, unless it is their starting spike."""
+    return float(band.outside_power / band.inside_power) if band.outside.size and not _is_spike(band) else 0.0
+
+
+def _is_spike(band: Band) -> bool:
+    """Whether most of the power outside the band is one tap in each output's filters."""
     delays = np.fft.fft(zero_padded(band.outside.transpose(1, 2, 0), fft_size(4 * len(band.outside))))
     spike = float(power(delays).max(axis=(1, 2)).sum()) / len(band.outside) ** 2
-    share = float(max(outside - 2 * floor, 0) / inside)
-    return Leak(shown=share) if spike > _SPIKE_SHARE * outside else Leak(possible=share)
+    return bool(spike > _SPIKE_SHARE * band.outside_power)
 
 
 def _outside_profile(band: Band) -> Array:

@@ -113,6 +113,7 @@ def describe_eigenvalues(powers: Array, *, may_be_centered: bool = False) -> lis
 _LOCKED_DISTANCE = 0.003
 _LOCKED_SHARE = 0.05
 _MOST_ADAPTATION = 0.25  # of the error: an LMS step that leaves more is close to diverging
+_WOUND_UP = 10  # times the gain in the band: only RLS, behind a filter, lets the gain outside grow so far
 _USUAL_ADAPTATION = 0.05  # the most that a step chosen with care leaves
 _MOST_TAIL = 0.25  # of the error: ends that stand for more hold the channel's response, not only a tail
 _EDGE_REACH = (
@@ -153,6 +154,8 @@ class TapSpectrum(NamedTuple):
 
     def adaptation(self, sinr_db: float) -> Floor:
         """The share of the outputs' error that is the taps' noise, times the power at the inputs."""
+        if self.band.outside_power > _WOUND_UP * self.band.inside_power:
+            return Floor(0, _MOST_ADAPTATION)
         if self.tap_noise is None:
             return Floor(0, 0 if self.edge_power is None else _USUAL_ADAPTATION)
         factor = self.eigenvalues.noise_enhancement * 10 ** (sinr_db / 10)
