@@ -62,7 +62,7 @@ def _spreads(unitary: Array, step: float, most_variance: float, farthest: int = 
     rows = _without_cables(unitary, int((used[:-1] & used[1:]).sum())).reshape(snapshots, bins, -1)
     remaining, distance, farthest = np.arange(snapshots), 1, farthest or max(bins // 6, 1)
     while len(remaining) and (pairs := used[:-distance] & used[distance:]).any():
-        coherence = np.abs(np.vecdot(rows[:, :-distance], rows[:, distance:]))[:, pairs] / modes
+        coherence = np.abs(_traces(rows[:, :-distance], rows[:, distance:]))[:, pairs] / modes
         variances = np.maximum(-2 * np.log(np.maximum(coherence, 1e-3)).mean(axis=1), 0)
         if distance == 1:
             variances[variances > most_variance] = np.nan
@@ -72,6 +72,13 @@ def _spreads(unitary: Array, step: float, most_variance: float, farthest: int = 
             remaining, rows = remaining[goes_on], rows[goes_on]
         distance = min(max(distance + 1, distance * 3 // 2), farthest)
     return known(spreads)
+
+
+def _traces(earlier: Array, later: Array) -> Array:
+    """Of Aᴴ·B, for flattened matrices. BLAS takes one at a time, which pays only above two modes."""
+    if earlier.shape[-1] > 4:
+        return np.asarray(np.vecdot(earlier, later))
+    return np.asarray(np.einsum("ske,ske->sk", earlier.conj(), later))
 
 
 def _without_cables(unitary: Array, pairs: int) -> Array:
