@@ -103,8 +103,8 @@ def misadjustment(
 def _from_symbols(
     spectrum: TapSpectrum, seen: Adaptation, response: Response
 ) -> tuple[float, float, float] | None:
-    """(share, least, most), if the opposition is significant."""
-    if not (seen.shares > _SIGNIFICANT * seen.deviations).any():
+    """(share, least, most), if the opposition is significant, and more than slight."""
+    if not (seen.shares > np.maximum(_SIGNIFICANT * seen.deviations, _SLIGHT)).any():
         return None
     band, best = spectrum.band, (seen.shares / seen.deviations).argmax()
     inside, error = float(seen.shares[best]), 2 * float(seen.deviations[best])
