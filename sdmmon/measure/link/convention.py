@@ -118,8 +118,13 @@ def _match(trials: Array, noise: Array) -> tuple[Array, Array]:
     def solve(projections: Array) -> Array:
         return np.asarray(np.vecdot(inverse, (projections + _STIFFNESS * _USUAL_LEVEL)[:, None]))
 
-    # The diagonal of N needs no phases, so it gives a first G.
-    projections = by_input(np.einsum("ko,tkoi->ti", diagonal(noise), power(trials))) / subbands
+    # The diagonal of N needs no phases, so it gives a first G. On a flat channel only the outputs' levels
+    # tell which input is the noisier, and the phases would fit the wrong one as well.
+    excess = np.log(levels / row_power)
+    excess -= excess.mean(axis=1, keepdims=True)
+    projections = (
+        by_input(np.einsum("tko,tkoi->ti", diagonal(noise) + excess[:, None], power(trials))) / subbands
+    )
     input_noise = np.maximum(_USUAL_LEVEL + np.vecdot(inverse, projections[:, None]), 0.1)
     for _ in range(_ROUNDS):
         model = trials * np.tile(input_noise, 2)[:, None, None] @ adjoint(trials)
@@ -128,7 +133,7 @@ def _match(trials: Array, noise: Array) -> tuple[Array, Array]:
         input_noise = np.maximum(solve(projections), 0.1)
     squares = np.vecdot(input_noise, np.vecdot(normal, input_noise[:, None]))
     # The outputs' gains cost as the inputs' do, or transposing would hide the one in the other for free.
-    output_gains = modes * _USUAL_LEVEL**2 * np.log(levels / row_power).var(axis=1)
+    output_gains = modes * _USUAL_LEVEL**2 * excess.var(axis=1)
     prior = _STIFFNESS * (((input_noise - _USUAL_LEVEL) ** 2).sum(axis=1) + output_gains)
     return squares - 2 * np.vecdot(input_noise, projections) + prior, input_noise
 
