@@ -89,7 +89,7 @@ def fit_margins(fit: JointFit, sinr: Sinr, link: LinkValues) -> Margins:
         Margin(chance, below=value - low - chance, above=high - value - chance)
         for value, (chance, low, high) in zip(link, (snr, sigma_mdg), strict=True)
     )
-    return Margins(*margins).spanning([channel.if_calibrated])
+    return Margins(*margins).spanning([channel.other_candidate, LinkValues(0, -fit.unconfirmed_mdg_db)])
 
 
 # With an SINR alone: the model's scatter, and all that the dump cannot show.

@@ -39,8 +39,9 @@ def equalizer_warnings(measurement: Measurement) -> tuple[str, ...]:
 
 def fit_warnings(fit: JointFit | None, sinr: Sinr | None) -> tuple[str, ...]:
     """Symbols with a flaw of their own leave a residual that is not the taps'."""
-    is_telling = fit and sinr and not sinr.warnings and fit.response.blindness < _TELLING_BLINDNESS
-    return ("taps-mismatch",) if fit and is_telling and (not fit.explained or fit.ignores(_UNSEEN_DB)) else ()
+    if not fit or not sinr or sinr.warnings or fit.response.blindness >= _TELLING_BLINDNESS:
+        return ()
+    return () if fit.is_plausible and not fit.ignores(_UNSEEN_DB) else ("taps-mismatch",)
 
 
 def noise_warnings(measurement: Measurement, finding: Finding) -> tuple[str, ...]:

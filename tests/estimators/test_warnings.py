@@ -55,6 +55,30 @@ def test_taps_that_claim_much_mdg_and_shape_none_of_the_noise_are_doubted():
     assert found.warnings == ("taps-mismatch",)
 
 
+@pytest.mark.parametrize("method", ["lut", "aided"])
+@pytest.mark.parametrize(
+    ("tilt", "warnings", "is_bounded"),
+    [(0.15, (), True), (0.2, ("taps-mismatch",), True), (0.6, ("taps-mismatch",), False)],
+)
+def test_behind_a_loss_that_follows_all_noise_a_small_residual_only_widens_the_interval(
+    method, tilt, warnings, is_bounded
+):
+    dump = awgn_dump(4, 15, np.random.default_rng(0))
+    sent = dump["reference"]
+    # Each polarization is the noisier one on its own side of the band, which leaves a residual of tilt².
+    levels = 1 + tilt * np.outer(np.sign(np.fft.fftfreq(len(sent))), [1, -1])
+    symbols = sent + np.fft.ifft(np.fft.fft(dump["symbols"] - sent, axis=0) * levels**0.5, axis=0)
+    taps = np.array([[1, 1], [1, -1]]) * 10 ** (np.array([4, -4]) / 20) @ np.array([[1, 1j], [1j, 1]])
+    found = sdmmon.estimate(dump | {"W": taps[None], "symbols": symbols}, method=method)
+    assert (found.warnings, found.snr_low_db is not None) == (warnings, is_bounded)
+    if is_bounded:
+        assert (found.snr_db, found.sigma_mdg_db) == pytest.approx((15, 4), abs=0.3)
+        assert found.snr_low_db < 15 < found.snr_high_db
+        assert found.sigma_mdg_low_db < 4 < found.sigma_mdg_high_db
+    if not warnings:  # the taps may still be those of another link, with little MDG
+        assert found.sigma_mdg_low_db < 1
+
+
 def test_a_good_short_equalizer_is_not_doubted_without_a_reference():
     link = sdmmon.Link(
         modes=2, sigma_mdg_db=2, snr_db=20, delay_spread_symbols=0.8, taps=21, training_symbols=30_000

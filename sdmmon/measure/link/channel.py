@@ -21,6 +21,8 @@ from sdmmon.theory.placement import Placement
 _FLOOR = 3  # times the error of its own measurement: the response does not show a weaker mode's gain
 _WEAK_GAIN_DB = 1.0  # how well the taps show it, beside their own noise
 _CONTRAST_ERROR = 0.06  # at a blindness of 1; fitted by benchmarks.constants
+# Of σ_mdg. Gains of just the right size cancel more on 1 flat two-mode link in 15, and on far fewer others.
+_CANCELLED_SHARE = 0.5
 
 
 class Sources(NamedTuple):
@@ -50,7 +52,7 @@ class Channel(NamedTuple):
     sources: Sources
     ideal_sinr_db: float  # of an exact MMSE equalizer on these gains, with the noise placed as in `sources`
     weak_share: float  # of the gains that lie below the estimation floor
-    if_calibrated: LinkValues  # what the two would gain, were the inputs' gains equal after all
+    other_candidate: LinkValues  # what the two would gain, were G noise instead of gain, or the reverse
     launch_gains_db: Array  # [sent]: the power that each delivers, with zero mean
     image_loss_db: float  # what the SNR would gain without the transmitters' IQ images
 
@@ -58,6 +60,15 @@ class Channel(NamedTuple):
     def link(self) -> LinkValues:
         """The SNR and σ_mdg."""
         return LinkValues(self.snr_db, math.sqrt(self.variance))
+
+    @property
+    def is_coincidence(self) -> bool:
+        """Whether the inputs' gains would cancel most of this MDG. Unequal noise explains that plainly."""
+        return -self.other_candidate.sigma_mdg_db > _CANCELLED_SHARE * self.link.sigma_mdg_db
+
+    def instead_of(self, other: "Channel") -> "Channel":
+        """This candidate, with the other one kept for the interval."""
+        return self._replace(other_candidate=LinkValues(*np.subtract(other.link, self.link).tolist()))
 
 
 class _FibreEnd(NamedTuple):
@@ -132,7 +143,7 @@ def undo_receiver(
         sources=sources,
         ideal_sinr_db=ideal_sinr_db,
         weak_share=float(is_weak.mean()),
-        if_calibrated=LinkValues(0, 0) if calibrated else _change_by_gains(end, uneven, powers, trend),
+        other_candidate=LinkValues(0, 0) if calibrated else _change_by_gains(end, uneven, powers, trend),
         launch_gains_db=launched_db - launched_db.mean(),
         image_loss_db=-float(to_db(max(1 - np.mean(response.images * end.delivered) / noise.mean(), 0.01))),
     )

@@ -132,12 +132,28 @@ class JointFit(NamedTuple):
     @property
     def explained(self) -> bool:
         """Whether the taps account for the outputs' noise as well as the right ones would."""
-        return self.unexplained < _PLAIN_RESIDUAL and not self.is_mismatched
+        return self.unexplained < _PLAIN_RESIDUAL / (2 if self.ignores(_TELLING_DB) else 1)
+
+    @property
+    def is_plausible(self) -> bool:
+        """Whether real data leaves as much behind the right taps. A loss behind all noise adds nothing."""
+        return self.unexplained < _PLAIN_RESIDUAL
+
+    @property
+    def unconfirmed_mdg_db(self) -> float:
+        """How much of σ_mdg rests on taps that shape none of the noise, though it has a pattern.
+
+        A loss behind all the noise looks like that. So do the taps of another link, whose own MDG is then at
+        least the pattern's.
+        """
+        if self.explained or not self.ignores(_TELLING_DB):
+            return 0.0
+        return max(self.channel.link.sigma_mdg_db - DB_PER_NEPER * math.sqrt(self.unexplained), 0.0)
 
     @property
     def is_mismatched(self) -> bool:
         """Whether the taps are another link's: the noise has a pattern, and theirs is not in it."""
-        return self.unexplained > (_PLAIN_RESIDUAL / 2 if self.ignores(_TELLING_DB) else _GROSS_RESIDUAL)
+        return self.unexplained > (2 * _PLAIN_RESIDUAL if self.ignores(_TELLING_DB) else _GROSS_RESIDUAL)
 
     def ignores(self, sigma_mdg_db: float) -> bool:
         """Whether the taps claim more MDG than this, and yet shape next to none of the noise."""
@@ -190,7 +206,10 @@ def _undone(taps: ActingTaps, noise: NoiseFit, capture: Capture, response: Respo
     own = misadjustment(spectrum, capture.sinr_db, capture.adaptation, response, noise)
     steady_sinr_db = capture.sinr_db - float(to_db(1 - own.share))
     inputs = np.exp(noise.parameters.log_inputs)
-    gains = np.ones_like(inputs) if capture.calibrated_inputs else inputs
+    channel = undo_receiver(response, noise, steady_sinr_db, own.leak, capture.calibrated_inputs)
+    gains = np.ones_like(inputs) if capture.calibrated_inputs or channel.is_coincidence else inputs
+    if channel.is_coincidence:
+        channel = undo_receiver(response, noise, steady_sinr_db, own.leak, True).instead_of(channel)
     outputs = np.exp(noise.parameters.log_outputs)[np.argsort(taps.order)]
     rows, columns = (gains, outputs) if taps.transposed else (outputs, gains)
     return JointFit(
@@ -198,7 +217,7 @@ def _undone(taps: ActingTaps, noise: NoiseFit, capture: Capture, response: Respo
         response=response,
         noise=noise,
         misadjustment=own,
-        channel=undo_receiver(response, noise, steady_sinr_db, own.leak, capture.calibrated_inputs),
+        channel=channel,
         eigenvalues=rescaled_eigenvalues(spectrum.band, rows, columns),
         input_gains_db=to_db(gains) - to_db(gains).mean(),
         whitened=None if response.decided else whiten(response, noise.noise),

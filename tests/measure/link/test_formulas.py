@@ -47,7 +47,7 @@ def test_calibration_would_change_the_answer_by_what_the_fit_foresaw():
     free, told = (measured(dump, calibrated_inputs=each).fit.channel for each in (False, True))
     change = np.subtract(told.link, free.link)
     assert change[1] > 0.3
-    assert free.if_calibrated == pytest.approx(change, abs=0.03)
+    assert free.other_candidate == pytest.approx(change, abs=0.03)
 
 
 def test_the_noise_models_gradient_and_information_are_its_likelihoods():

@@ -7,7 +7,7 @@ import pytest
 
 import sdmmon
 from benchmarks.simulators.field import Field, capture
-from tests.support import exact_link, measured, noise
+from tests.support import exact_link, measured, noise, qam
 
 LINK = {"modes": 4, "snr_db": 18, "sigma_mdg_db": 4, "symbols": 8192}
 
@@ -148,3 +148,16 @@ def test_noise_that_the_taps_do_not_explain_widens_the_interval_and_keeps_it():
     clean, found = (sdmmon.estimate(dump | {"symbols": dump["symbols"] + each}) for each in (0, common))
     assert (found.warnings, found.noise_placement) == (("taps-mismatch",), "measured")
     assert found.snr_high_db - found.snr_low_db > 3 * (clean.snr_high_db - clean.snr_low_db)
+
+
+@pytest.mark.parametrize("method", ["lut", "aided"])
+def test_a_noisier_polarization_is_not_an_mdg_that_the_gains_cancel(method):
+    rng, levels = np.random.default_rng(0), np.array([0.03, 0.01])
+    channel = np.linalg.qr(noise((2, 2), rng))[0]
+    taps = channel.conj().T / (1 + levels)
+    sent = qam(4, (8192, 2), rng)
+    symbols = (sent @ channel.T + noise(sent.shape, rng) * levels**0.5) @ taps.T
+    found = sdmmon.estimate({"W": taps[None], "symbols": symbols, "reference": sent}, method=method)
+    assert_right(found, (-10 * np.log10(levels.mean()), 0), tolerance_db=0.3)
+    assert (found.warnings, found.input_gains_db) == ((), (0, 0))
+    assert found.sigma_mdg_high_db > np.std(10 * np.log10(levels))  # were it an MDG after all
