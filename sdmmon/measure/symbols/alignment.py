@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdmmon.arrays import Array, power
+from sdmmon.arrays import Array, next_power_of_two, power
 from sdmmon.errors import DumpError
 from sdmmon.measure.symbols.sinr import MIN_SYMBOLS, require_signal, unit_power
 from sdmmon.measure.taps.spectrum import same_source_error
@@ -20,6 +20,8 @@ _MAJORITY = 0.5  # no other source can have more
 _GOOD_ENOUGH = 0.25  # to end the search early; chance and crosstalk stay far below
 _CHANCE = 25  # over the probe's length: chance gives about 1/n per trial, and there are up to e²⁰ trials
 _LEAST_CORRELATION, _MOST_ASKED = 0.1, 0.8
+FEWEST_KNOWN = 32  # symbols: the fewest in which chance stays below what is asked at most
+_LONGEST_PROBE = 16_384  # where few symbols are known
 _STILL_MATCHING = 0.6  # of the squared correlation nearby
 
 
@@ -80,19 +82,32 @@ class Alignment:
         return np.where(self.conjugated, sent.conj(), sent) if self.conjugated.any() else sent
 
     def squared_correlation(self) -> Array:
-        """|ρ|² of each output with its sent symbols. Each run has its own phase, so a slip does little."""
-        product = unit_power(self.symbols) * unit_power(self.sent(), "reference").conj()
-        runs = np.add.reduceat(product, np.arange(0, len(self), _RUN))
-        return np.asarray((np.abs(runs).sum(axis=0) / len(self)) ** 2)
+        """|ρ|² of each output with its known symbols. Each run has its own phase, so a slip does little."""
+        sent, known = _unit_where_known(self.sent())
+        runs = np.add.reduceat(unit_power(self.symbols) * sent.conj(), np.arange(0, len(self), _RUN))
+        return np.asarray((np.abs(runs).sum(axis=0) / np.maximum(known, 1)) ** 2 * (known >= FEWEST_KNOWN))
 
 
-def align(symbols: Array, reference: Array, span_symbols: float) -> Alignment:
+def has_holes(reference: Array) -> bool:
+    """Whether any symbol is zero, and so not known. Real values compare far faster, so they come first."""
+    return bool((reference.ravel("K").view(reference.real.dtype) == 0).any() and not reference.all())
+
+
+def _unit_where_known(sent: Array) -> tuple[Array, Array]:
+    """[symbol, mode] with unit power over the symbols that are not zero, and their number [mode]."""
+    if not has_holes(sent):
+        return unit_power(sent, "reference"), np.full(sent.shape[1], len(sent))
+    known = np.count_nonzero(sent, axis=0)
+    return unit_power(sent + (known == 0), "reference") * np.sqrt(known / len(sent)), known
+
+
+def align(symbols: Array, reference: Array, span_symbols: float, *, holes: bool = False) -> Alignment:
     """Undo a permutation, a delay per mode and conjugation, and repeat a shorter pattern."""
-    found = _find(symbols, reference, span_symbols)
+    found = _find(symbols, reference, span_symbols, holes)
     if isinstance(found, Alignment):
         return found
     # Symbols that spin still match in their steps from one to the next.
-    spinning = _find(_steps(symbols), _steps(reference), span_symbols)
+    spinning = _find(_steps(symbols), _steps(reference), span_symbols, holes)
     if isinstance(spinning, Alignment):
         start = spinning.start
         return replace(spinning, symbols=symbols[start : start + len(spinning)], reference=reference)
@@ -108,21 +123,38 @@ def _steps(values: Array) -> Array:
     return np.asarray(unit * np.roll(unit, 1, axis=0).conj())
 
 
-def _find(symbols: Array, reference: Array, span_symbols: float) -> Alignment | Array:
+def _probes(length: int, reference: Array, holes: bool) -> list[tuple[int, int]]:
+    """The start and the length of each stretch of the outputs to try. Holes call for more and longer."""
+    counts, firsts = [_PROBE], []
+    if holes:
+        counts.append(_LONGEST_PROBE)
+        firsts.append(int((reference != 0).argmax(axis=0).max()))
+    probes = (
+        (min(start, length - count), count)
+        for count in (min(each, length) for each in counts)
+        for start in ((length - count) // 2, 0, length, *firsts)
+    )
+    return list(dict.fromkeys(probes))
+
+
+def _needed(count: Array | int) -> Array:
+    """The |ρ|² over so many symbols that is no chance."""
+    return np.asarray(np.clip(_CHANCE / count, _LEAST_CORRELATION, _MOST_ASKED))
+
+
+def _find(symbols: Array, reference: Array, span_symbols: float, holes: bool) -> Alignment | Array:
     """The alignment, or else the outputs that match nothing."""
-    count = min(_PROBE, len(symbols))
-    starts = dict.fromkeys([(len(symbols) - count) // 2, 0, len(symbols) - count])
     unmatched = np.arange(symbols.shape[1])
-    for start in starts:
+    for start, count in _probes(len(symbols), reference, holes):
         if symbols.shape == reference.shape:
             direct = Alignment.direct(symbols, reference)
             if (direct.part(start, start + count).squared_correlation() > _MAJORITY).all():
                 return direct
         found, squared_correlation = _search(symbols, reference, start, count)
-        needed = np.clip(_CHANCE / min(count, len(reference)), _LEAST_CORRELATION, _MOST_ASKED)
-        missed = np.flatnonzero(squared_correlation < needed)
+        missed = np.flatnonzero(squared_correlation < _needed(min(count, len(reference))))
         if not missed.size:
-            _check_one_source_each(found, span_symbols)
+            if not holes:  # the modes may share their pilots
+                _check_one_source_each(found, span_symbols)
             return _matching_part(found, start + count // 2)
         unmatched = min(unmatched, missed, key=len)
     return unmatched
@@ -130,15 +162,19 @@ def _find(symbols: Array, reference: Array, span_symbols: float) -> Alignment | 
 
 def _search(symbols: Array, reference: Array, start: int, count: int) -> tuple[Alignment, Array]:
     """Correlate a probe of each output with the whole reference, nearest delays first."""
-    probes = np.fft.fft(unit_power(symbols[start : start + count]).T.astype(np.complex64), _CHUNK).conj()
-    modes, period, hop = len(probes), len(reference), _CHUNK - count + 1
+    size = max(_CHUNK, next_power_of_two(2 * count))
+    probes = np.fft.fft(unit_power(symbols[start : start + count]).T.astype(np.complex64), size).conj()
+    modes, period, hop = len(probes), len(reference), size - count + 1
     best = np.zeros(modes)
     found = Alignment.direct(symbols, reference)
     for first in range(start - hop // 2, start - hop // 2 + period, hop):
-        chunk = unit_power(reference[np.arange(first, first + _CHUNK) % period], "reference").T
+        chunk = _unit_where_known(reference[np.arange(first, first + size) % period])[0].T
+        known = _known_at_each_lag(chunk, count)
         sources = np.fft.fft(np.stack([chunk, chunk.conj()]).astype(np.complex64))
         for mode in np.flatnonzero(best < _GOOD_ENOUGH):
-            squared_correlation = power(np.fft.ifft(sources * probes[mode])[..., :hop]) / count**2
+            squared_correlation = power(np.fft.ifft(sources * probes[mode])[..., :hop]) / known**2
+            if np.ndim(known):
+                squared_correlation *= squared_correlation >= _needed(known)
             conjugated, column, lag = peak = np.unravel_index(
                 squared_correlation.argmax(), squared_correlation.shape
             )
@@ -152,6 +188,15 @@ def _search(symbols: Array, reference: Array, start: int, count: int) -> tuple[A
         if best.min() >= _GOOD_ENOUGH:
             break
     return found, best
+
+
+def _known_at_each_lag(chunk: Array, count: int) -> Array:
+    """[column, lag] under a probe of `count` symbols, or just that count. Too few are infinite: no match."""
+    if chunk.all():
+        return np.array(count)
+    totals = np.cumsum(np.pad(chunk != 0, ((0, 0), (1, 0))), axis=1)
+    known = totals[:, count:] - totals[:, :-count]
+    return np.where(known < FEWEST_KNOWN, np.inf, known)
 
 
 def _check_one_source_each(found: Alignment, span_symbols: float) -> None:
@@ -171,7 +216,8 @@ def _matching_part(found: Alignment, anchor: int) -> Alignment:
     stop = min(len(found), anchor + period - int(positions.max()))
     if stop - start < MIN_SYMBOLS:
         return found
-    squared_correlation = found.part(start, min(stop, start + _CHUNK)).squared_correlation()
+    nearby = found.part(start, min(stop, start + _CHUNK)).squared_correlation()
+    squared_correlation = np.where(nearby > 0, nearby, 1)  # where nothing is known nearby
 
     def goes_on(beyond: Alignment) -> bool:
         return len(beyond) >= MIN_SYMBOLS and bool(

@@ -28,8 +28,9 @@ def correct_slips(aligned: Alignment, sums: BlockSums) -> tuple[Alignment, int]:
     in_phase = np.maximum((sums.cross * np.exp(-1j * np.angle(sums.cross.sum(axis=0)))).real, 0)
     errors = sums._replace(cross=in_phase).errors
     some = sums.errors[:: max(len(errors) // _USUAL_BLOCKS, 1)]
-    usual = np.sort(some, axis=0)[len(some) // 2]
-    suspects = np.flatnonzero(errors.max(axis=0) > np.minimum(_SUSPECT_ERROR * usual, (1 + usual) / 2))
+    usual = np.sort(some, axis=0)[(len(some) - 1) // 2]
+    is_suspect = errors.max(axis=0) > np.minimum(_SUSPECT_ERROR * usual, (1 + usual) / 2)
+    suspects = np.flatnonzero(is_suspect | (len(errors) == 1))  # a lone block has no usual one beside it
     corrected, count = aligned.symbols, 0
     for mode in suspects:
         output = aligned.output(int(mode))

@@ -12,9 +12,18 @@ import numpy as np
 from sdmmon.arrays import DB_PER_NEPER, Array, power, to_db
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
-from sdmmon.measure.symbols.alignment import BLOCK, Alignment, BlockSums, align, block_sums
-from sdmmon.measure.symbols.carrier import check_timing, correct_slips
+from sdmmon.measure.symbols.alignment import (
+    BLOCK,
+    FEWEST_KNOWN,
+    Alignment,
+    BlockSums,
+    align,
+    block_sums,
+    has_holes,
+)
+from sdmmon.measure.symbols.carrier import check_timing, correct_slips, recover_carrier
 from sdmmon.measure.symbols.counting import Counted, Grid, count_rates, find_grid, is_star
+from sdmmon.measure.symbols.sampling import at_symbol_rate
 from sdmmon.measure.symbols.sinr import (
     MIN_SYMBOLS,
     Sinr,
@@ -173,33 +182,104 @@ def measure_outputs(symbols: Array, dump: Dump, span_symbols: float, most_counte
 
     `span_symbols` is the equalizer's reach, within which it can deliver one source twice.
     """
-    symbols, reference = without_padding(symbols), dump.reference
+    symbols, reference = at_symbol_rate(without_padding(symbols), dump.reference)
     if len(symbols) < MIN_SYMBOLS:
         raise DumpError(
             f"{len(symbols)} symbols are too few for an SINR. Save at least {MIN_SYMBOLS} per mode."
         )
-    if reference is None:
-        from sdmmon.measure.symbols.blind import measure_blind  # not on every start
-
+    holes = reference is not None and has_holes(reference)
+    if reference is None or holes:
         check_distinct_sources(symbols, span_symbols / 2)
-        return Outputs(*measure_blind(symbols, dump.modulation))
+    if reference is None or (holes and np.count_nonzero(reference, axis=0).min() < FEWEST_KNOWN):
+        return _blind(symbols, dump.modulation)
     check_not_decided(symbols, reference)
-    aligned = align(symbols, reference, span_symbols)
+    aligned = align(symbols, reference, span_symbols, holes=holes)
+    if holes:
+        return _with_holes(aligned, dump.modulation, most_counted)
+    corrected, sums, slips = _without_slips(aligned)
+    if phase_moves(sums, len(aligned)):
+        corrected, slips = _with_carrier_recovered(aligned), 0
+        sums = block_sums(corrected)
+    return _against_reference(corrected, sums, dump.modulation, most_counted)._replace(cycle_slips=slips)
+
+
+def _blind(symbols: Array, modulation: str | None) -> Outputs:
+    from sdmmon.measure.symbols.blind import measure_blind  # not on every start
+
+    return Outputs(*measure_blind(symbols, modulation))
+
+
+def _without_slips(aligned: Alignment) -> tuple[Alignment, BlockSums, int]:
     sums = block_sums(aligned)
     corrected, slips = correct_slips(aligned, sums)
-    if slips:
-        sums = block_sums(corrected)
-    if phase_moves(sums, len(aligned)):
-        from sdmmon.measure.symbols.carrier import recover_carrier
+    return corrected, block_sums(corrected) if slips else sums, slips
 
-        check_timing(aligned.symbols, aligned)  # which would have looked the same
-        corrected, slips = recover_carrier(aligned), 0
-        sums = block_sums(corrected)
-    aligned = corrected
-    grid = find_grid(aligned, dump.modulation)
+
+def _with_carrier_recovered(aligned: Alignment) -> Alignment:
+    check_timing(aligned.symbols, aligned)  # which would have looked the same
+    return recover_carrier(aligned)
+
+
+def _against_reference(
+    aligned: Alignment, sums: BlockSums, modulation: str | None, most_counted: int | None
+) -> Outputs:
+    grid = find_grid(aligned, modulation)
     sinr = measure_evm(aligned, sums, grid)
     if grid is None and is_star(aligned):
         sinr = sinr._replace(modulation="8qam", shaped=False)
     most_counted = len(aligned) if most_counted is None else most_counted
     counted = count_rates(aligned, sums, grid, most_counted) if grid and most_counted else Counted()
-    return Outputs(sinr, aligned, counted, slips)
+    return Outputs(sinr, aligned, counted)
+
+
+# A reference with holes. What is known gives the phase, the slips and the bit errors.
+
+# Shares of holes to fill with hard decisions. Were each to hide half its error, that would be 0.02 and 0.2 dB
+# in the response, and nothing in the SINR. The larger holds only where soft decisions cannot be had.
+_FEW_HOLES, _BEARABLE_HOLES = 0.01, 0.1
+
+
+def _with_holes(found: Alignment, modulation: str | None, most_counted: int | None) -> Outputs:
+    from sdmmon.measure.symbols.holes import Known, in_order_of  # not on every start
+
+    whole = Known(found.symbols, found.sent())
+    if len(packed := whole.packed()) < MIN_SYMBOLS:
+        return _blind(found.symbols, modulation)
+    packed, sums, slips = _without_slips(packed)
+    if phase_moves(sums, len(packed)):  # and so cannot be followed through a gap
+        recovered = _with_carrier_recovered(found)
+        whole, slips = Known(recovered.symbols, recovered.sent()).without_gaps(), 0
+        if len(packed := whole.packed()) < MIN_SYMBOLS:
+            return _blind(found.symbols, modulation)
+        sums = block_sums(packed)
+    elif slips:
+        whole = whole.turned_like(packed)
+    sinr, _, counted, _ = _against_reference(packed, sums, modulation, most_counted)
+
+    part = whole.without_gaps()
+    share = part.hole_share if len(part.sent) >= MIN_SYMBOLS else 1.0
+    is_most = 2 * len(part.sent) >= len(whole.sent)
+    sinr, blind = (part if is_most else whole).for_all_symbols(sinr), None
+    if share > _FEW_HOLES or not is_most:
+        try:
+            blind = _blind((part if is_most else whole).symbols, modulation)
+        except DumpError as error:
+            if share > _BEARABLE_HOLES:
+                raise DumpError(
+                    f"{whole.hole_share:.0%} of the reference is zeros, so the rest must be decided, but "
+                    + str(error).replace("Give --reference", "Give the whole reference")
+                ) from error
+    if blind is None or (blind.sinr.warnings and share <= _BEARABLE_HOLES):
+        return Outputs(sinr, in_order_of(part.with_nearest_points(), found), counted, slips)
+
+    if whole.hole_share > 0.5:
+        if sinr.modulation != blind.sinr.modulation:  # pilots, whose errors are not the data's
+            sinr, counted = (
+                sinr._replace(modulation=blind.sinr.modulation, shaped=blind.sinr.shaped),
+                Counted(),
+            )
+        if not blind.sinr.warnings and blind.sinr.uncertainty_db < sinr.uncertainty_db:
+            sinr = blind.sinr
+    # The response takes the reference's noise to be steady, which it would not be across a gap.
+    filled = part.with_soft_decisions(blind.aligned, sinr) if is_most else blind.aligned
+    return Outputs(sinr, in_order_of(filled, found), counted, slips)
