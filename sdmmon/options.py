@@ -124,7 +124,7 @@ class DumpOptions:
         "DB", "Or its Q-factor. Needs the modulation.", kind=FIGURE, limits=(0.1, 26)
     )  # 0 is what a module reports without a signal
     sps: float | None = _lacking(
-        "RATIO", "Samples per symbol at the equalizer's input; may be fractional.", limits=(1, 16)
+        "RATIO", "Samples per symbol of the taps; may be fractional.", limits=(1, 16)
     )
     rolloff: float | None = _lacking(
         "B", "The pulse's roll-off. 0.2 is assumed if nothing says.", limits=(0, 1)

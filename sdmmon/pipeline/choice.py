@@ -142,7 +142,8 @@ def choose_candidate(candidates: list[Candidate], estimate: Estimator) -> Choice
     chosen, candidate = left[0], left[0].candidate
     domains = trials.beside(chosen, filter(candidate.differs_in_domain_at_most, candidates))
     if reason is None or not all(map(chosen.agrees_with, left[1:])):
-        offered = left + [each for each in domains if each.works and each not in left]
+        documented = [each for group in tried for each in group if each.candidate.equalizer.is_documented]
+        offered = list(dict.fromkeys(left + [each for each in domains + documented[:1] if each.works]))
         raise refusal(offered, [each for group in tried for each in group], candidates)
 
     other_pairings = trials.beside(chosen, next(group for group in pairings if candidate in group))
@@ -151,6 +152,8 @@ def choose_candidate(candidates: list[Candidate], estimate: Estimator) -> Choice
         candidate = candidate.assumed(
             "layout-assumed", [each.candidate for each in (alternatives or []) + uncovered]
         )
+    if candidate.equalizer.is_documented:  # the symbols may settle what the values leave open
+        domains = [each for each in domains if len(each.signs) <= len(chosen.signs)]
     if not all(map(chosen.agrees_with, domains)):
         candidate = candidate.assumed("domain-assumed", [])
         reason += "; the data leaves its domain or order of bins open, so the likeliest is assumed"
@@ -175,6 +178,21 @@ def _shortlist(tried: list[list[Trial]], candidates: list[Candidate]) -> _Shortl
     if any(each != symbols[0] for each in symbols):  # several captures, each as good as the other
         return _Shortlist(working)
 
+    if unqualified and all(each.candidate.equalizer.is_documented for each in unqualified):
+        rivals = [each for each in working if each not in unqualified]
+        if better := [each for each in rivals if _challenges(each, unqualified[0])]:
+            return _Shortlist(better + [each for each in working if each not in better])
+        if rivals:
+            others = [each for each in rivals if len(each.signs) == len(unqualified[0].signs)]
+            others = [
+                each
+                for each in others
+                if not each.candidate.differs_in_domain_at_most(unqualified[0].candidate)
+            ]
+            return _Shortlist(
+                unqualified, "it is saved as documented, and no symbols show otherwise", others or None
+            )
+
     fitting = _with_fewest_signs(working)
     is_one_array = len({each.equalizer.selection for each in candidates}) == 1
     customary = [each for each in working if each.candidate.equalizer.customary and is_one_array]
@@ -187,6 +205,12 @@ def _shortlist(tried: list[list[Trial]], candidates: list[Candidate]) -> _Shortl
         return _Shortlist(fitting)
     reason = "its axes are in a customary order, though the data does not rule out the others"
     return _Shortlist(customary, reason, [each for each in fitting if each not in customary])
+
+
+def _challenges(rival: Trial, documented: Trial) -> bool:
+    """Whether the symbols favour it, or leave it open while its values pass for a converged equalizer's."""
+    lead = len(documented.signs) - len(rival.signs)
+    return lead > 0 or (lead == 0 and rival.candidate.equalizer.is_sound)
 
 
 def _with_fewest_signs(trials: list[Trial]) -> list[Trial]:
@@ -216,7 +240,10 @@ def refusal(offered: list[Trial], tried: list[Trial], candidates: list[Candidate
     """Names the options for each trial that is offered, the likeliest first."""
     offers = " or ".join(f"{options_text(each.candidate, candidates)} ({each.outcome})" for each in offered)
     if (caveat := offered[0].candidate.equalizer.caveat) is not None:
-        return DumpError(f"{caveat}. If you know how it was saved, give {offers}.")
+        documented = [each for each in tried if each.candidate.equalizer.is_documented]
+        fails = documented and not any(each.works for each in documented)
+        failure = f" Read as documented, {documented[0].outcome}." if fails else ""
+        return DumpError(f"{caveat}.{failure} If you know how it was saved, give {offers}.")
     failures = [
         each for each in tried if not each.works and (each.candidate.equalizer.customary or len(offered) == 1)
     ]

@@ -96,6 +96,10 @@ class ScoredLayout(NamedTuple):
         return all(value <= limit for value, limit in zip(self.symptoms, _SOUND, strict=True))
 
     @property
+    def is_sound_in_band(self) -> bool:
+        return self._replace(symptoms=self.symptoms._replace(leak=0)).is_sound
+
+    @property
     def kind(self) -> Hashable:
         """Candidates of one kind differ only in which value goes where."""
         return self.equalizer.domain, self.equalizer.banks.shape, self.equalizer.is_complex
@@ -163,7 +167,7 @@ def _annotated(left: list[ScoredLayout], losers: list[ScoredLayout]) -> list[Equ
         dict.fromkeys(_objection(each, left[0]) for each in losers if each.kind == left[0].kind)
     )
     equalizers = [
-        replace(each.equalizer, customary=each is usual, ruled_out=ruled_out)
+        replace(each.equalizer, customary=each is usual, is_sound=each.is_sound_in_band, ruled_out=ruled_out)
         for each in sorted(left, key=lambda each: each is not usual)
     ]
     for other in (other for each in left for other in each.open_domains):

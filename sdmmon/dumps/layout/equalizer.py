@@ -35,6 +35,8 @@ class Equalizer:
     iq_order: str | None = None  # for a real-valued 2D×2D equalizer
     conjugate_share: Array | None = None  # likewise; one per snapshot
     customary: bool = False  # people save in this order, and in no other that the shape allows
+    is_documented: bool = False  # its name, order of axes and domain are the manual's
+    is_sound: bool = False  # in the band, its values pass for a converged equalizer's
     caveat: str | None = None  # why only the user can confirm it
     is_outvoted: bool = False  # the name is against its domain, though the values do not rule that out
     ruled_out: tuple[str, ...] = ()  # the alternatives that the values speak against, in words

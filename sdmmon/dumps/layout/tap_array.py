@@ -36,7 +36,9 @@ from sdmmon.dumps.layout.layouts import (
     Axes,
     TapShape,
     documented_orders,
+    documented_patterns,
     documented_wide_orders,
+    is_customary,
     layout_patterns,
     packed_orders,
     separate_orders,
@@ -76,6 +78,13 @@ class Hints(NamedTuple):
         """Whether the name is the manual's. People also call taps `W`, so that needs the bins first."""
         return self.name.lower() == "taps" or (self.name == "W" and arrangement.has_bins_first)
 
+    def is_documented(self, equalizer: Equalizer) -> bool:
+        """Whether the manual gives this name to complex filters in this order."""
+        arrangement = equalizer.arrangement
+        axes = arrangement.axes[:-1] if arrangement.axes[-1] == "part" else arrangement.axes
+        in_order = axes in documented_patterns(is_response=self.name == "W") and is_customary(arrangement)
+        return in_order and equalizer.is_complex and self.are_firm(arrangement)
+
 
 def _layout(selection: Selection, shape: tuple[int, ...], options: ReadOptions) -> str:
     given = (options.layout or "auto").lower()
@@ -106,7 +115,8 @@ def in_each_domain(
     sps = ASSUMED_SPS if equalizer.has_banks else sps
     is_response = hints.suggest_response(equalizer.arrangement)
     expected, *others = sorted(_allowed(options, sps), key=lambda each: (each != TAPS) != is_response)
-    named = ScoredLayout.of(replace(equalizer, domain=expected), sps)
+    is_documented = hints.is_documented(equalizer) and expected != CENTERED_BINS
+    named = ScoredLayout.of(replace(equalizer, domain=expected, is_documented=is_documented), sps)
     # Values that fit the name, or are too few to judge, leave at most the order of bins to choose:
     # outside the band a starting spike looks like a sound response.
     if named.is_short or named.is_sound:
@@ -148,6 +158,17 @@ def _is_undocumented(named: Equalizer) -> bool:
     return is_plain and drift(named.latest()) < ALIKE
 
 
+def _with_documented(group: list[Equalizer], candidates: list[ScoredLayout]) -> list[Equalizer]:
+    """Values alone never rule out the manual's reading: least squares leaves any gain outside the band."""
+    contenders = [each for each in group if not each.is_outvoted]
+    if not (contenders and all(each.caveat for each in contenders)):
+        return group
+    documented = [each.equalizer for each in candidates if each.equalizer.is_documented][:1]
+    if any(each.is_documented for each in contenders):
+        return group
+    return [each for each in group if not each.is_documented] + documented
+
+
 class TapArray:
     """One selection of variables, to be read as an equalizer."""
 
@@ -178,7 +199,7 @@ class TapArray:
             raise self._refusal(squeezed)
         if squeezed != self.shape and all(each.caveat for each in first):
             yield wide  # one bin of it, rather than an unconfirmed guess at packed rows
-        yield from chain([first], groups, [wide])
+        yield from chain([_with_documented(first, candidates)], groups, [wide])
 
     def _as_stated(self, shape: TapShape) -> list[ScoredLayout]:
         """Of the layout's orders, the earlier ones count first."""
@@ -237,6 +258,7 @@ class TapArray:
     def _forms(self, arrangements: list[Arrangement]) -> list[tuple[Equalizer, bool]]:
         """The array under each arrangement within the limits, and whether it is plainly complex there."""
         forms, excess = [], None
+        iq_order = "interleaved" if self.selection.has_lanes else self.options.iq_order
         for arrangement in arrangements:
             try:
                 arrangement.check_limits()
@@ -245,7 +267,9 @@ class TapArray:
                 continue
             banks = arrangement.apply(self.variable.read())
             equalizer = Equalizer(selection=self.selection, arrangement=arrangement, banks=banks)
-            forms += [(equalizer, equalizer.is_complex), *complex_forms(equalizer, self.options.iq_order)]
+            paired = complex_forms(equalizer, iq_order)
+            is_settled = paired and self.selection.has_lanes
+            forms += paired if is_settled else [(equalizer, equalizer.is_complex), *paired]
         if excess and not forms:
             raise UnsuitableVariable(f"{self.selection.label}: {excess}")
         return forms

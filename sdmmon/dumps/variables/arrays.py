@@ -31,6 +31,10 @@ _LABELS: dict[str, Sequence[str]] = {
 _FIRST_OUTPUT = re.compile(r"[xXhH]|(?<!\d)[01](?!\d)")
 _FIRST_FILTER = re.compile(r"(?=([xXhH]|(?<!\d)[01])(_?)\1(?!\d))")  # looks ahead, as `hhh` has `hh` twice
 _BESIDE_LABELS = re.compile(r"^[hw](?=..)|out(?:put)?|in(?:put)?|to|(?<=^[xy])2(?=[xy]$)|[\W_]")
+_MODE, _LANE = r"([xyhv]|\d)", r"_?([iq])"
+# A filter's name as (stem, mode, lane, mode, lane), where either lane may be missing; or with the lanes last.
+_LANE_FILTER = re.compile(rf"(.*?){_MODE}(?:{_LANE})?_?{_MODE}(?:{_LANE})?", re.IGNORECASE)
+_LANES_LAST = re.compile(rf"(.*?){_MODE}_?{_MODE}{_LANE}{_LANE}", re.IGNORECASE)
 _FILLER = re.compile(r"pol|mode|ch(?=$)")
 
 
@@ -54,6 +58,33 @@ def filter_families(catalogue: Catalogue) -> Iterator[Family]:
             names = tuple(before + separator.join(pair) + after for pair in product(labels, repeat=2))
             if all(each in catalogue.variables for each in names):
                 yield Family(_stem(before, after), Selection(names, (len(labels), len(labels))))
+
+
+def lane_filters(catalogue: Catalogue) -> list[Selection]:
+    """Filters from each input's I and Q: 2D×2D real ones, as `hxi_yq`, or D×2D complex ones, as `hx_yq`."""
+    families: dict[tuple[str, bool, bool], dict[tuple[str, str], str]] = {}
+    for name, variable in catalogue.variables.items():
+        if match := _LANES_LAST.fullmatch(name):
+            stem, first, second, first_lane, second_lane = match.groups("")
+        elif match := _LANE_FILTER.fullmatch(name):
+            stem, first, first_lane, second, second_lane = match.groups("")
+        else:
+            continue
+        # The parts of a complex filter are named alike, but are real and have one lane.
+        if bool(first_lane) + bool(second_lane) == 2 - variable.is_complex and catalogue.is_visible(name):
+            ends = (first + first_lane).lower(), (second + second_lane).lower()
+            family = families.setdefault((stem, bool(first_lane), bool(second_lane)), {})
+            family[ends if second_lane else ends[::-1]] = name
+    selections = []
+    for family in families.values():
+        outputs, inputs = (sorted(set(ends)) for ends in zip(*family, strict=True))
+        modes = sorted({each[0] for each in outputs})
+        lanes = [mode + lane for mode in modes for lane in "iq"]
+        names = tuple(family.get(ends, "") for ends in product(outputs, inputs))
+        if len(modes) > 1 and inputs == lanes and outputs in (modes, lanes) and all(names):
+            selections.append(Selection(names, (len(outputs), len(inputs)), has_lanes=True))
+    # Sixteen real filters are also listed in pairs, as if those were the parts of eight complex ones.
+    return [each for each in selections if len(set(each.outer)) == 1] or selections
 
 
 def labelled_filters(catalogue: Catalogue) -> list[Selection]:
@@ -114,6 +145,9 @@ def tap_selections(catalogue: Catalogue, options: ReadOptions) -> Iterator[list[
         yield _filters_by_header(catalogue) or singles([""])
         return
     yield singles(catalogue.named("taps"))
+    if lanes := lane_filters(catalogue):  # of which any other reading would take only a part
+        yield lanes + singles(catalogue.named("w"))
+        return
 
     grids = list(filter_families(catalogue))
     known_grids = [family.selection for family in grids if family.stem in _FILTER_STEMS]
@@ -144,11 +178,15 @@ def _filters_by_header(catalogue: Catalogue) -> list[Selection]:
     grids = list(filter_families(catalogue))
     if len(grids) > 1 and any("even" in family.stem for family in grids):
         raise DumpError("its columns hold an even and an odd bank of filters. Interleave their rows.")
-    return [family.selection for family in grids] or labelled_filters(catalogue)
+    return lane_filters(catalogue) or [family.selection for family in grids] or labelled_filters(catalogue)
 
 
 def _taps_by_key(catalogue: Catalogue, key: Key, options: ReadOptions) -> Iterator[list[Selection]]:
     wanted = listed_names(catalogue, key)
+    given = set(key.replace(" ", "").split(",") if isinstance(key, str) else key)
+    if lanes := [each for each in lane_filters(catalogue) if set(each.names) == given]:
+        yield lanes
+        return
     if len(wanted) == 1:
         names = matches(catalogue, wanted[0])
         yield singles(names)

@@ -114,6 +114,9 @@ class Selection(NamedTuple):
 
     names: tuple[str, ...]
     outer: tuple[int, ...] = ()
+    has_lanes: bool = (
+        False  # the inputs are I, Q, I, Q, and so are the outputs unless the filters are complex
+    )
 
     @property
     def key(self) -> str:
@@ -140,7 +143,14 @@ class Selection(NamedTuple):
         if stacked is None:
             shapes = ", ".join(shape_text(member.shape) or "1" for member in members)
             raise UnsuitableVariable(f"{self.key} differ in shape ({shapes}). Cut them to one size.")
-        return signed(replace(stacked, shape=self.outer + stacked.shape[1:]), self.label, role, coding)
+        whole = signed(replace(stacked, shape=self.outer + stacked.shape[1:]), self.label, role, coding)
+        return _with_output_lanes(whole) if self.has_lanes and whole.is_complex else whole
+
+
+def _with_output_lanes(filters: Variable) -> Variable:
+    """Complex filters [output, lane, …] as real ones: their two parts lead to an output's I and its Q."""
+    values = filters.read()
+    return Variable.of(np.stack([values.real, values.imag], axis=1).reshape(-1, *values.shape[1:]))
 
 
 def check_alternatives(selections: list[Selection], role: str) -> None:

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import sdmmon
 from tests.dumps.links import BINS, SETTINGS, advice, cut, last_record, link, shortened, with_sinr
+from tests.support import noise
 
 DOMAINS = {
     "taps": ({"domain": "time"}, lambda taps, bins: taps),
@@ -138,3 +139,26 @@ def test_domains_that_agree_need_no_warning():
 def test_unrelated_matrices_at_one_sample_per_symbol_are_taken_at_their_name():
     matrices = np.random.default_rng(0).normal(size=(64, 3, 3, 2)) @ [1, 1j]
     assert "domain-assumed" not in sdmmon.estimate({"W": matrices, "sps": 1}).warnings
+
+
+def loud_outside(taps, gain, seed):
+    """As least squares leaves them behind a matched filter, where nothing holds them down."""
+    rng, outside = np.random.default_rng(seed), abs(np.fft.fftfreq(taps.shape[-1], 1 / 2)) > 0.7
+    window = np.hanning(taps.shape[-1]) ** 2
+    return taps + gain * window * np.fft.ifft(outside * noise(taps.shape, rng))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("gain", [10, 100])
+def test_taps_that_are_loud_outside_the_band_are_still_taps(gain, seed):
+    found = link(2, seed)
+    arrays = {"taps": loud_outside(found.taps, gain, seed)}
+    signals = {"symbols": found.symbols, "reference": found.reference}
+    for file in (SETTINGS | arrays | signals, with_sinr(found, arrays)):
+        assert last_record(file).sigma_mmse_db == sigma_mmse_db(last_record(file, domain="time"))
+
+
+def test_a_refusal_offers_the_documented_reading_too():
+    found = link(2)
+    error = last_record(with_sinr(found, {"taps": np.fft.fft(found.taps, BINS)})).error
+    assert [each["domain"] for each in advice(error)] == ["frequency", "time"]

@@ -51,3 +51,25 @@ def test_a_conjugate_part_is_warned_of_before_it_matters(imbalance_db, warned):
 def test_an_inverted_q_changes_nothing(signs, shape):
     taps = real_valued(TWO.taps, "interleaved") * np.reshape(signs, shape)
     assert link_answer(with_sinr(TWO, {"taps": taps})) == TWO.truth
+
+
+LANES = ["xi", "xq", "yi", "yq"]
+
+
+@pytest.mark.parametrize("name", ["h{0}{1}_{2}{3}", "W{0}{1}{2}{3}", "h{0}{2}_{1}{3}"])
+def test_sixteen_filters_named_by_lane_are_read_whole(name):
+    real = real_valued(TWO.taps, "interleaved")
+    arrays = {name.format(*LANES[o], *LANES[i]): real[o, i] for o, i in np.ndindex(4, 4)}
+    for options in ({}, {"taps_key": ",".join(sorted(arrays))}):
+        record = last_record(with_sinr(TWO, arrays), **options)
+        assert (record.modes, (record.snr_db, record.sigma_mdg_db)) == (2, TWO.truth)
+
+
+@pytest.mark.parametrize("name", ["h{0}_{1}", "h{0}{1}", "h{1}_{0}"])
+def test_eight_complex_filters_from_the_lanes_give_their_linear_part(name):
+    conjugate = 0.3 * TWO.taps[::-1] * [[1], [0]]  # the I lanes alone would give A + B
+    lanes = np.stack([TWO.taps + conjugate, 1j * (TWO.taps - conjugate)], axis=2).reshape(2, 4, -1)
+    arrays = {name.format("xy"[o], LANES[i]): lanes[o, i] for o, i in np.ndindex(2, 4)}
+    record = last_record(with_sinr(TWO, arrays))
+    assert (record.modes, (record.snr_db, record.sigma_mdg_db)) == (2, TWO.truth)
+    assert "conjugate-part" in record.warnings
