@@ -208,9 +208,11 @@ def _shortlist(tried: list[list[Trial]], candidates: list[Candidate]) -> _Shortl
 
 
 def _challenges(rival: Trial, documented: Trial) -> bool:
-    """Whether the symbols favour it, or leave it open while its values pass for a converged equalizer's."""
+    """Whether the symbols favour it, or leave it open while only its values pass for a converged equalizer's."""
     lead = len(documented.signs) - len(rival.signs)
-    return lead > 0 or (lead == 0 and rival.candidate.equalizer.is_sound)
+    return lead > 0 or (
+        lead == 0 and rival.candidate.equalizer.is_sound > documented.candidate.equalizer.is_sound
+    )
 
 
 def _with_fewest_signs(trials: list[Trial]) -> list[Trial]:

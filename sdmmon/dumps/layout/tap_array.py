@@ -163,9 +163,13 @@ def _with_documented(group: list[Equalizer], candidates: list[ScoredLayout]) -> 
     contenders = [each for each in group if not each.is_outvoted]
     if not (contenders and all(each.caveat for each in contenders)):
         return group
-    documented = [each.equalizer for each in candidates if each.equalizer.is_documented][:1]
     if any(each.is_documented for each in contenders):
         return group
+    documented = [
+        replace(each.equalizer, is_sound=each.is_sound_in_band)
+        for each in candidates
+        if each.equalizer.is_documented
+    ][:1]
     return [each for each in group if not each.is_documented] + documented
 
 
