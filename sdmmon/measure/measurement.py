@@ -154,7 +154,7 @@ def _with_signals(dump: Dump, spectrum: TapSpectrum, most_counted: int | None) -
         return Measurement(dump, spectrum, outputs.sinr, outputs)
     capture = prepare(outputs.aligned, spectrum, outputs.sinr.pooled_db, dump.calibrated_inputs)
     # Decisions tell less than a reference, so all of their sample is used.
-    response = respond(capture, thorough=dump.reference is None)
+    response = respond(capture, thorough=bool(outputs.aligned.reference_noise.any()))
     fit = fit_jointly(capture, response) if response else None
     if fit is None:
         return Measurement(dump, spectrum, outputs.sinr, outputs, capture, response)
