@@ -208,11 +208,13 @@ def _shortlist(tried: list[list[Trial]], candidates: list[Candidate]) -> _Shortl
 
 
 def _challenges(rival: Trial, documented: Trial) -> bool:
-    """Whether the symbols favour it, or leave it open while only its values pass for a converged equalizer's."""
-    lead = len(documented.signs) - len(rival.signs)
-    return lead > 0 or (
-        lead == 0 and rival.candidate.equalizer.is_sound > documented.candidate.equalizer.is_sound
-    )
+    """Whether the symbols favour it, or leave it open while its values pass for a converged equalizer's.
+
+    Taps that pass too stand. A response that passes does not: shifted, it shows its starting spike.
+    """
+    named, lead = documented.candidate.equalizer, len(documented.signs) - len(rival.signs)
+    stands = named.is_sound and not named.in_frequency
+    return lead > 0 or (lead == 0 and rival.candidate.equalizer.is_sound and not stands)
 
 
 def _with_fewest_signs(trials: list[Trial]) -> list[Trial]:
