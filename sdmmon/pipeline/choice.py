@@ -210,10 +210,10 @@ def _shortlist(tried: list[list[Trial]], candidates: list[Candidate]) -> _Shortl
 def _challenges(rival: Trial, documented: Trial) -> bool:
     """Whether the symbols favour it, or leave it open while its values pass for a converged equalizer's.
 
-    Taps that pass too stand. A response that passes does not: shifted, it shows its starting spike.
+    Taps that pass too stand against another domain. A response does not: shifted, its starting spike passes.
     """
     named, lead = documented.candidate.equalizer, len(documented.signs) - len(rival.signs)
-    stands = named.is_sound and not named.in_frequency
+    stands = named.is_sound and not named.in_frequency and named.has_axes_of(rival.candidate.equalizer)
     return lead > 0 or (lead == 0 and rival.candidate.equalizer.is_sound and not stands)
 
 
