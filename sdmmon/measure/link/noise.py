@@ -137,7 +137,7 @@ class NoiseModel:
 # two modes on a flat channel.
 INPUT_GAIN_DB = 1.5  # receivers match their inputs within a few dB
 USUAL_GAIN_DB = 0.5  # and most of them within this
-_OUTPUT_GAIN_DB = 0.3  # CMA leaves each output at unit power, which is that close to the MMSE scale
+_OUTPUT_GAIN_DB = 0.15  # CMA leaves each output at unit power, which is that close to the MMSE scale
 _LEVEL_DB = 10.0  # of G as a whole, and of F's terms: as good as free
 _UPSTREAM_SHARE = 0.7  # of T as a whole, over the outputs' noise
 _MODE_SHARE = 0.3  # of T's differences between modes, and of its rise with frequency

@@ -134,7 +134,8 @@ def _regress(products: _Products, aligned: Alignment) -> Response | None:
     error, regressors, shrinkage = slice(modes), slice(modes, None), 1 + reference_noise
     inverse = np.linalg.inv(gram[:, regressors, regressors] + 1e-7 * bins * np.eye(2 * modes))
     variances = diagonal(inverse)[:, :modes] * shrinkage
-    if variances.mean() * bins > _MOST_INFLATION or bins <= 4 * modes:
+    # Rounding may make the variances of a singular regression negative.
+    if np.abs(variances).mean() * bins > _MOST_INFLATION or bins <= 4 * modes:
         return None
     coefficients = gram[:, error, regressors] @ inverse
     unexplained = gram[:, error, error] - coefficients @ gram[:, regressors, error]
