@@ -55,7 +55,10 @@ ON_DUMPS = {
     },
     "profile": {
         "against": Option(
-            TEXT, "frequency|delay", "Gains and SNR, or the impulse response's intensity.", "frequency"
+            TEXT,
+            "frequency|delay|coupling",
+            "Gains and SNR, the impulse response, or the coupling matrix in dB.",
+            "frequency",
         ),
         "output": _output("FILE", "A .csv or .parquet file. [default: CSV on stdout]"),
         "snapshot": _SNAPSHOT,

@@ -9,7 +9,7 @@ from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 from sdmmon.measure.symbols.sinr import Sinr, pool_db, sinr_from_error_db
 from sdmmon.measure.taps.band import Band, flat_band
-from sdmmon.measure.taps.delays import delay_spread_symbols
+from sdmmon.measure.taps.delays import delay_spread_symbols, impulse_durations_symbols
 from sdmmon.measure.taps.spectrum import BINS_PER_DEGREE
 from sdmmon.theory.placement import AT_RECEIVER, Placement
 
@@ -25,6 +25,7 @@ class ChannelModes(NamedTuple):
     gains_db: Array  # [bin, mode]: the same without the response that all modes share
     input_shares: Array  # [bin, mode, input]: the part of each input's power that goes into each eigenmode
     delay_spread_symbols: float | None
+    impulse_duration_symbols: float | None
     snrs: Array | None  # [bin, mode]: of each eigenmode, if the link's SNR is stated
 
     @property
@@ -72,6 +73,7 @@ def measure_channel(dump: Dump, snr_db: float | None = None) -> ChannelModes:
         gains_db=_without_common_response(to_db(gains), is_square=band.is_square),
         input_shares=power(adjoint(left))[:, ::-1],
         delay_spread_symbols=_delay_spread(left @ right, measured, band),
+        impulse_duration_symbols=impulse_durations_symbols(band.pick(None))[0],
         snrs=None if snr_db is None else _mode_snrs(gains, snr_db, dump.placement or AT_RECEIVER),
     )
 

@@ -140,6 +140,10 @@ class Estimate(Labelled):
     answered_by: str | None = _declare("Answered by", "", Pool.DERIVED)  # "table", "fit" or the method
     noise_in_line_share: float | None = _declare("In-line share of the noise", "", Pool.DERIVED)
     noise_transmitter_snr_db: float | None = _declare("Transmitter's SNR", "dB", Pool.DERIVED)
+    impulse_duration_symbols: float | None = _declare("Impulse duration", "symbols", Pool.MEAN, ".1f")
+    impulse_duration_ps: float | None = _declare("Impulse duration", "ps", Pool.MEAN, ".0f")
+    ber_per_mode: PerMode | None = _declare("BER per mode", "", Pool.PER_BIT, ".1e", per_output=True)
+    gmi_per_mode_bits: PerMode | None = _declare("GMI per mode", "bit", Pool.MEAN, ".3f", per_output=True)
 
     labels: Mapping[str, Any] = field(default_factory=dict, hash=False)
 

@@ -1,16 +1,16 @@
-"""A link's curves: gains and SNR against frequency, and the impulse response against delay."""
+"""A link's curves: gains and SNR against frequency, the impulse response against delay, and the coupling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from sdmmon.arrays import Array, from_db, to_db
+from sdmmon.arrays import Array, from_db, power, to_db
 from sdmmon.dumps.dump import Dump
 from sdmmon.measure.taps.delays import impulse_response
 from sdmmon.pipeline.analysis import Analysis
 from sdmmon.pipeline.estimate import Estimate
 
-_FLOOR = 1e-12  # of the intensity, so that its dB values stay finite
+_FLOOR = 1e-12  # of the strongest power, so that its dB values stay finite
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,6 +27,9 @@ class Profile:
     delay_symbols: Array  # [delay]
     intensity_db: Array  # [delay]: of the impulse response, over all filters, below its peak
     symbol_rate_hz: float | None
+    # [output, input]: each element's mean power over the band, below the strongest
+    coupling_db: Array = field(default_factory=lambda: np.empty((0, 0)))
+    coupling_of: str = "taps"  # whose ports those are: a measured "channel", or the equalizer's "taps"
 
 
 def make_profile(analysis: Analysis, dump: Dump) -> Profile:
@@ -45,6 +48,7 @@ def make_profile(analysis: Analysis, dump: Dump) -> Profile:
         else:
             snr_db = finding.link.snr_db + fit.channel.snr_profile_db - fit.channel.snr_db
     delay_symbols, intensity = impulse_response(band)
+    coupling = power(band.response.mT if channel else band.response).mean(axis=0, dtype=float)
     return Profile(
         estimate=analysis.estimate,
         frequency=frequency,
@@ -53,4 +57,6 @@ def make_profile(analysis: Analysis, dump: Dump) -> Profile:
         delay_symbols=delay_symbols,
         intensity_db=to_db(np.maximum(intensity, _FLOOR)),
         symbol_rate_hz=dump.symbol_rate_hz,
+        coupling_db=to_db(np.maximum(coupling / coupling.max(), _FLOOR)),
+        coupling_of="channel" if channel else "taps",
     )

@@ -100,12 +100,16 @@ def _warnings(measurement: Measurement) -> tuple[str, ...]:
 def _filter_fields(measurement: Measurement) -> Fields:
     """What the taps or the measured channel show, and over which band."""
     spread, rate_hz = measurement.delay_spread_symbols, measurement.dump.symbol_rate_hz
+    filters = measurement.taps or measurement.matrix
+    duration = filters.impulse_duration_symbols if filters else None
     sps, rolloff = measurement.band_settings
     return {
         "sigma_mmse_db": measurement.sigma_mmse_db,
         "independent_bins": measurement.taps.independent_bins if measurement.taps else None,
         "delay_spread_symbols": spread,
         "delay_spread_ps": None if spread is None or rate_hz is None else 1e12 * spread / rate_hz,
+        "impulse_duration_symbols": duration,
+        "impulse_duration_ps": None if duration is None or rate_hz is None else 1e12 * duration / rate_hz,
         "sps": sps,
         "rolloff": rolloff,
     }

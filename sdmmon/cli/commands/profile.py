@@ -14,7 +14,8 @@ from sdmmon.cli.options import with_dump_options
 EXAMPLES = """\b
 Examples:
   sdmmon profile sample_data/amplified.npz --output gains.csv
-  sdmmon profile sample_data/amplified.npz --against delay --output response.parquet"""
+  sdmmon profile sample_data/amplified.npz --against delay --output response.parquet
+  sdmmon profile sample_data/amplified.npz --against coupling"""
 
 
 @with_dump_options(ON_DUMPS["profile"])
@@ -26,7 +27,7 @@ def command(
     snapshot: int,
     **options: Any,
 ) -> None:
-    """Write a dump's gains and SNR against frequency, or its impulse response."""
+    """Write a dump's gains and SNR against frequency, its impulse response or its coupling."""
     from sdmmon.report.formats.profile_file import check_request
     from sdmmon.report.wording import WARNINGS
 

@@ -113,6 +113,22 @@ class Counted:
     q_factor_db: float | None = None  # None where no bit was wrong
     gmi_bits: float | None = None
     ngmi: float | None = None
+    ber_per_mode: tuple[float, ...] | None = None
+    gmi_per_mode_bits: tuple[float, ...] | None = None
+
+    @classmethod
+    def of(cls, wrong: Array, bits: int, losses: Array, entropy: float, width: int) -> "Counted":
+        """From each mode's wrong bits and its Σᵢ H(Bᵢ|Y). `bits` were counted in all, `width` in a symbol."""
+        ber, loss = int(wrong.sum()) / bits, float(losses.mean())
+        return cls(
+            counted_ber=ber,
+            counted_bits=bits,
+            q_factor_db=q_factor_db(ber),
+            gmi_bits=max(entropy - loss, 0.0),
+            ngmi=max(1 - loss / width, 0.0),
+            ber_per_mode=tuple((wrong * len(wrong) / bits).tolist()),
+            gmi_per_mode_bits=tuple(np.maximum(entropy - losses, 0.0).tolist()),
+        )
 
 
 def count_rates(aligned: Alignment, sums: BlockSums, grid: Grid, most_symbols: int) -> Counted:
@@ -130,18 +146,12 @@ def count_rates(aligned: Alignment, sums: BlockSums, grid: Grid, most_symbols: i
     decided = grid.level_of(_cell_centres(grid))
     wrong_bits = (labels[:, None] != labels[decided]).sum(axis=2)  # [sent level, cell]
     bits = int(histogram.sum()) * labels.shape[1]
-    ber = int((histogram * wrong_bits).sum()) / bits
+    wrong = (histogram * wrong_bits).sum(axis=(1, 2))
 
     noise = whole.errors / (1 - whole.errors) * (grid.probabilities @ grid.amplitudes**2)
-    loss = _equivocation_bits(histogram, grid, noise)
+    losses = 2 * _equivocation_bits(histogram, grid, noise)
     used = grid.probabilities[grid.probabilities > 0]
-    return Counted(
-        counted_ber=ber,
-        counted_bits=bits,
-        q_factor_db=q_factor_db(ber),
-        gmi_bits=2 * max(float(-used @ np.log2(used)) - loss, 0.0),
-        ngmi=max(1 - loss / labels.shape[1], 0.0),
-    )
+    return Counted.of(wrong, bits, losses, 2 * float(-used @ np.log2(used)), 2 * labels.shape[1])
 
 
 def _count_cross(aligned: Alignment, grid: Grid, gains: Array, noise: Array, most_symbols: int) -> Counted:
@@ -153,7 +163,8 @@ def _count_cross(aligned: Alignment, grid: Grid, gains: Array, noise: Array, mos
     axes, energies = np.stack([points.real, points.imag]).astype(np.float32), power(points).astype(np.float32)
     label_at = np.zeros((grid.levels, grid.levels), int)
     label_at[tuple(grid.level_of(axes))] = np.arange(len(points))
-    bits, wrong, surprise = 0, 0, 0.0
+    modes = len(gains)
+    count, wrong, surprise = 0, np.zeros(modes, int), np.zeros(modes)
     for part in _parts(aligned, most_symbols):
         sent = label_at[tuple(grid.level_of(_axes(part.sent(), grid.scales).reshape(-1, 2).T))]
         scores = 2 * _axes(part.symbols, gains).reshape(-1, 2).astype(np.float32) @ axes - energies
@@ -161,13 +172,11 @@ def _count_cross(aligned: Alignment, grid: Grid, gains: Array, noise: Array, mos
         scores -= np.take_along_axis(scores, decided[:, None], axis=1)
         scores /= np.tile(noise * energies.mean(), len(part))[:, None]
         zeros, ones = np.split(np.exp(np.maximum(scores, -60)) @ sides, 2, axis=1)
-        surprise -= float(np.log2(np.where(labels[sent], ones, zeros) / (zeros + ones)).sum())
-        bits, wrong = bits + width * len(sent), wrong + int(np.bitwise_count(sent ^ decided).sum())
-    ngmi = max(1 - surprise / bits, 0.0)
-    ber = wrong / bits
-    return Counted(
-        counted_ber=ber, counted_bits=bits, q_factor_db=q_factor_db(ber), gmi_bits=width * ngmi, ngmi=ngmi
-    )
+        likelihoods = np.where(labels[sent], ones, zeros) / (zeros + ones)
+        surprise -= np.log2(likelihoods).reshape(-1, modes, width).sum(axis=(0, 2), dtype=float)
+        wrong += np.bitwise_count(sent ^ decided).reshape(-1, modes).sum(axis=0, dtype=int)
+        count += len(part)
+    return Counted.of(wrong, count * modes * width, surprise / count, width, width)
 
 
 def _parts(aligned: Alignment, most_symbols: int) -> Iterator[Alignment]:
@@ -209,8 +218,8 @@ def _axes(values: Array, factors: Array) -> Array:
     return np.asarray(product.view(product.real.dtype).ravel())
 
 
-def _equivocation_bits(histogram: Array, grid: Grid, noise: Array) -> float:
-    """Σᵢ H(Bᵢ|Y) on one axis, for noise [mode] of this variance."""
+def _equivocation_bits(histogram: Array, grid: Grid, noise: Array) -> Array:
+    """Each mode's Σᵢ H(Bᵢ|Y) on one axis, for noise [mode] of this variance."""
     labels = gray_bits(grid.levels)
     exponents = -((_cell_centres(grid) - grid.amplitudes[:, None]) ** 2) / (2 * noise[:, None, None])
     posterior = grid.probabilities[:, None] * np.exp(
@@ -219,4 +228,4 @@ def _equivocation_bits(histogram: Array, grid: Grid, noise: Array) -> float:
     posterior /= posterior.sum(axis=1, keepdims=True)
     agrees = (labels[:, None] == labels).transpose(2, 0, 1)  # [bit, sent level, level]
     surprise = -np.log2(np.maximum(agrees[:, None] @ posterior, 1e-100)).sum(axis=0)
-    return float((histogram * surprise).sum() / histogram.sum())
+    return np.asarray((histogram * surprise).sum(axis=(1, 2)) / histogram.sum(axis=(1, 2)))

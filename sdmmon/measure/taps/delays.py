@@ -1,8 +1,8 @@
-"""The spread of the modes' group delays, and the impulse response that shows it."""
+"""The spread of the modes' group delays, and the impulse response that shows it, with its duration."""
 
 import numpy as np
 
-from sdmmon.arrays import Array, adjoint, centre_index, fft_size, known, power, total_power
+from sdmmon.arrays import Array, adjoint, centre_index, fft_size, known, power, total_power, zero_padded
 from sdmmon.measure.taps.band import Band
 
 # The phases' variance at which the spread is read. Less would magnify tap noise, and more would bend the
@@ -117,19 +117,87 @@ def retimed_delay_spread_symbols(response: Array, frequencies: Array, advances: 
     return delay_spread_symbols(unitary, float(np.ptp(frequencies)) / max(len(frequencies) - 1, 1))
 
 
-def impulse_response(band: Band) -> tuple[Array, Array]:
-    """(delays in symbols, intensity): Σ|w|² over all filters, within the flat band, with its peak at 1.
+# The impulse response, within the flat band. Outside it, taps keep their starting spike or wind up.
 
-    The delays count from the intensity's centre. A taper keeps the band's edges from ringing.
+_LEFT_OUT = 0.01  # of the energy, by the window that gives the duration
+_LEFT_BEFORE = _LEFT_OUT * np.sin(np.linspace(0, np.pi / 2, 13)[1:-1]) ** 2  # the ways to split that
+_END = 1 / 8  # of the filter's span: either end, where the floor is read
+# A Gaussian response that fills more of the span passes enough of its tails for a floor to lose 5%.
+_ROOMY = 0.62
+
+
+def impulse_response(band: Band) -> tuple[Array, Array]:
+    """(delays in symbols, intensity): Σ|w|² over all filters, with its peak at 1.
+
+    The delays count from the intensity's centre.
     """
     response = band.with_gaps(band.response)
-    bins = len(response)
-    if bins == 1:
+    if len(response) == 1:
         return np.zeros(1), np.ones(1)
-    size = fft_size(2 * bins)
-    taper = np.hanning(bins + 2)[1:-1]
-    intensity = total_power(np.fft.ifft(response.transpose(1, 2, 0) * taper, size))
+    intensity = _intensities(response[None])[0]
+    size = len(intensity)
     intensity = np.roll(intensity, size // 2 - round(centre_index(intensity)))
     delays = (np.arange(size) - size // 2) * band.fft_size / (band.sps * size)
     reached = np.abs(delays) <= band.span_symbols * 0.6  # the rest is the transform's padding
     return delays[reached], intensity[reached] / intensity.max()
+
+
+def _taper(bins: int) -> Array:
+    """It keeps the band's edges from ringing."""
+    return np.hanning(bins + 2)[1:-1]
+
+
+def _intensities(response: Array) -> Array:
+    """[snapshot, delay] over the transform's whole period, from W [snapshot, bin, output, input]."""
+    bins = response.shape[1]
+    tapered = response.transpose(0, 2, 3, 1) * _taper(bins).astype(response.real.dtype)
+    return total_power(np.fft.ifft(zero_padded(tapered, fft_size(2 * bins)), norm="ortho"), apart=1)
+
+
+def impulse_durations_symbols(stack: Band) -> list[float | None]:
+    """For each snapshot, the shortest window with 99% of that intensity's energy above the taps' noise.
+
+    The noise lies evenly over the filter, so its weaker end shows it. None where the response reaches an end,
+    where a floor that matters cannot be told from the response's tails or is too unsure, and where missing
+    bins would ring.
+    """
+    response = stack.with_gaps(stack.response)
+    snapshots, bins, outputs, inputs = response.shape
+    weights = _taper(bins) ** 2
+    if bins < _FEWEST_BINS or weights[~response[0].any(axis=(1, 2))].sum() > _LEFT_OUT / 10 * weights.sum():
+        return [None] * snapshots
+    intensities = _intensities(response)
+    size = intensities.shape[1]
+    step, steps_per_tap = stack.fft_size / (stack.sps * size), size / stack.fft_size
+    span = max(round(stack.impulse.shape[-1] * steps_per_tap), 1)
+    start, end = (size - span) // 2, max(round(_END * span), 1)
+    if stack.taps is None:
+        middle = round(centre_index(intensities[0]))
+    else:
+        middle = round((stack.first_tap + stack.taps.shape[-1] / 2) * steps_per_tap)
+    intensities = np.roll(intensities, size // 2 - middle, axis=1)
+
+    within = intensities[:, start : start + span]
+    floors = np.minimum(within[:, :end].mean(axis=1), within[:, -end:].mean(axis=1))
+    within -= floors[:, None]
+    energies = np.maximum(intensities.sum(axis=1), 1e-100)
+    first, last = _shortest_windows(intensities / energies[:, None])
+
+    floor_shares = floors * span / energies
+    draws = outputs * inputs * max(end / 4, 1)  # behind the taper, noise changes every four steps
+    is_clear = (last - first < _ROOMY * span) & (floor_shares / draws**0.5 < _LEFT_OUT / 2)
+    is_inside = (first > start + end / 2) & (last < start + span - end / 2)
+    is_shown = is_inside & (is_clear | (floor_shares < _LEFT_OUT))
+    return known(np.where(is_shown, (last - first) * step, np.nan))
+
+
+def _shortest_windows(shares: Array) -> tuple[Array, Array]:
+    """Where each begins and ends, in steps, for shares [snapshot, delay] that noise may make negative."""
+    sums = shares.cumsum(axis=1)
+    rising = np.maximum.accumulate(sums, axis=1) + np.minimum.accumulate(sums[:, ::-1], axis=1)[:, ::-1]
+    rows = np.arange(len(sums))
+    lifts = 2.0 * rows[:, None]  # which let one interpolation serve all snapshots
+    levels = np.stack([_LEFT_BEFORE, _LEFT_BEFORE + 1 - _LEFT_OUT])[:, None] + lifts
+    places = np.interp(levels, (rising.clip(0, 2) / 2 + lifts).ravel(), np.arange(1.0, sums.size + 1))
+    first, last = places[:, rows, (places[1] - places[0]).argmin(axis=1)] - rows * sums.shape[1]
+    return first, last

@@ -28,7 +28,7 @@ from sdmmon.arrays import (
 from sdmmon.dumps.dump import Dump
 from sdmmon.errors import DumpError
 from sdmmon.measure.taps.band import Band, flat_bands
-from sdmmon.measure.taps.delays import delay_spreads_symbols
+from sdmmon.measure.taps.delays import delay_spreads_symbols, impulse_durations_symbols
 from sdmmon.measure.taps.fading import Edges, Floor, Leak, edge_power, noise_leak, tap_noise
 
 # Algebra on stacks of matrices [..., row, column], in closed form for two rows.
@@ -131,6 +131,7 @@ class TapSpectrum(NamedTuple):
     directions: Array  # [bin, output, mode]: the eigenvectors of W·Wᴴ, in the order of the eigenvalues
     independent_bins: float
     delay_spread_symbols: float | None
+    impulse_duration_symbols: float | None
     tap_noise: Floor | None  # where the filter's ends show it
     edge_power: Edges | None
     leak: Leak
@@ -211,6 +212,7 @@ def _measure_stack(stack: Band) -> Iterator[TapSpectrum]:
         left[..., ::-1],
         _independent_bins(gram).tolist(),
         delay_spreads_symbols(stack, product(left, right)),
+        impulse_durations_symbols(stack),
         tap_noise(stack),
         edge_power(stack),
         map(noise_leak, bands),

@@ -14,7 +14,7 @@ from sdmmon.files import atomic_write
 from sdmmon.pipeline.profile import Profile
 
 FORMAT_VERSION = 1
-AXES = ("frequency", "delay")
+AXES = ("frequency", "delay", "coupling")
 
 _METADATA_KEY = b"sdmmon.profile"
 
@@ -22,10 +22,12 @@ _METADATA_KEY = b"sdmmon.profile"
 def write_profile(
     profile: Profile, output: str | os.PathLike[str] | None = None, *, against: str = "frequency"
 ) -> None:
-    """Write the curves against "frequency" or "delay" to a .csv or .parquet file, or as CSV to stdout."""
+    """Write a table against "frequency", "delay" or "coupling" to .csv or .parquet, or as CSV to stdout."""
     path = None if output is None or str(output) == "-" else Path(output)
     check_request(path, against)
-    columns = _against_frequency(profile) if against == "frequency" else _against_delay(profile)
+    columns = {"frequency": _against_frequency, "delay": _against_delay, "coupling": _coupling}[against](
+        profile
+    )
     if path is None:
         sys.stdout.flush()
         _write_csv(columns, sys.stdout.buffer)
@@ -41,7 +43,7 @@ def write_profile(
 def check_request(path: Path | None, against: str) -> None:
     """Raise UsageError for an unknown axis, or a suffix that names no table."""
     if against not in AXES:
-        raise UsageError(f"against must be {' or '.join(AXES)}, not {against!r}.")
+        raise UsageError(f"against must be {', '.join(AXES[:-1])} or {AXES[-1]}, not {against!r}.")
     if path is not None and path.suffix.lower() not in (".csv", ".parquet", ".pq"):
         raise UsageError(f"{path}: a profile's name must end in .csv or .parquet.")
 
@@ -68,6 +70,14 @@ def _against_delay(profile: Profile) -> dict[str, Array]:
         {"delay_ps": 1e12 * profile.delay_symbols / profile.symbol_rate_hz} if profile.symbol_rate_hz else {}
     )
     return {"delay_symbols": profile.delay_symbols, **in_ps, "intensity_db": profile.intensity_db}
+
+
+def _coupling(profile: Profile) -> dict[str, Array]:
+    """A row for each output. The first column's name says whose: the channel's or the taps'."""
+    return {
+        f"{profile.coupling_of}_output": np.arange(len(profile.coupling_db)),
+        **{f"input_{port}_db": column for port, column in enumerate(profile.coupling_db.T)},
+    }
 
 
 def _write_csv(columns: dict[str, Array], stream: BinaryIO) -> None:
