@@ -121,6 +121,7 @@ def retimed_delay_spread_symbols(response: Array, frequencies: Array, advances: 
 
 _LEFT_OUT = 0.01  # of the energy, by the window that gives the duration
 _LEFT_BEFORE = _LEFT_OUT * np.sin(np.linspace(0, np.pi / 2, 13)[1:-1]) ** 2  # the ways to split that
+_PULSE_REACH = 8  # over the bandwidth: the taper's pulse, with two sidelobes to either side
 _END = 1 / 8  # of the filter's span: either end, where the floor is read
 # A Gaussian response that fills more of the span passes enough of its tails for a floor to lose 5%.
 _ROOMY = 0.62
@@ -147,11 +148,11 @@ def _taper(bins: int) -> Array:
     return np.hanning(bins + 2)[1:-1]
 
 
-def _intensities(response: Array) -> Array:
-    """[snapshot, delay] over the transform's whole period, from W [snapshot, bin, output, input]."""
-    bins = response.shape[1]
-    tapered = response.transpose(0, 2, 3, 1) * _taper(bins).astype(response.real.dtype)
-    return total_power(np.fft.ifft(zero_padded(tapered, fft_size(2 * bins)), norm="ortho"), apart=1)
+def _intensities(response: Array, stride: int = 1) -> Array:
+    """[snapshot, delay] over one period, from every `stride`-th bin of W [snapshot, bin, output, input]."""
+    taper = _taper(response.shape[1])[::stride].astype(response.real.dtype)
+    tapered = response[:, ::stride].transpose(0, 2, 3, 1) * taper
+    return total_power(np.fft.ifft(zero_padded(tapered, fft_size(2 * len(taper))), norm="ortho"), apart=1)
 
 
 def impulse_durations_symbols(stack: Band) -> list[float | None]:
@@ -166,9 +167,11 @@ def impulse_durations_symbols(stack: Band) -> list[float | None]:
     weights = _taper(bins) ** 2
     if bins < _FEWEST_BINS or weights[~response[0].any(axis=(1, 2))].sum() > _LEFT_OUT / 10 * weights.sum():
         return [None] * snapshots
-    intensities = _intensities(response)
+    # A short filter needs fewer bins: its period has only to hold the taps and the taper's pulse.
+    stride = max(int(1 / (stack.impulse.shape[-1] / stack.fft_size + _PULSE_REACH / bins)), 1)
+    intensities = _intensities(response, stride)
     size = intensities.shape[1]
-    step, steps_per_tap = stack.fft_size / (stack.sps * size), size / stack.fft_size
+    steps_per_tap = size * stride / stack.fft_size
     span = max(round(stack.impulse.shape[-1] * steps_per_tap), 1)
     start, end = (size - span) // 2, max(round(_END * span), 1)
     if stack.taps is None:
@@ -188,7 +191,7 @@ def impulse_durations_symbols(stack: Band) -> list[float | None]:
     is_clear = (last - first < _ROOMY * span) & (floor_shares / draws**0.5 < _LEFT_OUT / 2)
     is_inside = (first > start + end / 2) & (last < start + span - end / 2)
     is_shown = is_inside & (is_clear | (floor_shares < _LEFT_OUT))
-    return known(np.where(is_shown, (last - first) * step, np.nan))
+    return known(np.where(is_shown, (last - first) / (steps_per_tap * stack.sps), np.nan))
 
 
 def _shortest_windows(shares: Array) -> tuple[Array, Array]:
