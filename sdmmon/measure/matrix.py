@@ -73,7 +73,8 @@ def measure_channel(dump: Dump, snr_db: float | None = None) -> ChannelModes:
         gains_db=_without_common_response(to_db(gains), is_square=band.is_square),
         input_shares=power(adjoint(left))[:, ::-1],
         delay_spread_symbols=_delay_spread(left @ right, measured, band),
-        impulse_duration_symbols=impulse_durations_symbols(band.pick(None))[0],
+        # Where a channel is zero it was measured so, and no filter ends.
+        impulse_duration_symbols=impulse_durations_symbols(band._replace(taps=None).pick(None))[0],
         snrs=None if snr_db is None else _mode_snrs(gains, snr_db, dump.placement or AT_RECEIVER),
     )
 

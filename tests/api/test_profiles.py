@@ -51,3 +51,18 @@ def test_taps_alone_give_an_impulse_response_and_no_gains(cli, dump, tmp_path):
     assert (refused.code, "no-sinr" in refused.err, (tmp_path / "gains.csv").exists()) == (1, True, False)
     assert cli("profile", "taps.npy", "--against", "delay").out.startswith("delay_symbols,intensity_db\n")
     assert cli("profile", "taps.npy", "-o", "taps.npy").code == 2
+
+
+@pytest.mark.parametrize(("key", "whose"), [("channel", "channel"), ("W", "taps")])
+def test_the_coupling_is_each_elements_power_below_the_strongest(key, whose, cli, tmp_path):
+    true_db = np.array([[0, -12, -30], [-20, -1, -9], [-15, -25, -3]])
+    delays = np.arange(9).reshape(3, 3) * np.fft.fftfreq(64)[:, None, None]
+    np.savez("link.npz", **{key: 7 * 10 ** (true_db / 20) * np.exp(2j * np.pi * delays)}, sps=1)
+    profile = sdmmon.profile("link.npz")
+    assert (profile.coupling_db, profile.coupling_of) == (pytest.approx(true_db, abs=1e-4), whose)
+    for name in ("coupling.csv", "coupling.parquet"):
+        assert cli("profile", "link.npz", "--against", "coupling", "-o", name).code == 0
+    table = np.genfromtxt(tmp_path / "coupling.csv", delimiter=",", names=True)
+    for each in (table, pq.read_table(tmp_path / "coupling.parquet").to_pydict()):
+        assert list(each[f"{whose}_output"]) == [0, 1, 2]
+        assert each["input_2_db"] == pytest.approx(true_db[:, 2], abs=1e-4)

@@ -130,6 +130,18 @@ def test_outputs_that_locked_in_another_order_are_pooled_in_the_first_ones(blind
     assert found.sinr_per_mode_db == pytest.approx(18 + LAUNCH_DB[orders[0]], abs=0.2)
 
 
+def test_each_modes_rates_follow_it_to_another_output():
+    rng, dumps = np.random.default_rng(0), []
+    for order, count in (([0, 1], 2048), ([1, 0], 6144)):
+        sent = qam(4, (count, 2), rng)
+        symbols = (sent + noise(sent.shape, rng) * [0.5, 0.1])[:, order]
+        dumps.append({"W": np.eye(2)[None], "symbols": symbols, "reference": sent})
+    first, second = map(sdmmon.estimate, dumps)
+    [found] = pooled(dumps)
+    assert found.ber_per_mode == pytest.approx([(first.ber_per_mode[0] + 3 * second.ber_per_mode[1]) / 4, 0])
+    assert found.gmi_per_mode_bits == pytest.approx([1.83, 2], abs=0.03)  # QPSK's capacity at 6 and 20 dB
+
+
 def test_scatter_between_equal_outputs_is_not_sorted_into_a_pattern():
     sinrs_db = 15 + np.random.default_rng(0).normal(0, 0.5, (60, 6))
     [found] = pooled([{"W": np.eye(6)[None], "sinr_db": each} for each in sinrs_db])

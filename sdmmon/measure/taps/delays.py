@@ -168,16 +168,17 @@ def impulse_durations_symbols(stack: Band) -> list[float | None]:
     if bins < _FEWEST_BINS or weights[~response[0].any(axis=(1, 2))].sum() > _LEFT_OUT / 10 * weights.sum():
         return [None] * snapshots
     # A short filter needs fewer bins: its period has only to hold the taps and the taper's pulse.
-    stride = max(int(1 / (stack.impulse.shape[-1] / stack.fft_size + _PULSE_REACH / bins)), 1)
+    taps = stack.span_symbols * stack.sps
+    stride = max(int(1 / (taps / stack.fft_size + _PULSE_REACH / bins)), 1)
     intensities = _intensities(response, stride)
     size = intensities.shape[1]
     steps_per_tap = size * stride / stack.fft_size
-    span = max(round(stack.impulse.shape[-1] * steps_per_tap), 1)
+    span = max(round(taps * steps_per_tap), 1)
     start, end = (size - span) // 2, max(round(_END * span), 1)
     if stack.taps is None:
         middle = round(centre_index(intensities[0]))
     else:
-        middle = round((stack.first_tap + stack.taps.shape[-1] / 2) * steps_per_tap)
+        middle = round((stack.first_tap + taps / 2) * steps_per_tap)
     intensities = np.roll(intensities, size // 2 - middle, axis=1)
 
     within = intensities[:, start : start + span]

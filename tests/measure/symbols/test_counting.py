@@ -87,6 +87,9 @@ def test_star_and_cross_have_the_rates_that_their_mappings_allow(name, sinr_db):
         return
     ber = np.bitwise_count(labels ^ scores.argmax(axis=2)).mean() / width
     assert (found.counted_ber, found.pre_fec_ber) == pytest.approx((ber, ber), rel=0.03)
+    bers = np.bitwise_count(labels ^ scores.argmax(axis=2)).mean(axis=0) / width
+    assert found.ber_per_mode == pytest.approx(bers, rel=0.03)
+    assert np.mean(found.gmi_per_mode_bits) == pytest.approx(found.gmi_bits)
     assert found.mi_bits - 0.15 < found.gmi_bits < found.mi_bits
     assert found.ngmi == pytest.approx(found.gmi_bits / width)
 
@@ -96,3 +99,18 @@ def test_nothing_is_counted_where_the_modes_formats_differ():
     sent = np.column_stack([qam(4, (4096,), rng), qam(16, (4096,), rng)])
     found = sdmmon.estimate(np.eye(2)[..., None], symbols=sent + noise(sent.shape, rng) / 10, reference=sent)
     assert (found.sinr_db, found.modulation, found.counted_ber) == (pytest.approx(20, abs=0.1), None, None)
+
+
+@pytest.mark.parametrize("holes", [False, True])
+def test_each_output_has_its_own_rates_whatever_the_references_order(holes):
+    rng = np.random.default_rng(0)
+    dump = awgn_dump(16, 15, rng, count=8192)
+    dump["symbols"][:, 0] += 0.2 * noise((8192,), rng)
+    known = np.arange(8192)[:, None] >= np.multiply([300, 40], holes)
+    found = sdmmon.estimate(dump | {"reference": (dump["reference"] * known)[:, ::-1]})
+    for mode in range(2):
+        ber, gmi_bits, _ = by_the_book(
+            {key: dump[key][known[:, mode], mode] for key in ("symbols", "reference")}, 16
+        )
+        assert found.ber_per_mode[mode] == pytest.approx(ber, rel=0.08)
+        assert found.gmi_per_mode_bits[mode] == pytest.approx(gmi_bits, abs=0.02)
