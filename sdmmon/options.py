@@ -85,7 +85,8 @@ def check_limits(values: Any, spell: Callable[[str], str] = str) -> None:
             raise UsageError(f"{spell(name)} must be {' or '.join(declared.choices)}, not {value!r}.")
 
 
-_HEADINGS = ("Method", "What the dump lacks", "Labels", "Where the noise enters", "How to read the file")
+READING = "How to read the file"
+_HEADINGS = ("Method", "What the dump lacks", "Labels", "Where the noise enters", READING)
 _method, _lacking, _labels, _noise, _format = (partial(option, heading=each) for each in _HEADINGS)
 
 IN_LINE_SHARE = "The share of the line's noise that amplifiers add along the fibre."

@@ -27,7 +27,8 @@ _output = partial(Option, PATH, short="-o")
 _series, _loop = partial(Option, heading="Series"), partial(Option, heading="Loop")
 
 _OUTPUT = _output("FILE", "Write here, in the format that the suffix names.")
-_FORMAT = Option(TEXT, "NAME", "table, jsonl, csv or parquet. [default: table]")
+_FORMAT = Option(TEXT, "NAME", "table, jsonl, json, csv or parquet. [default: table]")
+_FIELDS = Option(REPEATED, "NAME,...", "Write only these fields and labels, in this order.")
 _JOBS = Option(WHOLE, "N", "Worker processes. [default: all cores]", short="-j")
 _POOL_BY = Option(REPEATED, "LABEL", "Average the captures that share this label; may be repeated.")
 _SNAPSHOT = Option(WHOLE, "N", "Which of a series, from 0; -1 is the last.", -1)
@@ -42,8 +43,10 @@ _CRITERIA = {
 
 ON_DUMPS = {
     "estimate": {
-        "format": Option(TEXT, "NAME", "table, jsonl, csv, parquet or prometheus. [default: table]"),
+        "format": Option(TEXT, "NAME", "table, jsonl, json, csv, parquet or prometheus. [default: table]"),
+        "fields": _FIELDS,
         "output": _OUTPUT,
+        "verbose": Option(SWITCH, "", "Show every figure, not only those that stand out.", False, short="-v"),
         "pool": Option(SWITCH, "", "Average each link's captures into one record.", False),
         "pool_by": _POOL_BY,
         "files_from": Option(FILE, "FILE|-", "Read more names from a list, split by newlines or NULs."),
@@ -77,7 +80,8 @@ ON_DUMPS = {
     "trend": {
         **_CRITERIA,
         "plot": Option(PATH, "FILE", "Draw all links, into a .png, .svg or .pdf file."),
-        "format": Option(TEXT, "NAME", "table, jsonl, csv, parquet or prometheus. [default: table]"),
+        "format": Option(TEXT, "NAME", "table, jsonl, json, csv, parquet or prometheus. [default: table]"),
+        "fields": _FIELDS,
         "output": _OUTPUT,
         "jobs": _JOBS,
         "scheduler": Option(TEXT, "ADDRESS", "Run on this Dask scheduler."),
@@ -112,6 +116,7 @@ ON_THE_MODEL = {
         "transmitter_snr_db": Option(NUMBER, "DB", "The transmitter's own SNR."),
         "upstream_noise_share": Option(NUMBER, "0..1", UPSTREAM_NOISE_SHARE),
         "format": _FORMAT,
+        "fields": _FIELDS,
         "output": _OUTPUT,
     },
     "predict": {  # Each number is a text, as it may be a list or a range. In a sweep the last runs fastest.
@@ -130,6 +135,7 @@ ON_THE_MODEL = {
         "max_capacity_loss": Option(TEXT, "0..1", "In place of --spans: find the reach at this loss."),
         "modulation": Option(TEXT, "NAME", f"{MODULATIONS}, for BER and MI."),
         "format": _FORMAT,
+        "fields": _FIELDS,
         "output": _OUTPUT,
     },
     "simulate": {

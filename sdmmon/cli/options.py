@@ -12,7 +12,7 @@ from typer.core import TyperCommand
 
 from sdmmon.arguments import flag
 from sdmmon.cli.inputs import refuse_overwriting
-from sdmmon.options import CONFIG, OPTIONS, Option
+from sdmmon.options import CONFIG, OPTIONS, READING, Option
 
 Function = Callable[..., None]
 
@@ -99,4 +99,7 @@ class Command(TyperCommand):
         for heading, records in sections.items():
             if records:
                 with formatter.section(heading):
-                    formatter.write_dl(records)
+                    if heading == READING and self.name != "estimate":
+                        formatter.write_text("As for estimate: sdmmon estimate --help lists those options.")
+                    else:
+                        formatter.write_dl(records)

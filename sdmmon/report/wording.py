@@ -1,5 +1,6 @@
 """What the terminal and the plots say: each warning code's sentence, and the phrases that they share."""
 
+import math
 from typing import TYPE_CHECKING
 
 from sdmmon.estimators.finding import WRONG_ANSWER_DB
@@ -220,3 +221,28 @@ def _change_text(trend: "Trend") -> str:
     amounts = ", ".join(f"{name} {size:+.1f} dB" for name, size in sizes.items() if size is not None)
     unknown = "" if trend.cause else ", cause unknown" + " without taps" * (trend.sigma_mdg_db is None)
     return f"{what}: {amounts}{unknown}"
+
+
+# What a record's own error leaves room for, in each of the transceiver's figures.
+_INPUT_GAINS_DB = 0.5  # rms
+_LAUNCH_DB = 0.2
+_SKEW_SYMBOLS = 0.015
+_IMAGE_LOSS_DB = 0.1  # the SNR's usual reach
+
+
+def standing_out(estimate: Estimate) -> set[str]:
+    """The transceiver's fields that lie beyond their error: for a list, by three standard deviations."""
+    # The fibre's own MDG leaves a share on each mode, which averages out over the band.
+    draws = ((estimate.modes or 1) + 1) * (estimate.independent_bins or math.inf)
+    launch_db = math.hypot(_LAUNCH_DB, (estimate.sigma_mdg_db or 0) / math.sqrt(draws))
+    skew = math.hypot(
+        _SKEW_SYMBOLS, (estimate.evm_percent or 0) / 100 / math.sqrt(estimate.symbol_count or 1)
+    )
+    inputs_db = estimate.input_gains_db or (0,)
+    ratios = {
+        "launch_gains_db": max(map(abs, estimate.launch_gains_db or (0,))) / (3 * launch_db),
+        "transmitter_skew_symbols": max(map(abs, estimate.transmitter_skew_symbols or (0,))) / (3 * skew),
+        "iq_image_loss_db": (estimate.iq_image_loss_db or 0) / _IMAGE_LOSS_DB,
+        "input_gains_db": math.hypot(*inputs_db) / math.sqrt(len(inputs_db)) / _INPUT_GAINS_DB,
+    }
+    return {name for name, ratio in ratios.items() if ratio > 1}

@@ -32,3 +32,10 @@ def test_the_terminal_names_the_weak_mode_and_the_skewed_one(capsys):
     assert "Weakest launch -3.00 dB mode 1; each +1.0 -3.0 +2.0 dB" in text
     assert "Transmitter skew -0.150 symbols, on mode 2" in text
     assert "IQ image loss 1.86 dB" in text
+
+
+def test_a_healthy_dump_shows_only_what_stands_out_and_verbose_shows_all(cli):
+    brief, whole = (cli("estimate", SAMPLES / "taps.npz", *flags).out for flags in ([], ["--verbose"]))
+    for label in ("Weakest launch", "Transmitter skew", "IQ image loss", "Input gains", "Expected BER"):
+        assert (label in brief, label in whole) == (False, True)
+    assert "Expected BER" in cli("estimate", AMPLIFIED, "--sinr-db", 14.5).out

@@ -39,7 +39,9 @@ def command(
     ] = None,
     *,
     format: str | None,
+    fields: list[str] | None,
     output: Path | None,
+    verbose: bool,
     pool: bool,
     pool_by: list[str] | None,
     files_from: str | None,
@@ -78,7 +80,7 @@ def command(
         closing(batch),
         closing(_reported(batch, statuses, with_bar=with_bar)) as estimates,
     ):
-        sdmmon.write_records(estimates, output, format=format)
+        sdmmon.write_records(estimates, output, format=format, fields=fields, verbose=verbose)
     raise Exit(1 if statuses["error"] else 0)
 
 

@@ -38,6 +38,7 @@ def command(
     sinr_db: float | None,
     sigma_mmse_db: float | None,
     format: str | None,
+    fields: list[str] | None,
     output: Path | None,
     **options: Any,
 ) -> None:
@@ -47,7 +48,9 @@ def command(
     records = sdmmon.invert_records(rows, modes, **options)
     statuses: Counter[str] = Counter()
     with quiet_on_closed_pipe():
-        sdmmon.write_records(_reported(records, statuses), output, format=format, kind=sdmmon.Inversion)
+        sdmmon.write_records(
+            _reported(records, statuses), output, format=format, fields=fields, kind=sdmmon.Inversion
+        )
     raise Exit(1 if statuses["error"] else 0)
 
 

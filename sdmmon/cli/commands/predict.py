@@ -28,6 +28,7 @@ def command(
     *,
     modulation: str | None,
     format: str | None,
+    fields: list[str] | None,
     output: Path | None,
     **texts: str | None,
 ) -> None:
@@ -43,4 +44,4 @@ def command(
     if any(link.spans and link.sigma_mdg_db > 10 for link in predictions):
         tell("Note: past a σ_mdg of 10 dB, the rule that adds up the spans' MDG is only approximate.")
     with quiet_on_closed_pipe():
-        sdmmon.write_records(predictions, output, format=format, kind=sdmmon.Prediction)
+        sdmmon.write_records(predictions, output, format=format, fields=fields, kind=sdmmon.Prediction)

@@ -37,6 +37,7 @@ def command(
     since: str | None,
     plot: Path | None,
     format: str | None,
+    fields: list[str] | None,
     output: Path | None,
     jobs: int | None,
     scheduler: str | None,
@@ -66,5 +67,5 @@ def command(
     for error in (errors := [each.error for each in trends if each.error]):
         tell(f"Error: {error}")
     with quiet_on_closed_pipe():
-        sdmmon.write_records(trends, output, format=format, kind=sdmmon.Trend)
+        sdmmon.write_records(trends, output, format=format, fields=fields, kind=sdmmon.Trend)
     raise Exit(1 if errors else 0)

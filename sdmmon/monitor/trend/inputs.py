@@ -53,7 +53,7 @@ def read_log(
     head = _head(source)
     stream = io.BytesIO(head)
     if signatures.is_parquet(stream):
-        if stored_kind(source) is not None:
+        if stored_kind(source) == "estimate":
             return (_from_fields(columns, name) for columns in read_columns(source, _FIELDS))
     elif (
         not head

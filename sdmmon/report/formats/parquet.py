@@ -78,7 +78,9 @@ def label_types(records: Iterable[Record], known: Mapping[str, type]) -> dict[st
 def _label_columns(records: list[Record], kind: type[Record], known: Mapping[str, type]) -> dict[str, Any]:
     """The columns of a user's table keep their type, where Arrow finds one for all their values."""
     columns = {name: _ARROW_TYPES[type_] for name, type_ in label_types(records, known).items()}
-    for name in columns if kind is not Estimate else ():
+    declared = getattr(kind, "declared_types", {})
+    columns |= {name: _ARROW_TYPES[declared[name]] for name in columns if name in declared}
+    for name in [name for name in columns if name not in declared and kind is not Estimate]:
         try:
             columns[name] = pa.array([labels_of(record).get(name) for record in records]).type
             pq.write_table(pa.schema({name: columns[name]}).empty_table(), pa.MockOutputStream())

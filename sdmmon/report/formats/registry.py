@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from importlib import import_module
 from itertools import chain, islice
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from sdmmon.errors import UsageError
 from sdmmon.files import DUMP_SUFFIXES, atomic_write
@@ -23,18 +23,20 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    "table": Format((".txt",), "formats.registry", "_write_table"),
+    "table": Format((".txt",), "", ""),
     "jsonl": Format((".jsonl", ".ndjson", ".json"), "formats.text", "write_jsonl"),
+    "json": Format((), "formats.text", "write_json"),  # .json files held lines before there was this
     "csv": Format((".csv",), "formats.text", "write_csv"),
     "parquet": Format((".parquet", ".pq"), "formats.parquet", "write_parquet"),
     "prometheus": Format((".prom",), "formats.prometheus", "write_prometheus"),
 }
-# The table format has a writer for each kind of record: its module in `terminal`, and its name.
+# The table format has a writer for each kind of record: its module in `report`, and its name.
 _TABLES = {
-    "Estimate": ("estimates", "write_estimates"),
-    "Inversion": ("tables", "show_inversions"),
-    "Prediction": ("tables", "write_predictions"),
-    "Trend": ("trends", "write_trends"),
+    "Estimate": ("terminal.estimates", "write_estimates"),
+    "Inversion": ("terminal.tables", "show_inversions"),
+    "Prediction": ("terminal.tables", "write_predictions"),
+    "Trend": ("terminal.trends", "write_trends"),
+    "Selection": ("formats.selection", "write_table"),
 }
 
 
@@ -44,22 +46,40 @@ def write_records(
     *,
     format: str | None = None,
     kind: type[Record] | None = None,
+    fields: str | Sequence[str] | None = None,
+    verbose: bool = False,
 ) -> None:
     """Stream records to standard output, or to a file that appears only once it is complete.
 
     The format is the one named, else what the file's suffix says, else the table. The `kind` of record is
-    the first one's; state it for the columns of a file that may have none.
+    the first one's; state it for the columns of a file that may have none. `fields` chooses the columns, and
+    `verbose` has the table show all of a lone estimate.
     """
     path = None if output is None or str(output) == "-" else Path(output)
-    chosen = FORMATS[_choose(format, path)]
-    writer = getattr(import_module(f"sdmmon.report.{chosen.module}"), chosen.writer)
+    name = _choose(format, path)
+    if fields and name == "prometheus":
+        raise UsageError("Prometheus's metrics are fixed. Leave out --fields, or choose another --format.")
+
+    def write(stream: BinaryIO) -> None:
+        chosen, chosen_kind = _with_kind(records, kind)
+        if fields:
+            from sdmmon.report.formats.selection import select
+
+            chosen, chosen_kind = select(chosen, chosen_kind, fields)
+        if name != "table":
+            _writer(*FORMATS[name][1:])(chosen, chosen_kind, stream)
+        elif verbose and chosen_kind is Estimate:
+            _writer(*_TABLES["Estimate"])(chosen, stream, verbose=True)
+        else:
+            _writer(*_TABLES[chosen_kind.__name__])(chosen, stream)
+
     if path is None:
         sys.stdout.flush()
-        writer(*_with_kind(records, kind), sys.stdout.buffer)
+        write(sys.stdout.buffer)
         sys.stdout.buffer.flush()
     else:
         with atomic_write(path) as stream:
-            writer(*_with_kind(records, kind), stream)
+            write(stream)
 
 
 def _with_kind(records: Iterable[Record], kind: type[Record] | None) -> tuple[Iterable[Record], type[Record]]:
@@ -70,9 +90,8 @@ def _with_kind(records: Iterable[Record], kind: type[Record] | None) -> tuple[It
     return whole, type(first[0]) if first else kind or Estimate
 
 
-def _write_table(records: Iterable[Record], kind: type[Record], stream: BinaryIO) -> None:
-    module, writer = _TABLES[kind.__name__]
-    getattr(import_module(f"sdmmon.report.terminal.{module}"), writer)(records, stream)
+def _writer(module: str, name: str) -> Any:
+    return getattr(import_module(f"sdmmon.report.{module}"), name)
 
 
 def _choose(name: str | None, path: Path | None) -> str:

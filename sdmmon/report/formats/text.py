@@ -1,4 +1,4 @@
-"""JSON Lines and CSV. Both pass each record on as soon as it exists."""
+"""JSON Lines, JSON and CSV. All pass each record on as soon as it exists."""
 
 import csv
 import io
@@ -21,6 +21,15 @@ def write_jsonl(records: Iterable[Record], kind: type[Record], stream: BinaryIO)
     for record in records:
         stream.write(_json(as_row(record)).encode() + b"\n")
         stream.flush()
+
+
+def write_json(records: Iterable[Record], kind: type[Record], stream: BinaryIO) -> None:
+    """One array, with an object on each line."""
+    opening = b"[\n"
+    for record in records:
+        stream.write(opening + _json(as_row(record)).encode())
+        opening = b",\n"
+    stream.write(b"\n]\n" if opening == b",\n" else b"[]\n")
 
 
 def write_csv(records: Iterable[Record], kind: type[Record], stream: BinaryIO) -> None:

@@ -4,6 +4,8 @@ The two figures come first, then the panels that show the link itself, then thos
 """
 
 import math
+from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,12 +23,12 @@ from sdmmon.pipeline.estimate import DECLARATIONS, Estimate
 from sdmmon.pipeline.profile import Profile
 from sdmmon.report.plots.common import MDG_COLOUR, NOISE_COLOUR
 from sdmmon.report.schema import printable
-from sdmmon.report.wording import loss_cause, noise_origin
+from sdmmon.report.wording import loss_cause, noise_origin, standing_out
 from sdmmon.theory.gains import gain_density, mean_gain_db
 from sdmmon.theory.mmse import observe_link
 from sdmmon.theory.placement import AT_RECEIVER, Placement
 
-_UPSTREAM_COLOUR = "#56B4E9"
+_PANELS_PER_ROW = 3
 _LONGEST_NAME = 40
 _INTENSITY_RANGE_DB = 50
 _LAUNCH_RANGE_DB = 2
@@ -36,27 +38,42 @@ _MAX_CONSTELLATIONS = 12
 
 
 def dump_figure(profile: Profile, measurement: Measurement, finding: Finding, table: Table) -> Figure:
-    """The error's causes, the link's curves, the transmitter, then the evidence."""
-    estimate = profile.estimate
+    """The error's causes, the link's curves, the transmitter's faults, then the evidence.
+
+    A panel that has nothing to show is left out.
+    """
+    estimate, faults = profile.estimate, standing_out(profile.estimate)
     placement = finding.noise.placement if finding.noise else AT_RECEIVER
-    is_modelled = measurement.dump.is_square_mmse
-    heights = [1.6, 2.9, *([2.0] if estimate.launch_gains_db else []), 2.9, 3.4]
-    figure = Figure(figsize=(11, sum(heights) + 0.7), layout="constrained")
-    rows = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)
-    top, curves, *transmitter, upper, lower = rows.ravel()
-    if transmitter:
-        _draw_transmitter(transmitter[0], estimate)
+    is_modelled, has_bins = measurement.dump.is_square_mmse, len(profile.frequency) > 1
+    symbols = measurement.outputs.aligned.symbols if measurement.outputs else None
+    panels: list[tuple[object, Callable[[SubFigure], None]]] = [
+        (len(profile.frequency), lambda panel: _draw_gains(panel.subplots(), profile)),
+        (has_bins, lambda panel: _draw_snr(panel.subplots(), profile)),
+        (
+            len(profile.delay_symbols) > 1,
+            lambda panel: _draw_response(panel.subplots(), profile, "The equalizer's impulse response"),
+        ),
+        ("launch_gains_db" in faults, lambda panel: _draw_launch(panel.subplots(), estimate)),
+        ("transmitter_skew_symbols" in faults, lambda panel: _draw_skew(panel.subplots(), estimate)),
+        (measurement.spectrum.band.fft_size > 1, lambda panel: _eigenvalues(panel.subplots(), measurement)),
+        (
+            True,
+            lambda panel: _histogram(
+                panel.subplots(), measurement.spectrum, estimate, placement if is_modelled else None
+            ),
+        ),
+        (symbols is not None, lambda panel: _constellations(panel, cast("Array", symbols), estimate)),
+        (is_modelled, lambda panel: _map(panel.subplots(), table, finding, estimate)),
+    ]
+    draws = [draw for is_shown, draw in panels if is_shown]
+    rows = np.array_split(np.arange(len(draws)), math.ceil(len(draws) / _PANELS_PER_ROW))
+    heights = [0.7 if estimate.snr_db is None else 1.6, *[3.3] * len(rows)]
+    figure = Figure(figsize=(11, sum(heights)), layout="constrained")
+    top, *strips = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).ravel()
     _draw_causes(top.subplots(), estimate)
-    _draw_curves(curves, profile)
-    over_frequency, histogram = upper.subplots(1, 2)
-    _eigenvalues(over_frequency, measurement)
-    _histogram(histogram, measurement.spectrum, estimate, placement if is_modelled else None)
-    left, right = lower.subfigures(1, 2)
-    _constellations(left, measurement.outputs.aligned.symbols if measurement.outputs else None, estimate)
-    if is_modelled:
-        _map(right.subplots(), table, finding, estimate)
-    else:
-        right.text(0.5, 0.5, "The table is for square MMSE equalizers only.", ha="center")
+    for strip, row in zip(strips, rows, strict=True):
+        for panel, index in zip(strip.subfigures(1, len(row), squeeze=False).ravel(), row, strict=True):
+            draws[index](panel)
     return figure
 
 
@@ -106,12 +123,9 @@ def _draw_causes(axes: Axes, estimate: Estimate) -> None:
 
 
 def _bar(axes: Axes, estimate: Estimate, noise: float) -> None:
+    """The noise is not split: the fit tells how much MDG it has crossed, not where each part enters."""
     share, grounds = estimate.upstream_noise_share, estimate.noise_placement or "assumed"
-    upstream = noise * (share or 0)
-    if upstream >= 0.005:
-        axes.barh(0, upstream, color=_UPSTREAM_COLOUR, label=f"upstream noise: {upstream:.0%} of the error")
-    name = "noise" if share is None else "noise at the receiver"
-    axes.barh(0, noise - upstream, left=upstream, color=NOISE_COLOUR, label=f"{name}: {noise - upstream:.0%}")
+    axes.barh(0, noise, color=NOISE_COLOUR, label=f"noise: {noise:.0%}")
     mdg = f"{loss_cause(estimate)}: {1 - noise:.0%}, which costs {estimate.effective_snr_loss_db:.1f} dB"
     axes.barh(0, 1 - noise, left=noise, color=MDG_COLOUR, label=mdg)
     axes.set(xlim=(0, 1), ylim=(-2.4, 0.5))
@@ -127,15 +141,10 @@ def _bar(axes: Axes, estimate: Estimate, noise: float) -> None:
     )
 
 
-def _draw_curves(panel: SubFigure, profile: Profile) -> None:
-    """Gains and SNR against frequency, and the equalizer's impulse response."""
-    gains, snr, response = panel.subplots(1, 3)
-    _draw_gains(gains, profile)
-    if len(profile.frequency):
-        snr.plot(profile.frequency, profile.snr_db, color=NOISE_COLOUR, marker=_marker(profile.frequency))
-        snr.set_ylim(profile.snr_db.min() - 1, profile.snr_db.max() + 1)
-    snr.set(title="SNR", xlabel="Frequency (symbol rates)", ylabel="dB")
-    _draw_response(response, profile, "The equalizer's impulse response")
+def _draw_snr(axes: Axes, profile: Profile) -> None:
+    axes.plot(profile.frequency, profile.snr_db, color=NOISE_COLOUR)
+    axes.set_ylim(profile.snr_db.min() - 1, profile.snr_db.max() + 1)
+    axes.set(title="SNR", xlabel="Frequency (symbol rates)", ylabel="dB")
 
 
 def _draw_gains(axes: Axes, profile: Profile) -> None:
@@ -152,17 +161,10 @@ def _draw_response(axes: Axes, profile: Profile, title: str) -> None:
     axes.set(title=title, xlabel="Delay (symbols)", ylabel="Intensity (dB)", ylim=(-_INTENSITY_RANGE_DB, 3))
 
 
-def _draw_transmitter(panel: SubFigure, estimate: Estimate) -> None:
-    """Which mode is launched weak, and which has IQ skew."""
-    launch, skew = panel.subplots(1, 2)
-    _draw_launch(launch, estimate)
-    title = DECLARATIONS["transmitter_skew_symbols"].label
-    if estimate.iq_image_loss_db is not None:
-        title += f"; IQ images cost {estimate.iq_image_loss_db:z.2f} dB of SNR"
-    _bars(skew, estimate.transmitter_skew_symbols or (), _SKEW_RANGE_SYMBOLS)
-    skew.set(title=title, ylabel="Q's delay (symbols)")
-    if estimate.transmitter_skew_symbols is None:
-        skew.text(0.5, 0.6, "It takes a reference to tell.", ha="center", transform=skew.transAxes)
+def _draw_skew(axes: Axes, estimate: Estimate) -> None:
+    _bars(axes, estimate.transmitter_skew_symbols or (), _SKEW_RANGE_SYMBOLS)
+    title = f"Transmitter skew: IQ images cost {estimate.iq_image_loss_db or 0:z.2f} dB"
+    axes.set(title=title, ylabel="Q's delay (symbols)")
 
 
 def _draw_launch(axes: Axes, estimate: Estimate) -> None:
@@ -246,10 +248,7 @@ def _histogram(axes: Axes, spectrum: TapSpectrum, estimate: Estimate, placement:
     axes.legend()
 
 
-def _constellations(panel: SubFigure, symbols: Array | None, estimate: Estimate) -> None:
-    if symbols is None:
-        panel.text(0.5, 0.5, "The dump holds no symbols.", ha="center")
-        return
+def _constellations(panel: SubFigure, symbols: Array, estimate: Estimate) -> None:
     shown = unit_power(middle(symbols, 16_384)[:, :_MAX_CONSTELLATIONS]).T
     columns = math.ceil(len(shown) ** 0.5)
     panel.suptitle("Outputs" if len(shown) == estimate.modes else f"The first {len(shown)} outputs")
@@ -287,11 +286,11 @@ def _map(axes: Axes, table: Table, finding: Finding, estimate: Estimate) -> None
             color="black",
             fillstyle="none",
             markersize=9,
-            label="corrected for its noise",
+            label="with all its noise at the receiver",
         )
     axes.set(
-        title="The table's map",
+        title="From SINR and σ_mmse to SNR and σ_mdg",
         xlabel=DECLARATIONS["sigma_mmse_db"].title,
         ylabel=DECLARATIONS["sinr_db"].title,
     )
-    axes.legend(loc="upper right")
+    axes.legend(loc="upper right", fontsize=9)

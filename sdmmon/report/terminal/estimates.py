@@ -3,8 +3,9 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import chain, islice
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from rich.table import Table
 from rich.text import Text
@@ -12,7 +13,7 @@ from rich.text import Text
 from sdmmon.pipeline.estimate import DECLARATIONS, Estimate, measured_share
 from sdmmon.report.schema import iso_time, label_text, printable
 from sdmmon.report.terminal.printing import STATUS_STYLES, grid, number, plain, show
-from sdmmon.report.wording import MDG, WARNINGS, loss_cause, noise_origin
+from sdmmon.report.wording import MDG, WARNINGS, loss_cause, noise_origin, standing_out
 from sdmmon.theory.rates import Rates
 
 Line = tuple[str, str, str]
@@ -42,17 +43,26 @@ _LISTED_GAINS = 12
 _ERRORS_FOR_95 = 3  # with none counted, a mean of 3 errors or more is ruled out at 95%
 _ANSWERERS = {"table": "the table", "fit": "the fit of taps and symbols"}
 _COLUMNS = ("snr_db", "sigma_mdg_db", "sinr_db", "sigma_mmse_db", "capacity_loss")
+_TRANSCEIVER = {"launch_gains_db", "transmitter_skew_symbols", "iq_image_loss_db", "input_gains_db"}
 _LEAST_WIDTH = 8
 
 
-def write_estimates(estimates: Iterable[Estimate], stream: BinaryIO) -> None:
+def write_estimates(estimates: Iterable[Estimate], stream: BinaryIO, *, verbose: bool = False) -> None:
     """A lone one in full, several as rows. Only the first waits, until it is clear whether more follow."""
     remaining = iter(estimates)
     match list(islice(remaining, 2)):
         case [estimate]:
-            show_estimate(estimate, stream)
+            show_estimate(estimate if verbose else _essentials(estimate), stream)
         case first:
             show_rows(chain(first, remaining), stream)
+
+
+def _essentials(estimate: Estimate) -> Estimate:
+    """Without the transceiver's figures that are within their error, or rates that were counted."""
+    hidden = _TRANSCEIVER - standing_out(estimate)
+    if estimate.counted_bits:
+        hidden |= {"pre_fec_ber", "mi_bits"}
+    return replace(estimate, **dict[str, Any].fromkeys(hidden))
 
 
 def show_estimate(estimate: Estimate, stream: BinaryIO) -> None:
@@ -230,7 +240,7 @@ def _measured_rows(estimate: Estimate) -> list[Line]:
         count = f"{estimate.symbol_count:,} symbols, " if estimate.symbol_count else ""
         sinr_note = f"{count}{_SINR_SOURCES[estimate.sinr_source]}; EVM {estimate.evm_percent:.1f}%"
     if estimate.independent_bins is not None:
-        bins_note = f"from the taps; independent bins ≈ {estimate.independent_bins:.0f}"
+        bins_note = f"from the taps, over about {estimate.independent_bins:.0f} coherence bandwidths"
     return _known(estimate, sinr_db=sinr_note, sigma_mmse_db=bins_note)
 
 
