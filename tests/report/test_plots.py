@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sdmmon
-from tests.support import SAMPLES, gue_gains, wiener_dump
+from tests.support import SAMPLES, exact_link, gue_gains, wiener_dump
 
 HOSTILE = '_=cmd|[bold red]x[/]\x1b[2J\n"\\:smile:$_{$\udcff'
 
@@ -28,7 +28,7 @@ def test_records_are_drawn_over_time(dump, stored, suffix, magic, tmp_path):
 @pytest.mark.parametrize(
     ("without", "texts"),
     [
-        (None, ["MDG: 68%, which costs 5.0 dB", "Launch gains", "IQ images cost"]),
+        (None, ["MDG: 68%, which costs 5.0 dB", "noise: 32%", "Outputs"]),
         ("symbols", ["Warning: no-sinr"]),
     ],
 )
@@ -65,3 +65,9 @@ def test_a_sweep_gives_one_law_from_its_dumps_and_from_their_records(cli):
     assert cli("plot", "records.jsonl", *plot).out == result.out
     mistyped = cli("plot", "records.jsonl", "--against", "mk", "-o", "loop.svg")
     assert (mistyped.code, "Their labels are km." in mistyped.err) == (2, True)
+
+
+@pytest.mark.parametrize("faults", [{}, {"launch_loss_db": 5, "transmitter_skew_symbols": 0.15}])
+def test_the_transmitters_panels_come_only_with_its_faults(faults, tmp_path):
+    picture = drawn(exact_link(modes=4, sigma_mdg_db=1, symbols=4096, **faults), tmp_path)
+    assert ["Launch gains" in picture, "IQ images cost" in picture] == [bool(faults)] * 2

@@ -38,4 +38,4 @@ def test_a_healthy_dump_shows_only_what_stands_out_and_verbose_shows_all(cli):
     brief, whole = (cli("estimate", SAMPLES / "taps.npz", *flags).out for flags in ([], ["--verbose"]))
     for label in ("Weakest launch", "Transmitter skew", "IQ image loss", "Input gains", "Expected BER"):
         assert (label in brief, label in whole) == (False, True)
-    assert "Expected BER" in cli("estimate", AMPLIFIED, "--sinr-db", 14.5).out
+    assert "Expected BER" in cli("estimate", AMPLIFIED, "--sinr-db", 14.5, "--modulation", "16qam").out

@@ -284,7 +284,7 @@ def _sizes(figures: _Figures, model: LinkModel | None, change: Change, least_db:
             "sigma_mdg_change_db": moved.sigma_mdg_db,
         }
     lone = figures.lone_mode(change)
-    if lone and abs(lone[1]) >= least_db and fields.get("cause") in (None, "noise"):
+    if lone and abs(lone[1]) >= least_db and abs(fields.get("sigma_mdg_change_db", 0)) < least_db:
         fields |= {"cause": "mode", "mode": lone[0], "mode_change_db": lone[1]}
     return fields
 

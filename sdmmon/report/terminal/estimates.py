@@ -258,6 +258,9 @@ def _channel_rows(estimate: Estimate) -> list[Line]:
         rows.append(
             _line("delay_spread_symbols", factor * delay, f" rms{in_ps}", "DGD" if two_modes else None)
         )
+    if (duration := estimate.impulse_duration_symbols) is not None:
+        in_ps = "" if estimate.impulse_duration_ps is None else f", or {estimate.impulse_duration_ps:.0f} ps"
+        rows.append(_line("impulse_duration_symbols", duration, f"{in_ps}, for 99% of its energy"))
     return rows
 
 
@@ -318,4 +321,6 @@ def _counted_rows(estimate: Estimate) -> list[Line]:
         errors = round(estimate.counted_ber * estimate.counted_bits)
         q_factor = "" if estimate.q_factor_db is None else f"; Q {estimate.q_factor_db:.2f} dB"
         rows.append(_line("counted_ber", estimate.counted_ber, f"counted: {errors:,} wrong {bits}{q_factor}"))
-    return rows + _known(estimate, gmi_bits=f"counted; NGMI {estimate.ngmi:.3f}")
+    each = estimate.gmi_per_mode_bits
+    modes = f"; modes from {min(each):.2f} to {max(each):.2f}" if each else ""
+    return rows + _known(estimate, gmi_bits=f"counted; NGMI {estimate.ngmi:.3f}{modes}")

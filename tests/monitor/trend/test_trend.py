@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from scipy.special import erfc
 
 import sdmmon
-from tests.support import exact_link
+from tests.support import SAMPLES, exact_link
 
 START = datetime(2026, 3, 1, tzinfo=UTC)
 DAYS = np.arange(240) / 8
@@ -189,3 +189,8 @@ def test_logs_without_a_links_name_stay_apart(tmp_path):
         (tmp_path / f"{name}.csv").write_bytes(table(level_db + wander(0), "time,note,esnr"))
     found = sdmmon.trend(tmp_path)
     assert [(each.link[-5:], round(each.sinr_db)) for each in found] == [("a.csv", 15), ("b.csv", 12)]
+
+
+def test_the_sample_fleet_tells_the_stories_that_it_was_made_with():
+    causes = {each.link: each.cause for each in sdmmon.trend(SAMPLES / "fleet.parquet") if each.cause}
+    assert causes == {"coast": "mdg", "harbour": "noise", "metro": "mode"}
