@@ -28,6 +28,7 @@ benchmarks: .venv/.dev
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.fold
+	$(BIN)/python -m benchmarks.outage
 	$(BIN)/python -m benchmarks.trend
 	$(BIN)/python -m benchmarks.speed
 
