@@ -21,7 +21,7 @@ _EXPORTS = {
     "pipeline.estimate": "Estimate",
     "pipeline.inversion": "Inversion",
     "pipeline.profile": "Profile",
-    "pipeline.sweep": "Sweep",
+    "pipeline.sweep": "Fit Sweep",
     "pipeline.trend": "Trend",
     "estimators.table": "Table build_table load_table save_table",
     "monitor.watch.history": "read_history",
@@ -66,6 +66,7 @@ if TYPE_CHECKING:
     from sdmmon.pipeline.estimate import Estimate as Estimate
     from sdmmon.pipeline.inversion import Inversion as Inversion
     from sdmmon.pipeline.profile import Profile as Profile
+    from sdmmon.pipeline.sweep import Fit as Fit
     from sdmmon.pipeline.sweep import Sweep as Sweep
     from sdmmon.pipeline.trend import Trend as Trend
     from sdmmon.report.formats.profile_file import write_profile as write_profile

@@ -97,8 +97,15 @@ ON_DUMPS = {
         "output": _output("FILE", "A .png, .svg or .pdf file.", MISSING),
         "snapshot": _SNAPSHOT,
         "against": Option(
-            TEXT, "NAME", "Draw SNR and σ_mdg against this label. A distance gives the MDG per span."
+            TEXT,
+            "NAME",
+            "A label to sweep; a distance gives the MDG per span. Or delay, for impulse responses, or coupling.",
         ),
+        "fields": Option(
+            REPEATED, "NAME,...", "Draw these numeric fields, for a paper. [default: SNR and σ_mdg]"
+        ),
+        "fits": Option(PATH, "FILE", "Also write the sweep's fits here, as records."),
+        "format": _FORMAT._replace(help=f"Of the fits: {_FORMAT.help}"),
         "span_km": Option(NUMBER, "KM", "One span's length, against a distance."),
         "pool_by": _POOL_BY,
         "jobs": _JOBS,

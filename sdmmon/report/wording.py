@@ -4,10 +4,10 @@ import math
 from typing import TYPE_CHECKING
 
 from sdmmon.estimators.finding import WRONG_ANSWER_DB
-from sdmmon.pipeline.estimate import Estimate
+from sdmmon.pipeline.estimate import DECLARATIONS, Estimate
 
 if TYPE_CHECKING:
-    from sdmmon.pipeline.sweep import Accumulation
+    from sdmmon.pipeline.sweep import Fit
     from sdmmon.pipeline.trend import Trend
 
 
@@ -118,17 +118,36 @@ def noise_origin(upstream_share: float | None, grounds: str) -> str:
     )
 
 
-def span_mdg_text(law: "Accumulation") -> str:
+def coefficient_text(fit: "Fit") -> tuple[str, str, str, str]:
+    """The coefficient, its interval's ends, and their unit."""
+    is_mdg = fit.field == "sigma_mdg_db"
+    decimals = 2 if is_mdg else max(0, 2 - math.floor(math.log10(fit.coefficient or 1)))
+    value, low, high = (
+        f"{each:.{decimals}f}" for each in (fit.coefficient, fit.coefficient_low, fit.coefficient_high)
+    )
+    return value, low, high, fit.unit.replace("sqrt(", "√").rstrip(")")
+
+
+def law_text(fit: "Fit") -> str:
     """The figure that loop experiments publish."""
-    interval = f"95% interval {law.span_mdg_low_db:.2f} to {law.span_mdg_high_db:.2f} dB"
-    return f"MDG per {law.per}: {law.span_mdg_db:.2f} dB ({interval})"
+    value, low, high, unit = coefficient_text(fit)
+    name = f"MDG per {fit.per}" if fit.field == "sigma_mdg_db" else "Delay spread"
+    return f"{name}: {value} {unit} (95% interval {low} to {high} {unit})"
 
 
-def accumulation_text(law: "Accumulation") -> str:
-    """The same, with what else the fit found."""
-    start = f", from {law.back_to_back_mdg_db:.2f} dB back to back" if law.back_to_back_mdg_db else ""
-    caveat = ", so it hardly describes them" if law.residual_db > WRONG_ANSWER_DB else ""
-    return f"{span_mdg_text(law)}{start}. The records lie {law.residual_db:.2f} dB rms from the law{caveat}."
+def fit_text(fit: "Fit") -> str:
+    """The same, with its curve and what else the fit found."""
+    unit = DECLARATIONS[fit.field].unit
+    start = f", from {fit.back_to_back:.2f} {unit} back to back" if fit.back_to_back else ""
+    is_off = fit.field == "sigma_mdg_db" and fit.residual > WRONG_ANSWER_DB
+    caveat = ", so it hardly describes them" if is_off else ""
+    if fit.exponent is not None:
+        caveat = f", and grow as L^{fit.exponent:.2f}"
+        caveat += ", so √L hardly describes them" if abs(fit.exponent - 0.5) > 0.25 else ""
+    name = f"{fit.curve}: " if fit.curve else ""
+    return (
+        f"{name}{law_text(fit)}{start}. The records lie {fit.residual:.2f} {unit} rms from the law{caveat}."
+    )
 
 
 def loss_cause(estimate: Estimate) -> str:

@@ -33,6 +33,7 @@ FORMATS = {
 # The table format has a writer for each kind of record: its module in `report`, and its name.
 _TABLES = {
     "Estimate": ("terminal.estimates", "write_estimates"),
+    "Fit": ("terminal.tables", "write_fits"),
     "Inversion": ("terminal.tables", "show_inversions"),
     "Prediction": ("terminal.tables", "write_predictions"),
     "Trend": ("terminal.trends", "write_trends"),

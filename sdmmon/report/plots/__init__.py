@@ -1,5 +1,5 @@
 """Pictures, drawn without pyplot, so that they need no display.
 
 `snapshot` draws one dump or measured channel, `sweep` records against a label, and `history` links over time.
-`common` has the colours and the saving.
+`response` draws impulse responses and the coupling matrix. `common` has the style and the saving.
 """

@@ -8,6 +8,7 @@ from rich.text import Text
 from sdmmon.dumps.inspection import Inspection
 from sdmmon.dumps.variables.names import shape_text
 from sdmmon.pipeline.inversion import Inversion
+from sdmmon.pipeline.sweep import Fit
 from sdmmon.report.schema import label_text, printable
 from sdmmon.report.terminal.estimates import (
     add_section,
@@ -17,6 +18,7 @@ from sdmmon.report.terminal.estimates import (
     upstream_row,
 )
 from sdmmon.report.terminal.printing import aligned, grid, number, plain, show
+from sdmmon.report.wording import fit_text
 from sdmmon.theory.prediction import Prediction
 
 
@@ -211,3 +213,11 @@ def show_inspection(inspection: Inspection, stream: BinaryIO) -> None:
         reading.add_row(*map(plain, row))
     title = plain(f"{inspection.source or 'standard input'}: {inspection.container}", "bold")
     show(stream, title, variables, *(("", reading) if inspection.reading else ()))
+
+
+# A sweep's fits.
+
+
+def write_fits(fits: Iterable[Fit], stream: BinaryIO) -> None:
+    """A sentence each."""
+    show(stream, *(plain(fit_text(fit)) for fit in fits), wrap=False)
