@@ -99,7 +99,7 @@ ON_DUMPS = {
         "against": Option(
             TEXT,
             "NAME",
-            "A label to sweep; a distance gives the MDG per span. Or delay, for impulse responses, or coupling.",
+            "A label; a distance gives the MDG per span. Or delay, for impulse responses, or coupling.",
         ),
         "fields": Option(
             REPEATED, "NAME,...", "Draw these numeric fields, for a paper. [default: SNR and σ_mdg]"

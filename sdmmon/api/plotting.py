@@ -170,7 +170,7 @@ def _response_figure(sources: list[Source], against: str, snapshot: int, recipe:
                 f"{name} has one frequency bin, and so no impulse response. Save taps, or more bins."
             )
     if against in _COUPLINGS:
-        return coupling_figure(profiles[0].coupling_db)
+        return coupling_figure(profiles[0])
     in_symbols = against == "delay_symbols" or not all(each.symbol_rate_hz for each in profiles)
     return responses_figure(profiles, in_symbols=in_symbols)
 

@@ -376,8 +376,8 @@ def _groups(
     groups = split(labels)
     if len(groups) > MOST_CURVES:
         raise UsageError(
-            f"There are {len(groups)} links or mode counts, too many for one picture. Choose one with --link, "
-            "or name fewer files."
+            f"There are {len(groups)} links or mode counts, too many for one picture. Choose one with "
+            "--link, or name fewer files."
         )
     for label in (name for name in records[0].labels if name not in fields):
         finer = split([*labels, label])

@@ -1,4 +1,6 @@
-"""The MDG per span, against loops whose spans are multiplied out."""
+"""The MDG per span and the delay spread's law, against loops whose spans are multiplied out."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ from scipy.stats import unitary_group
 
 import sdmmon
 from sdmmon.pipeline.sweep import make_sweep
+from sdmmon.report.wording import fit_text
 
 SPANS = (2, 5, 10, 20, 40, 60)
 
@@ -92,3 +95,67 @@ def test_another_label_with_few_values_gives_a_curve_each():
         "core=1": 0.25,
         "core=2": 0.5,
     }
+
+
+def test_links_and_mode_counts_get_their_own_fits():
+    truth = {("east", 6): 0.2, ("east", 12): 0.4, ("west", 6): 0.3}
+    records = [
+        replace(record(span_db * x**0.5, spans=x), link=link, modes=modes)
+        for (link, modes), span_db in truth.items()
+        for x in (1, 4)
+    ]
+    fits = make_sweep(records, "spans", None).fits
+    assert {(each.link, each.modes): round(each.coefficient, 2) for each in fits} == truth
+    assert "east, 12 modes" in [each.curve for each in fits]
+
+
+def delay_fit(spreads, against="distance_km", span_km=None, name="delay_spread_ps"):
+    records = [
+        replace(record(1, spans=count, distance_km=70 * count, length_m=70e3 * count), **{name: spread})
+        for count, spread in zip(SPANS, spreads, strict=True)
+    ]
+    [fit] = make_sweep(records, against, span_km, ["delay_spread_ps"]).fits
+    return fit
+
+
+def loop_spreads_ps(rng, modes=6, bins=4):
+    """The rms eigenvalue of the group-delay operator, behind 70 km spans of 5 ps/√km."""
+    operator, spreads = np.zeros((bins, modes, modes), complex), []
+    for count in range(1, max(SPANS) + 1):
+        delays = rng.normal(size=modes)
+        coupling = np.linalg.qr(rng.normal(size=(*operator.shape, 2)) @ [1, 1j])[0]
+        operator = coupling @ operator @ coupling.conj().swapaxes(1, 2)
+        operator += np.diag(5 * 70**0.5 * (delays - delays.mean()) / delays.std())
+        if count in SPANS:
+            spreads.append(np.linalg.eigvalsh(operator).std())
+    return spreads
+
+
+def test_the_delay_spread_per_root_km_is_found_and_its_interval_holds():
+    rng = np.random.default_rng(0)
+    fits = [delay_fit(loop_spreads_ps(rng)) for _ in range(20)]
+    assert np.mean([each.coefficient for each in fits]) == pytest.approx(5, abs=0.15)
+    assert sum(each.coefficient_low < 5 < each.coefficient_high for each in fits) >= 17
+    assert np.median([each.coefficient_high - each.coefficient_low for each in fits]) < 1.5
+
+
+@pytest.mark.parametrize(
+    ("options", "coefficient", "unit"),
+    [
+        ({"against": "length_m"}, 5, "ps/sqrt(km)"),
+        ({"against": "spans", "span_km": 70}, 5, "ps/sqrt(km)"),
+        ({"against": "spans"}, 5 * 70**0.5, "ps/sqrt(span)"),
+        ({"name": "delay_spread_symbols"}, 5, "symbols/sqrt(km)"),
+    ],
+)
+def test_the_delay_fit_names_its_unit(options, coefficient, unit):
+    fit = delay_fit([(25 * 70 * count + 30**2) ** 0.5 for count in SPANS], **options)
+    assert (fit.coefficient, fit.back_to_back, fit.unit) == (
+        pytest.approx(coefficient),
+        pytest.approx(30),
+        unit,
+    )
+
+
+def test_uncoupled_modes_are_told_from_the_root_law():
+    assert "grow as L^1.00, so √L hardly" in fit_text(delay_fit([10.0 * count for count in SPANS]))

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ HOSTILE = '_=cmd|[bold red]x[/]\x1b[2J\n"\\:smile:$_{$\udcff'
 
 
 def drawn(source, tmp_path, **options):
-    """Matplotlib's SVG keeps each text as a comment."""
+    """An SVG keeps its text as text."""
     sdmmon.plot(source, tmp_path / "plot.svg", **options)
     return (tmp_path / "plot.svg").read_text("utf-8")
 
@@ -71,3 +72,56 @@ def test_a_sweep_gives_one_law_from_its_dumps_and_from_their_records(cli):
 def test_the_transmitters_panels_come_only_with_its_faults(faults, tmp_path):
     picture = drawn(exact_link(modes=4, sigma_mdg_db=1, symbols=4096, **faults), tmp_path)
     assert ["Launch gains" in picture, "IQ images cost" in picture] == [bool(faults)] * 2
+
+
+def test_chosen_fields_are_drawn_and_their_fits_written(cli):
+    records = [
+        sdmmon.Estimate(
+            method="lut",
+            status="ok",
+            link=HOSTILE,
+            modes=modes,
+            delay_spread_ps=modes * km**0.5,
+            ber_per_mode=(0.0, *[1e-5 * km] * (modes - 1)),
+            counted_bits=10**6,
+            labels={"distance_km": km},
+        )
+        for modes in (2, 4)
+        for km in (100, 400)
+    ]
+    sdmmon.write_records(records, "records.jsonl")
+    plot = ["plot", "records.jsonl", "--against", "distance_km", "-o", "loop.svg", "--fields"]
+    result = cli(*plot, "delay_spread_ps,ber_per_mode", "--format", "jsonl")
+    fits = [json.loads(line) for line in result.out.splitlines()]
+    assert [(each["modes"], round(each["coefficient"], 6)) for each in fits] == [(2, 2), (4, 4)]
+    picture = Path("loop.svg").read_text("utf-8")
+    assert [
+        text for text in (">Distance (km)<", "4 modes: 4.00", "no error", "10^{-3}") if text not in picture
+    ] == []
+    mistyped = cli(*plot, "delay_spred_ps")
+    assert (mistyped.code, "Did you mean delay_spread_ps?" in mistyped.err) == (2, True)
+
+
+def test_a_sweep_counts_bits_when_they_are_asked_for(tmp_path):
+    dump = dict(np.load(SAMPLES / "taps.npz"), km=1)
+    [curve] = sdmmon.plot(dump, tmp_path / "plot.pdf", against="km", fields="counted_ber").curves
+    assert curve.records[0].counted_bits > 0
+    assert b"/Type3" not in (tmp_path / "plot.pdf").read_bytes()
+
+
+def echo(**keys):
+    return {"channel": np.eye(2) * (1 + 0.5 * np.exp(8j * np.pi * np.fft.fftfreq(32)))[:, None, None], **keys}
+
+
+def test_responses_are_laid_over_each_other_and_named(tmp_path):
+    dumps = [echo(distance_km=km, symbol_rate_hz=1e11) for km in (700, 70)]
+    picture = drawn(dumps, tmp_path, against="delay", label="distance_km")
+    assert picture.index(">70 km") < picture.index(">700 km")
+    assert "Delay (ps)" in picture
+    assert "Coupled power (dB)" in drawn(dumps[0], tmp_path, against="coupling")
+
+
+@pytest.mark.parametrize("name", ["delay", "coupling"])
+def test_a_label_comes_before_the_picture_of_its_name(name, tmp_path):
+    sweep = sdmmon.plot([echo(**{name: x}) for x in (1, 2)], tmp_path / "plot.svg", against=name)
+    assert sweep.curves[0].positions == (1, 2)

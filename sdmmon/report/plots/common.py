@@ -43,6 +43,7 @@ _PAPER: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
     "grid.linewidth": 0.4,
     "grid.color": "0.88",
     "lines.linewidth": 0.9,
@@ -90,7 +91,7 @@ def plain(text: str) -> str:
     return (text if len(text) <= _LONGEST_NAME else f"{text[:half]}…{text[-half:]}").replace("$", r"\$")
 
 
-def legend_above(axes: Axes, entries: list[tuple[Any, str]], columns: int, title: str | None = None) -> None:
+def legend_above(axes: Axes, entries: list[tuple[Any, str]], columns: int, title: str = "") -> None:
     """Where it hides no data. The figure grows to make room."""
     handles, labels = zip(*entries, strict=True)
     labels = tuple(f" {label}" if label.startswith("_") else label for label in labels)  # else it is hidden
@@ -104,7 +105,7 @@ def legend_above(axes: Axes, entries: list[tuple[Any, str]], columns: int, title
         title=title,
     )
     if isinstance(figure := axes.figure, Figure):
-        rows = -(-len(entries) // columns) + bool(title)
+        rows = -(-len(entries) // columns) + len(title.splitlines())
         figure.set_figheight(figure.get_figheight() + _LEGEND_ROW_INCHES * rows)
 
 

@@ -1,7 +1,7 @@
 """A link's response in a paper's figure: impulse responses laid over each other, or the coupling matrix."""
 
-import os
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -40,7 +40,7 @@ def responses_figure(profiles: Sequence[Profile], *, in_symbols: bool) -> Figure
         entries.append((line, plain(name) + text))
     columns = 2 if max(len(text) for _, text in entries) <= 20 else 1
     is_timed = any(each.estimate.impulse_duration_symbols is not None for each in profiles)
-    legend_above(axes, entries, columns, "Duration with 99% of the energy" if is_timed else None)
+    legend_above(axes, entries, columns, "Duration with 99% of the energy" if is_timed else "")
     axes.set(xlabel=f"Delay ({unit})", xlim=(-1.05 * reach, 1.05 * reach))
     axes.set(ylabel="Intensity (dB)", ylim=(-_INTENSITY_RANGE_DB, 2))
     axes.grid(True)
@@ -52,7 +52,7 @@ def _order(record: Estimate) -> list[float]:
 
 
 def _names(records: Sequence[Estimate]) -> list[str]:
-    """By their labels, with links and mode counts where those differ. By their files, if that is not enough."""
+    """By their labels, with links and mode counts where those differ. Failing that, by their files."""
     words = [
         [label_name(name, value) for name, value in each.labels.items() if value is not None]
         for each in records
@@ -64,15 +64,17 @@ def _names(records: Sequence[Estimate]) -> list[str]:
     names = [", ".join(own) for own in words]
     if all(names) and len(set(names)) == len(names):
         return names
-    files = [each.source or f"dump {index}" for index, each in enumerate(records)]
-    folder = os.path.commonprefix(files).replace(os.sep, "/").rfind("/") + 1
-    return [file[folder:] for file in files]
+    paths = [Path(each.source or f"dump {index}") for index, each in enumerate(records)]
+    stems = [path.stem for path in paths]
+    return stems if len(set(stems)) == len(stems) else [path.as_posix() for path in paths]
 
 
-def coupling_figure(coupling_db: Array) -> Figure:
-    """The matrix alone, one column wide."""
-    figure = Figure(figsize=(COLUMN_INCHES, 2.85), layout="compressed")
-    draw_coupling(figure.subplots(), coupling_db)
+def coupling_figure(profile: Profile) -> Figure:
+    """The matrix alone, one column wide. An equalizer's is not the fibre's, and its axes say so."""
+    figure = Figure(figsize=(COLUMN_INCHES, 2.7))
+    draw_coupling(axes := figure.subplots(), profile.coupling_db)
+    if profile.coupling_of == "taps":
+        axes.set(xlabel="Equalizer input", ylabel="Equalizer output")
     return figure
 
 

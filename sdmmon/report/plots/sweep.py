@@ -1,6 +1,6 @@
 """Records against a label, with their intervals and laws.
 
-`sweep_figure` is the overview of SNR and σ_mdg. `fields_figure` has the fields that a user chose, for a paper.
+`sweep_figure` is the overview of SNR and σ_mdg. `fields_figure` has the chosen fields, for a paper.
 """
 
 from typing import Any
@@ -182,9 +182,12 @@ def _panel(axes: Axes, sweep: Sweep, name: str, categories: list[str], *, is_fir
     notes = _notes(sweep, name, is_first=is_first)
     if modes:
         kind = "Input" if name == "input_gains_db" else "Mode"
-        legend_above(axes, modes, 6, "; ".join([kind, *(text for _, text in notes)]))
-    elif entries := entries + notes:
-        legend_above(axes, entries, min(3, max(1, 48 // (5 + max(len(text) for _, text in entries)))))
+        legend_above(axes, modes, 6, "\n".join([*notes, kind]))
+    elif entries:
+        columns = min(3, max(1, 48 // (5 + max(len(text) for _, text in entries))))
+        legend_above(axes, entries, columns, "\n".join(notes))
+    elif notes:
+        axes.set_title("\n".join(notes), fontsize=7, pad=4)
     _scale(axes, sweep, name)
 
 
@@ -219,20 +222,20 @@ def _series(
         _join(axes, x, values, curve, colour)
 
 
-def _key(colour: str, marker: str, linestyle: str = "none", **style: Any) -> Line2D:
-    return Line2D([], [], color=colour, marker=marker, linestyle=linestyle, **style)
+def _key(colour: str, marker: str, linestyle: str = "none") -> Line2D:
+    return Line2D([], [], color=colour, marker=marker, linestyle=linestyle)
 
 
-def _notes(sweep: Sweep, name: str, *, is_first: bool) -> list[Entry]:
-    """What a reader must know of the points. Each text also stands without its symbol."""
+def _notes(sweep: Sweep, name: str, *, is_first: bool) -> list[str]:
+    """What a reader must know of the points."""
     records = [record for curve in sweep.curves for record in curve.records]
     notes = []
     if is_first and any(record.warnings for record in records):
-        notes.append((_key("black", ""), "hollow: has a warning"))
+        notes.append("Hollow points have a warning")
     if name in ("counted_ber", "ber_per_mode") and any(0 in numbers(record, name) for record in records):
-        notes.append((_key("black", ""), "▽ no error, at 1/bits"))
+        notes.append("▽ no errors: drawn at the BER of one")
     if name == "snr_db" and snr_label(records) != "SNR":
-        notes.append((_key("black", ""), "upper bound: noise placement assumed"))
+        notes.append("An upper bound where the noise's placement is assumed")
     return notes
 
 
