@@ -51,7 +51,9 @@ def noise_warnings(measurement: Measurement, finding: Finding) -> tuple[str, ...
     contradicted = sinr and stated and sinr.pooled_db > stated.transmitter_snr_db + _STATED_SLACK_DB
     unequal = False
     if fit and fit.explained:
-        unequal = fit.input_gains_db.std() > _UNEQUAL_INPUTS_DB
+        # All of G counts: what passes for in-line noise may as well be a loss at the fibre's end.
+        spread_db = DB_PER_NEPER * fit.noise.parameters.log_inputs.std() * fit.input_gains_db.any()
+        unequal = spread_db > _UNEQUAL_INPUTS_DB
         contradicted = contradicted or (stated and _contradicts(fit, stated))
     is_short = measurement.capture and measurement.capture.adaptation.learnt > _MOST_LEARNT
     warnings = {"unequal-inputs": unequal, "placement-contradicted": contradicted, "short-pattern": is_short}

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdmmon.arrays import DB_PER_NEPER, Array, adjoint, diagonal, from_db, power, smooth, to_db
-from sdmmon.measure.link.noise import NoiseFit
+from sdmmon.measure.link.noise import USUAL_GAIN_DB, NoiseFit
 from sdmmon.measure.link.response import NoisyEigenvalues, Response
 from sdmmon.theory.mmse import LinkValues, observe_gains
 from sdmmon.theory.placement import Placement
@@ -53,6 +53,7 @@ class Channel(NamedTuple):
     ideal_sinr_db: float  # of an exact MMSE equalizer on these gains, with the noise placed as in `sources`
     weak_share: float  # of the gains that lie below the estimation floor
     other_candidate: LinkValues  # what the two would gain, were G noise instead of gain, or the reverse
+    input_gains: Array  # [input]: the powers that were undone as the receiver's
     launch_gains_db: Array  # [sent]: the power that each delivers, with zero mean
     image_loss_db: float  # what the SNR would gain without the transmitters' IQ images
 
@@ -94,7 +95,8 @@ def undo_receiver(
     """
     levels = np.exp(fit.parameters.log_inputs)
     uneven = np.sqrt(levels / levels.mean())
-    end = _fibre_end(response, fit, leak, uneven if calibrated else np.ones_like(uneven))
+    kept = uneven if calibrated else _kept_by_in_line_noise(response, fit)
+    end = _fibre_end(response, fit, leak, kept)
     own_error = response.modes * response.gain_variance * end.mode_error
     is_weak = end.mode_signal < _FLOOR * own_error
     powers = np.where(is_weak, _gains_from_taps(end), end.mode_signal) if is_weak.any() else end.mode_signal
@@ -143,16 +145,37 @@ def undo_receiver(
         sources=sources,
         ideal_sinr_db=ideal_sinr_db,
         weak_share=float(is_weak.mean()),
-        other_candidate=LinkValues(0, 0) if calibrated else _change_by_gains(end, uneven, powers, trend),
+        other_candidate=LinkValues(0, 0)
+        if calibrated
+        else _change_by_gains(end, uneven / kept, powers, trend),
+        input_gains=(uneven / kept) ** 2,
         launch_gains_db=launched_db - launched_db.mean(),
         image_loss_db=-float(to_db(max(1 - np.mean(response.images * end.delivered) / noise.mean(), 0.01))),
     )
 
 
+def _kept_by_in_line_noise(response: Response, fit: NoiseFit) -> Array:
+    """Amplitudes [input]: the part of G that is no gain.
+
+    Amplifiers' noise has crossed the channel, and is stronger on the inputs where that is. So G is regressed
+    on the channel's dB power at each input, for a slope that is at most about the upstream share.
+    """
+    share = min(fit.travelling_share, 1.0)
+    levels = np.log(power(_inverse(fit.mixing) @ response.gain).sum(axis=(0, 2)))
+    levels -= levels.mean()
+    prior = (min(share, 1 - share) * DB_PER_NEPER / USUAL_GAIN_DB) ** 2
+    slope = max(prior * levels @ fit.parameters.log_inputs / (1 + prior * levels @ levels), 0)
+    powers = np.exp(slope * levels)
+    return np.asarray(np.sqrt(powers / powers.mean()))
+
+
+def _inverse(mixing: Array) -> Array:
+    return np.asarray((np.linalg.inv if mixing.shape[1] == mixing.shape[2] else np.linalg.pinv)(mixing))
+
+
 def _fibre_end(response: Response, fit: NoiseFit, leak: float, amplitudes: Array) -> _FibreEnd:
     """`amplitudes` [input] are the part of B that is not to be undone. Spare inputs are not seen."""
-    modes, inputs = fit.mixing.shape[1:]
-    unmix = amplitudes[:, None] * (np.linalg.inv if inputs == modes else np.linalg.pinv)(fit.mixing)
+    modes, unmix = response.modes, amplitudes[:, None] * _inverse(fit.mixing)
     channel = unmix @ response.gain
     signal = channel @ adjoint(channel)
     error = unmix @ fit.noise @ adjoint(unmix)

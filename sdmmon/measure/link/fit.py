@@ -205,12 +205,10 @@ def _undone(taps: ActingTaps, noise: NoiseFit, capture: Capture, response: Respo
     spectrum = capture.spectrum
     own = misadjustment(spectrum, capture.sinr_db, capture.adaptation, response, noise)
     steady_sinr_db = capture.sinr_db - float(to_db(1 - own.share))
-    inputs = np.exp(noise.parameters.log_inputs)
     channel = undo_receiver(response, noise, steady_sinr_db, own.leak, capture.calibrated_inputs)
-    gains = np.ones_like(inputs) if capture.calibrated_inputs or channel.is_coincidence else inputs
     if channel.is_coincidence:
         channel = undo_receiver(response, noise, steady_sinr_db, own.leak, True).instead_of(channel)
-    outputs = np.exp(noise.parameters.log_outputs)[np.argsort(taps.order)]
+    gains, outputs = channel.input_gains, np.exp(noise.parameters.log_outputs)[np.argsort(taps.order)]
     rows, columns = (gains, outputs) if taps.transposed else (outputs, gains)
     return JointFit(
         capture=capture,

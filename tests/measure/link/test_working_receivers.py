@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import sdmmon
+from benchmarks.simulators import loop
 from benchmarks.simulators.field import Field, capture
 from tests.support import exact_link, measured, noise, qam
 
@@ -129,7 +130,7 @@ def test_a_loss_behind_the_last_amplifier_is_in_the_interval_until_calibration_s
     dump = exact_link(**LINK | loss, in_line_share=0.9)
     snr_db, sigma_db = truth_of(dump)
     unsure = sdmmon.estimate(dump)
-    assert unsure.sigma_mdg_db + 0.5 < sigma_db <= unsure.sigma_mdg_high_db
+    assert unsure.sigma_mdg_db + 0.2 < sigma_db <= unsure.sigma_mdg_high_db
     assert unsure.warnings == warnings
     assert_right(sdmmon.estimate(dump, calibrated_inputs=True), (snr_db, sigma_db))
 
@@ -161,3 +162,18 @@ def test_a_noisier_polarization_is_not_an_mdg_that_the_gains_cancel(method):
     assert_right(found, (-10 * np.log10(levels.mean()), 0), tolerance_db=0.3)
     assert (found.warnings, found.input_gains_db) == ((), (0, 0))
     assert found.sigma_mdg_high_db > np.std(10 * np.log10(levels))  # were it an MDG after all
+
+
+def test_a_lossy_mode_group_is_not_taken_for_weak_inputs():
+    link = loop.Loop(
+        modes=6,
+        groups=(2, 4),
+        group_loss_db=6,
+        sigma_mdg_db=2,
+        taps=64,
+        delay_spread=2,
+        length=16_384,
+        symbols=8192,
+    )
+    dump, truth = loop.capture(link, 0)
+    assert sdmmon.estimate(dump).sigma_mdg_db == pytest.approx(truth["sigma_mdg_db"], abs=0.2)
