@@ -161,3 +161,9 @@ def test_all_parts_get_a_new_label_and_turn_to_text_with_it(tmp_path):
         assert_opens_as_one_dataset(tmp_path, rows=3 + index, labels=["core"])
     assert [each.core for each in sdmmon.read_history(tmp_path)] == [None, None, None, "7", "left", "8"]
     assert pq.read_table(tmp_path)["core"].drop_null().to_pylist() == ["7", "left", "8"]
+
+
+def test_a_version_4_history_is_read_whole():
+    [old] = sdmmon.read_history(DATA / "format-4/history")
+    assert (old.link, old.answered_by, len(old.ber_per_mode)) == ("east", "table", old.modes)
+    assert sdmmon.trend(DATA / "format-4/history")[0].snr_db == pytest.approx(old.snr_db, abs=0.01)

@@ -175,5 +175,5 @@ def test_a_lossy_mode_group_is_not_taken_for_weak_inputs():
         length=16_384,
         symbols=8192,
     )
-    dump, truth = loop.capture(link, 0)
+    dump, truth = loop.capture(link, 5)
     assert sdmmon.estimate(dump).sigma_mdg_db == pytest.approx(truth["sigma_mdg_db"], abs=0.2)
