@@ -11,13 +11,19 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from sdmmon.errors import UsageError
-from sdmmon.report.plots.common import check_figure_path, save_figure
+from sdmmon.report.plots.common import (
+    COLOURS,
+    COLUMN_INCHES,
+    check_figure_path,
+    legend_above,
+    paper_style,
+    save_figure,
+)
 from sdmmon.theory.prediction import Prediction
 
 Swept = dict[str, list[Any]]  # each option's values; in the predictions the last option runs fastest
 
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
-_MARKERS = "os^vD<>p"  # which tell the curves apart in grey
+_MARKERS = "os^vD<>pPX"  # which tell the curves apart in grey
 _QUANTITIES = {
     "modes": ("Modes", ""),
     "snr_db": ("SNR", "dB"),
@@ -28,7 +34,7 @@ _QUANTITIES = {
     "in_line_share": ("In-line noise share", ""),
     "transmitter_snr_db": ("Transmitter SNR", "dB"),
     "upstream_noise_share": ("Upstream noise share", ""),
-    "sigma_mdg_db": (r"$\sigma_\mathrm{mdg}$", "dB"),
+    "sigma_mdg_db": (r"σ$_\mathrm{mdg}$", "dB"),
     "span_mdg_db": ("MDG per span", "dB"),
     "spans": ("Spans", ""),
     "span_km": ("Span length", "km"),
@@ -42,9 +48,9 @@ _QUANTITIES = {
     "modulation": ("Format", ""),
 }
 _PLACEMENTS = {
-    "assumed": "fixed SNR, all noise at the receiver",
-    "stated": "fixed SNR, noise placed as stated",
-    "spans": "noise from each span",
+    "assumed": "Fixed SNR, all noise at the receiver",
+    "stated": "Fixed SNR, noise placed as stated",
+    "spans": "Noise from each span's amplifier",
 }
 
 
@@ -52,16 +58,17 @@ def check_plot(swept: Swept, path: Path) -> None:
     """Raise UsageError unless the sweep can be drawn into this file."""
     check_figure_path(path)
     curves = math.prod(map(len, swept.values())) // len(swept[_against(swept)])
-    if curves > len(_COLOURS):
+    if curves > len(COLOURS):
         raise UsageError(
-            f"This sweep has {curves} curves, and a plot holds {len(_COLOURS)}. "
+            f"This sweep has {curves} curves, and a plot holds {len(COLOURS)}. "
             "Give fewer values to all but one option."
         )
 
 
 def plot_predictions(links: list[Prediction], swept: Swept, path: Path) -> None:
     """Write the sweep's figure."""
-    save_figure(predictions_figure(links, swept), path)
+    with paper_style():
+        save_figure(predictions_figure(links, swept), path)
 
 
 def predictions_figure(links: list[Prediction], swept: Swept) -> Figure:
@@ -71,32 +78,40 @@ def predictions_figure(links: list[Prediction], swept: Swept) -> Figure:
     fields, y_label = _drawn(links)
     order = np.argsort(swept[against])
     x = np.array(swept[against])[order]
-    figure = Figure(figsize=(6.4, 4.6), layout="constrained")
+    figure = Figure(figsize=(COLUMN_INCHES, 2.5))
     axes = figure.subplots()
-    handles = []
+    entries = []
     for field, line in zip(fields, ("-", "--"), strict=False):
         values = np.array([getattr(link, field) for link in links], float)
         grid = values.reshape([len(each) for each in swept.values()])
         curves = np.moveaxis(grid, list(swept).index(against), -1).reshape(-1, len(x))[:, order]
         for y, setting, colour, marker in zip(
-            curves, product(*others.values()), _COLOURS, _MARKERS, strict=False
+            curves, product(*others.values()), COLOURS, _MARKERS, strict=False
         ):
-            label = ", ".join(map(_setting_text, others, setting))
-            style: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 4, "linestyle": line}
-            fill = colour if line == "-" else "white"
-            drawn = axes.plot(
-                x, y, label=label, markevery=max(1, len(x) // 12), markerfacecolor=fill, **style
-            )
-            handles += drawn if others and line == "-" else []
-    outage = "the outage" if "outage" in swept else f"an outage of {first.outage or 0:g}"
+            style: dict[str, Any] = {
+                "color": colour,
+                "marker": marker,
+                "markerfacecolor": colour if line == "-" else "white",
+            }
+            (drawn,) = axes.plot(x, y, line, markevery=max(1, len(x) // 12), **style)
+            if others and line == "-":
+                entries.append((drawn, ", ".join(map(_setting_text, others, setting))))
+    at_outage = "At the outage" if "outage" in swept else f"At an outage of {first.outage or 0:g}"
     if len(fields) > 1:
-        handles += [
-            Line2D([], [], color="black" if others else _COLOURS[0], linestyle=line, label=label)
-            for line, label in (("-", "Mean"), ("--", f"At {outage}"))
+        colour = "black" if others else COLOURS[0]
+        entries += [
+            (Line2D([], [], color=colour, linestyle=line), label)
+            for line, label in (("-", "Mean"), ("--", at_outage))
         ]
-    if handles:
-        columns = 1 if len(others) > 2 else 2 if len(others) > 1 or len(handles) == 4 else 3
-        figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+    basis = [] if len(fields) > 1 else ["Mean" if first.outage is None else at_outage]
+    modes = [] if "modes" in swept else [_setting_text("modes", first.modes)]
+    title = "\n".join(
+        filter(None, [", ".join(basis + modes), _PLACEMENTS[first.noise_placement or "assumed"]])
+    )
+    if entries:
+        legend_above(axes, entries, 1 if len(others) > 1 else 2, title)
+    else:
+        axes.set_title(title)
     if against in ("outage", "fec_limit"):
         axes.set_xscale("log")
     elif against in ("modes", "spans"):
@@ -105,13 +120,7 @@ def predictions_figure(links: list[Prediction], swept: Swept) -> Figure:
         axes.set_ylim(bottom=0)
     name, unit = _QUANTITIES[against]
     axes.set(xlabel=f"{name} ({unit})" if unit else name, ylabel=y_label)
-    axes.grid(alpha=0.3)
-    basis = "Mean over all couplings" if first.outage is None else f"At {outage}"
-    parts = [_PLACEMENTS[first.noise_placement or "assumed"]]
-    if "modes" not in swept:
-        parts.insert(0, f"{first.modes:g} modes")
-    title = "; ".join([basis, *parts] if len(fields) == 1 else parts)
-    axes.set_title(title[0].upper() + title[1:], fontsize=10)
+    axes.grid()
     return figure
 
 
