@@ -15,6 +15,7 @@ from pathlib import Path
 from tests.support import ROOT, SAMPLES, SDMMON
 
 PAGES = ("README.md", "docs/lesson.md", "docs/monitoring.md")
+FIGURES = "docs/figures.md"  # rewritten here, but too slow for the tests
 
 
 def rerun(page: str, folder: Path) -> str:
@@ -52,12 +53,23 @@ def _excerpt(output: str, shown: str) -> str:
     return "…\n".join(parts)
 
 
+def shrink(picture: Path, target: Path) -> None:
+    """A paper's figure has far more pixels than the manual needs."""
+    from PIL import Image
+
+    Image.open(picture).convert("RGB").reduce(3).quantize(128).save(target, optimize=True)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for name in PAGES:
             (ROOT / name).write_text(rerun(name, Path(scratch)), "utf-8", newline="\n")
         for picture in ("loop.png", "fleet.png"):
             shutil.copyfile(Path(scratch, picture), ROOT / "docs" / picture)
+    with tempfile.TemporaryDirectory() as scratch:  # apart, as the lesson has a loop too
+        (ROOT / FIGURES).write_text(rerun(FIGURES, Path(scratch)), "utf-8", newline="\n")
+        for picture in ("growth.png", "responses.png"):
+            shrink(Path(scratch, picture), ROOT / "docs" / picture)
     subprocess.run(
         [*SDMMON, "plot", "sample_data/amplified.npz", "-o", "docs/dump.png"], cwd=ROOT, check=True
     )

@@ -3,7 +3,7 @@
 `sweep_figure` is the overview of SNR and σ_mdg. `fields_figure` has the chosen fields, for a paper.
 """
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -222,7 +222,7 @@ def _series(
         _join(axes, x, values, curve, colour)
 
 
-def _key(colour: str, marker: str, linestyle: str = "none") -> Line2D:
+def _key(colour: str, marker: str, linestyle: Literal["-", "none"] = "none") -> Line2D:
     return Line2D([], [], color=colour, marker=marker, linestyle=linestyle)
 
 
@@ -233,9 +233,9 @@ def _notes(sweep: Sweep, name: str, *, is_first: bool) -> list[str]:
     if is_first and any(record.warnings for record in records):
         notes.append("Hollow points have a warning")
     if name in ("counted_ber", "ber_per_mode") and any(0 in numbers(record, name) for record in records):
-        notes.append("▽ no errors: drawn at the BER of one")
+        notes.append("▽ no errors, drawn at 1/(bits counted)")
     if name == "snr_db" and snr_label(records) != "SNR":
-        notes.append("An upper bound where the noise's placement is assumed")
+        notes.append("Upper bound: noise placement assumed")
     return notes
 
 
