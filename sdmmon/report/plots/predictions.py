@@ -100,8 +100,8 @@ def predictions_figure(links: list[Prediction], swept: Swept) -> Figure:
     if len(fields) > 1:
         colour = "black" if others else COLOURS[0]
         entries += [
-            (Line2D([], [], color=colour, linestyle=line), label)
-            for line, label in (("-", "Mean"), ("--", at_outage))
+            (Line2D([], [], color=colour), "Mean"),
+            (Line2D([], [], color=colour, linestyle="--"), at_outage),
         ]
     basis = [] if len(fields) > 1 else ["Mean" if first.outage is None else at_outage]
     modes = [] if "modes" in swept else [_setting_text("modes", first.modes)]
