@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cache
 from itertools import islice
 from pathlib import Path
@@ -29,6 +29,7 @@ from sdmmon.pipeline.recipe import Task
 from sdmmon.pipeline.trend import Course, Trend
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".json", ".jsonl", ".ndjson", ".parquet", ".pq")
+_SILENT_SPACINGS = 10  # of its own snapshots
 _AT_ONCE = 4096  # estimates that are held as objects
 
 
@@ -76,7 +77,7 @@ def trend(
     courses = [diagnose(log, untimed, criteria) for log, untimed in by_link(chosen())]
     if not (courses or errors):
         errors.append("No snapshot is left. Check the sources, and any --since or --link.")
-    courses = sorted(_named(courses), key=lambda course: _urgency(course.trend))
+    courses = sorted(_with_silence(list(_named(courses))), key=lambda course: _urgency(course.trend))
     if plot is not None and courses:
         from sdmmon.report.plots.common import save_figure
         from sdmmon.report.plots.fleet import fleet_figure
@@ -100,7 +101,7 @@ def _limit(
 
     @cache
     def needed_db(modulation: str) -> float:
-        name = given or modulation
+        name = modulation if converts("ber", modulation) else given
         return float(as_sinr_db("ber", np.array([fec_limit]), name)[0]) if converts("ber", name) else math.nan
 
     return needed_db
@@ -188,6 +189,18 @@ def _named(courses: list[Course]) -> Iterator[Course]:
         yield course._replace(
             trend=replace(record, link=link, error=record.error and f"{source}: {record.error}")
         )
+
+
+def _with_silence(courses: list[Course]) -> Iterator[Course]:
+    """A link whose log ends long before the others' may have lost its monitor, or more."""
+    latest = max((course.trend.last for course in courses if course.trend.last), default=None)
+    for course in courses:
+        record = course.trend
+        if latest and record.first and record.last and record.status != "error":
+            spacing = (record.last - record.first) / record.snapshots
+            if latest - record.last > max(_SILENT_SPACINGS * spacing, timedelta(days=1)):
+                record = replace(record, status="warning", warnings=(*record.warnings, "log-ends-early"))
+        yield course._replace(trend=record)
 
 
 def _urgency(record: Trend) -> tuple[object, ...]:

@@ -87,6 +87,10 @@ TREND_WARNINGS = WARNINGS | {
     "--min-sinr-db.",
     "time-unreadable": "Snapshots without a readable time are left out; if none has one, the file's order "
     "serves and there are no dates. For a date such as 01/02/2026, give --date-order, or save ISO 8601.",
+    "latest-differ": "The last two or three snapshots lie far from the level that is given. It is too early "
+    "to tell a change from a dip; check the link.",
+    "log-ends-early": "This link's snapshots end well before the others', so its levels are old. "
+    "Check its monitor.",
     "times-repeated": "Many snapshots share a time, so the log may mix several links. Give each its own name "
     "in a column or key called link.",
     "snapshots-unused": "Most snapshots, or the latest, give no SINR, so the levels may be out of date. "

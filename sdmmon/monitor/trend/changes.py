@@ -2,11 +2,12 @@
 
     value = level + Σ size·shape(t − onset) + daily cycle + wander + scatter
 
-A shape is a step, a ramp or a bent ramp. The scatter is independent from snapshot to snapshot, and the wander
-is an Ornstein-Uhlenbeck process, whose strength and memory the log itself tells. A change counts if it makes
-the log far likelier than wander alone does. Times are in days.
+A shape is a step, a ramp that may level off, or a bent ramp. The scatter is independent from snapshot to
+snapshot, and the wander is an Ornstein-Uhlenbeck process, whose strength and memory the log itself tells. A
+change counts if it makes the log far likelier than wander alone does. Times are in days.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ LASTING = 4  # snapshots on either side of a change; fewer are single bad ones
 _NEW_NATS = 8.0
 _KNOWN_NATS = 3.0  # where its onset is known already, and chance has no choice
 _MOST_CHANGES = 4
+_DRIFT_CELLS = 8  # fewer do not tell a drift from a step
 _CELLS = 96  # runs of snapshots whose means are fitted; a bound on the time
 _MEMORIES = np.geomspace(1 / 400, 1 / 6, 5)  # of the wander, in lengths of the log
 _STRENGTHS = np.array([0.03, 0.3, 3, 100])  # its variance over the scatter's
@@ -35,9 +37,10 @@ _BLOCKS, _WINDOW = 200, 25  # so the usual level is the median over an eighth of
 class Change(NamedTuple):
     onset: float
     power: float
+    duration: float = math.inf  # after which a ramp levels off
 
     def shape(self, days: Array | float) -> Array:
-        return _shapes(np.asarray(days) - self.onset, self.power)
+        return _shapes(np.minimum(np.asarray(days) - self.onset, self.duration), self.power)
 
 
 def _shapes(since: Array, power: float) -> Array:
@@ -123,26 +126,41 @@ class Series:
         return Curve(float(fitted[len(changes)]), sizes, float(deviation))
 
     def _best_change(self, others: Sequence[Change], powers: Sequence[float], least: float) -> Change | None:
-        """The one that explains most beside the `others`, of those that have moved by `least` at the end."""
+        """The one that explains most beside the `others`, if it has moved by `least` at the end."""
         starts = self._starts[(self._starts >= LASTING) & (self._starts <= len(self.days) - LASTING)]
-        onsets, weights = self.days[starts], np.sqrt(self._counts)
-        since = self._cell_means(self.days) - onsets[:, None]
-        shapes = np.vstack([_shapes(since, power) for power in powers])
-        is_brief = (since > 0).sum(axis=1) < 2 * LASTING  # too brief to tell a drift from a step
-        shapes[np.concatenate([is_brief & (power != STEP) for power in powers])] = 0
+        onsets, weights, times = self.days[starts], np.sqrt(self._counts), self._cell_means(self.days)
         basis = np.linalg.qr(self._design(others) * weights[:, None])[0]
-        new = shapes * weights
-        new -= new @ basis @ basis.T
         left = self._means * weights
         left -= basis @ (basis.T @ left)
-        overlaps = new @ left
-        sizes = overlaps / (np.vecdot(new, new) + 1e-9 * shapes[:, -1] ** 2 + 1e-30)
-        if not len(sizes) or abs(sizes[best := int((sizes * overlaps).argmax())] * shapes[best, -1]) < least:
+
+        def best(shapes: Array) -> tuple[int, float, float]:
+            """Its index, the squares that it explains, and its size at the end."""
+            new = shapes * weights
+            new -= new @ basis @ basis.T
+            overlaps = new @ left
+            sizes = overlaps / (np.vecdot(new, new) + 1e-9 * shapes[:, -1] ** 2 + 1e-30)
+            index = int((sizes * overlaps).argmax())
+            return index, float(sizes[index] * overlaps[index]), float(sizes[index] * shapes[index, -1])
+
+        if not len(onsets):
             return None
+        since = times - onsets[:, None]
+        is_long = (since > 0).sum(axis=1, keepdims=True) >= _DRIFT_CELLS
+        index, explained, size = best(
+            np.vstack([_shapes(since, power) * (is_long | (power == STEP)) for power in powers])
+        )
         # What would not do even without wander is not worth the likelihood's time.
-        if sizes[best] * overlaps[best] <= -np.expm1(-2 * _NEW_NATS / len(left)) * (left @ left):
+        if abs(size) < least or explained <= -np.expm1(-2 * _NEW_NATS / len(left)) * (left @ left):
             return None
-        change = Change(float(onsets[best % len(onsets)]), powers[best // len(onsets)])
+        change = Change(float(onsets[index % len(onsets)]), powers[index // len(onsets)])
+
+        # A ramp that levels off has one unknown more, and must halve what the others leave.
+        first, last = np.nonzero(np.subtract.outer(*[np.arange(0, len(onsets), 2)] * 2) <= -_DRIFT_CELLS)
+        if len(first):
+            durations = onsets[2 * last] - onsets[2 * first]
+            index, levelled, _ = best(np.clip(since[2 * first], 0, durations[:, None]))
+            if 2 * (left @ left - levelled) < left @ left - explained:
+                return Change(float(onsets[2 * first[index]]), RAMP, float(durations[index]))
         return change if change.power else self._to_the_snapshot(change, others)
 
     def _evidence(self, change: Change, others: Sequence[Change]) -> float:
@@ -204,7 +222,8 @@ def _gaps_to_usual(values: Array) -> Array:
 def excursions(values: Array) -> tuple[Array, int]:
     """Which snapshots lie in a passing trip of 1 dB or more beyond the usual range, and how many go down.
 
-    A trip lasts until the values are back in that range. One that has lasted to the log's end is not passing.
+    A trip lasts until the values are back in that range. One at the log's end counts only while it is
+    brief, or no longer than trips that have recurred.
     """
     is_known, passing = np.isfinite(values), np.zeros(len(values), bool)
     if is_known.sum() < 2 * LASTING:
@@ -219,6 +238,7 @@ def excursions(values: Array) -> tuple[Array, int]:
     lengths = np.diff(starts, append=len(gaps))
     is_trip = np.maximum.reduceat(np.abs(gaps), starts) >= reach + _BEYOND_DB
     dips = int((is_trip & (sides[starts] < 0))[:-1].sum())
-    is_trip[-1] &= lengths[-1] < LASTING
+    earlier = lengths[:-1][is_trip[:-1] & (sides[starts[:-1]] == sides[-1])]
+    is_trip[-1] &= lengths[-1] < LASTING or (len(earlier) > 1 and lengths[-1] <= earlier.max())
     passing[is_known] = np.repeat(is_trip, lengths)
     return passing, dips

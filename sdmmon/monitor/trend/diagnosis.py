@@ -43,6 +43,7 @@ class _Figures:
     def __init__(self, days: Array, log: Log, least_db: float) -> None:
         self.days, self.end = days, float(days[-1])
         is_passing, self.dips = excursions(log.sinr_db)
+        self.is_unsettled = bool(is_passing[-2:].all()) and self.dips < 2
         is_passing |= excursions(log.sigma_mmse_db)[0]
         sinr_db, sigma_db = (
             np.where(is_passing, np.nan, each.astype(float)) for each in (log.sinr_db, log.sigma_mmse_db)
@@ -75,6 +76,11 @@ class _Figures:
 
     def sinr_db(self, days: Array | float) -> Array:
         return self._noise.at(days) - self.slope * self._squares.at(days)
+
+    @property
+    def has_current_taps(self) -> bool:
+        """Whether the taps go on past every change."""
+        return self.mdg is None or all(self.mdg.days[-1] >= change.onset for change in self.evidence)
 
     @property
     def sinr_deviation_db(self) -> float:
@@ -153,8 +159,8 @@ def diagnose(log: Log, untimed: int, criteria: Criteria) -> Course:
         or not (is_down | is_up)[-LASTING:].any(),
     }
     if not is_up.any():
-        cause = "it was down throughout. Check the link." if is_down.any() else _NO_SINR
-        codes: tuple[str, ...] = (LinkDownError.CODE,) if is_down.any() else ()
+        cause = "it was down throughout. Check the link." if is_down.all() else _NO_SINR
+        codes: tuple[str, ...] = (LinkDownError.CODE,) if is_down[-1] else ()
         return Course(replace(trend, status="error", warnings=codes, error=cause))
 
     days, log = clock.days[is_up], log.rows(is_up)
@@ -165,11 +171,11 @@ def diagnose(log: Log, untimed: int, criteria: Criteria) -> Course:
     before, deviations_db = None, np.zeros(2)
     if figures is None:
         sigma_db = float(np.nanmedian(log.sigma_mmse_db)) if model else np.nan
-        now = Levels(float(np.median(log.sinr_db)), sigma_db, sigma_db, len(log))
+        now = Levels(float(np.median(log.sinr_db[1 - LASTING :])), sigma_db, sigma_db, len(log))
     else:
         now, dips = figures.levels(), figures.dips + sum(map(figures.is_dip, figures.changes[figures.noise]))
         deviations_db[:] = figures.sinr_deviation_db, figures.sigma.end_deviation if figures.sigma else 0
-        trend = replace(trend, dips=dips, change="none")
+        trend, model = replace(trend, dips=dips, change="none"), model if figures.has_current_taps else None
         if found := _main_change(figures, model, criteria.min_change_db):
             change, fields = found
             before, limit_day = figures.levels(change), _limit_day(figures, change, limit_db)
@@ -194,6 +200,7 @@ def diagnose(log: Log, untimed: int, criteria: Criteria) -> Course:
         "past-limit": limit_db is not None and now.sinr_db < limit_db,
         "no-modulation": limit_db is not None and bool(np.isnan(limit_db)),
         "too-few-snapshots": figures is None,
+        "latest-differ": figures is not None and figures.is_unsettled,
     }
     recent = log.warnings[-_RECENT:]
     counts = Counter(code for codes in recent for code in codes)

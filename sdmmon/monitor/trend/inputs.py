@@ -19,7 +19,7 @@ from sdmmon.dumps.containers import signatures
 from sdmmon.dumps.containers.tables.table import Table, read_table
 from sdmmon.dumps.containers.variable import ABSENT
 from sdmmon.dumps.options import ReadOptions
-from sdmmon.dumps.variables.figures import FIGURE_OF_KEY, as_sinr_db, choose_figures, is_in_range
+from sdmmon.dumps.variables.figures import FIGURE_OF_KEY, as_sinr_db, choose_figures, converts, is_in_range
 from sdmmon.dumps.variables.names import aliases
 from sdmmon.dumps.variables.times import parse_times
 from sdmmon.errors import DumpError, LinkDownError
@@ -195,10 +195,16 @@ def _from_plain_table(table: Table, name: str, options: ReadOptions) -> Log:
     parts = parts or [each for each in map(texts, _PARTS_OF_NAME) if each is not None]
     links = pc.binary_join_element_wise(*parts, "/") if parts else nothing
     formats = texts(*aliases("modulation"))
-    modulations = _each(nothing if formats is None else formats, lambda text: options.modulation or text)
+    modulations = _each(
+        nothing if formats is None else formats,
+        lambda text: text if converts("ber", text) else options.modulation or text,
+    )
     sinr_db, is_down = _sinr_db(table, modulations.astype(str), options.evm_reference)
+    seconds = _seconds(_times(table, options))
+    if 2 * np.isnan(seconds).sum() > len(seconds):  # as where only 03/03 tells the day from the month
+        seconds[:] = np.nan
     return Log.of(
-        _seconds(_times(table, options)),
+        seconds,
         sinr_db=sinr_db,
         is_down=is_down,
         link=_each(links, lambda link: link or UNNAMED + name),

@@ -128,7 +128,7 @@ def test_the_most_urgent_come_first_and_one_links_trouble_stops_no_other(tmp_pat
     }
     for name, values in stories.items():
         (tmp_path / f"{name}.csv").write_bytes(table(values + wander(0) * (values > 0), link=name))
-    (tmp_path / "new.csv").write_bytes(table([15, 15], days=[0, 1], link="new"))
+    (tmp_path / "new.csv").write_bytes(table([15, 15], days=[29, 29.5], link="new"))
     found = sdmmon.trend([tmp_path, tmp_path / "missing.npz"], min_sinr_db=12)
     assert [each.link for each in found] == ["down", "past", "drifting", "stepped", "new", "steady", None]
     assert [each.warnings for each in found[:5]] == [
@@ -194,3 +194,24 @@ def test_logs_without_a_links_name_stay_apart(tmp_path):
 def test_the_sample_fleet_tells_the_stories_that_it_was_made_with():
     causes = {each.link: each.cause for each in sdmmon.trend(SAMPLES / "fleet.parquet") if each.cause}
     assert causes == {"coast": "mdg", "harbour": "noise", "metro": "mode"}
+
+
+def test_a_drift_that_levels_off_is_found_and_not_extrapolated():
+    [found] = sdmmon.trend(table(16 - 3 * np.clip((DAYS - 8) / 10, 0, 1) + wander(0)), min_sinr_db=12)
+    assert (found.change, found.limit_date) == ("drift", None)
+    assert (found.sinr_db, day_of(found.since)) == (pytest.approx(13, abs=0.1), pytest.approx(8, abs=1))
+
+
+def test_a_fall_too_fresh_to_judge_and_a_log_that_has_stopped_are_warned_of():
+    fresh = table(15 - 5 * (DAYS[-3] <= DAYS) + wander(0), link="fresh")
+    stopped = table(15 + wander(0)[:100], days=DAYS[:100], link="stopped")
+    assert [each.warnings for each in sdmmon.trend([fresh, stopped])] == [
+        ("latest-differ",),
+        ("log-ends-early",),
+    ]
+
+
+def test_taps_from_ahead_of_a_change_give_it_no_cause():
+    later = table(12 + wander(0), days=30 + DAYS)
+    [found] = sdmmon.trend([*records(18, 3), later])
+    assert (found.change, found.cause, found.sigma_mdg_db) == ("step", None, None)
