@@ -181,7 +181,7 @@ def _snapshot_figure(source: Source, snapshot: int, recipe: Recipe) -> "Figure":
     analysis, dump = analyse_snapshot(source, snapshot, recipe)
     warn_of_renaming(source_name(source), overridden_links([dump]), recipe)
     profile = make_profile(analysis, dump)
-    if matrix := analysis.measurement.matrix:
-        return channel_figure(profile, matrix)
+    if analysis.measurement.matrix:
+        return channel_figure(profile)
     table = recipe.method.table or default_table(dump.modes)
     return dump_figure(profile, analysis.measurement, analysis.finding, table)

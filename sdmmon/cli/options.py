@@ -29,7 +29,9 @@ def with_dump_options(own: Mapping[str, Option]) -> Callable[[Function], Functio
         if path is not None:
             from sdmmon.api.config import read_config
 
-            context.default_map = {name: value for name, value in read_config(path).items() if name in own}
+            # A file's `format` is that of the records, which plot has only for its fits.
+            names = own.keys() - ({"format"} if context.command.name == "plot" else set())
+            context.default_map = {name: value for name, value in read_config(path).items() if name in names}
         return path
 
     def decorate(command: Function) -> Function:

@@ -144,7 +144,9 @@ def _judge_trend(trend: Trend, warning: dict[str, Range], critical: dict[str, Ra
     grave = [code for code in trend.warnings if code in _CRITICAL_CODES]
     link = f"{trend.link}: " if trend.link else ""
     if trend.error:
-        return _Concern(CRITICAL if grave else UNKNOWN, link + ": ".join([*grave, trend.error]))
+        return _Concern(
+            CRITICAL if grave else UNKNOWN, link + ": ".join([*grave, trend.error.removeprefix(link)])
+        )
     concerns = [*(_Concern(CRITICAL, code) for code in grave), *_concerns(trend, warning, critical)]
     code = _worst([*(concern.code for concern in concerns), WARNING if trend.warnings else OK])
     levels = {"now SINR": trend.sinr_db, "margin": trend.margin_db}

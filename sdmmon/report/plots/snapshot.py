@@ -12,16 +12,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from sdmmon.arrays import Array, from_db, power, to_db
+from sdmmon.arrays import Array, from_db, to_db
 from sdmmon.estimators.finding import Finding
 from sdmmon.estimators.table import Table
-from sdmmon.measure.matrix import ChannelModes
 from sdmmon.measure.measurement import Measurement
 from sdmmon.measure.symbols.sinr import middle, unit_power
 from sdmmon.measure.taps.spectrum import TapSpectrum
 from sdmmon.pipeline.estimate import DECLARATIONS, Estimate
 from sdmmon.pipeline.profile import Profile
 from sdmmon.report.plots.common import MDG_COLOUR, NOISE_COLOUR
+from sdmmon.report.plots.response import draw_coupling
 from sdmmon.report.schema import printable
 from sdmmon.report.wording import loss_cause, noise_origin, standing_out
 from sdmmon.theory.gains import gain_density, mean_gain_db
@@ -33,7 +33,6 @@ _LONGEST_NAME = 40
 _INTENSITY_RANGE_DB = 50
 _LAUNCH_RANGE_DB = 2
 _SKEW_RANGE_SYMBOLS = 0.1
-_COUPLING_RANGE_DB = 30
 _MAX_CONSTELLATIONS = 12
 
 
@@ -77,7 +76,7 @@ def dump_figure(profile: Profile, measurement: Measurement, finding: Finding, ta
     return figure
 
 
-def channel_figure(profile: Profile, modes: ChannelModes) -> Figure:
+def channel_figure(profile: Profile) -> Figure:
     """The gains, the coupling, what each input delivers, and the impulse response if there are bins."""
     estimate = profile.estimate
     heights = [0.7 if estimate.snr_db is None else 1.6, 7]
@@ -94,7 +93,8 @@ def channel_figure(profile: Profile, modes: ChannelModes) -> Figure:
         panels["gains"].set(title="The modes' gains", xlabel="Eigenmode", ylabel="dB")
         panels["gains"].xaxis.set_major_locator(MaxNLocator(integer=True))
     _draw_launch(panels["launch"], estimate)
-    _coupling(panels["coupling"], modes)
+    draw_coupling(panels["coupling"], profile.coupling_db)
+    panels["coupling"].set_title("Coupled power")
     return figure
 
 
@@ -188,16 +188,6 @@ def _marker(positions: Array) -> str:
 
 
 # The evidence.
-
-
-def _coupling(axes: Axes, modes: ChannelModes) -> None:
-    powers = power(modes.band.response).mean(axis=0).T
-    shares = (powers / powers.max()).clip(10 ** (-_COUPLING_RANGE_DB / 10))
-    image = axes.imshow(to_db(shares), vmin=-_COUPLING_RANGE_DB, vmax=0, interpolation="nearest")
-    axes.figure.colorbar(image, ax=axes, label="dB", shrink=0.8)
-    axes.set(title="Coupled power", xlabel="Input", ylabel="Output")
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(integer=True))
 
 
 def _eigenvalues(axes: Axes, measurement: Measurement) -> None:

@@ -62,7 +62,8 @@ def _essentials(estimate: Estimate) -> Estimate:
     hidden = _TRANSCEIVER - standing_out(estimate)
     if estimate.counted_bits:
         hidden |= {"pre_fec_ber", "mi_bits"}
-    return replace(estimate, **dict[str, Any].fromkeys(hidden))
+    nulls: dict[str, Any] = dict.fromkeys(hidden)
+    return replace(estimate, **nulls)
 
 
 def show_estimate(estimate: Estimate, stream: BinaryIO) -> None:
