@@ -14,7 +14,7 @@ from pathlib import Path
 
 from tests.support import ROOT, SAMPLES, SDMMON
 
-PAGES = ("README.md", "docs/lesson.md", "docs/monitoring.md")
+PAGES = ("README.md", "docs/lesson.md", "docs/monitoring.md", "docs/planning.md")
 FIGURES = "docs/figures.md"  # rewritten here, but too slow for the tests
 
 

@@ -405,6 +405,8 @@ def _nothing_to_draw(records: list[Estimate], against: str) -> Exception:
     if not any(numbers(each, name) for each in records for name in ("sigma_mdg_db", "sinr_db")):
         cause = next((f" The first error: {each.error}" for each in records if each.error), "")
         return OutputError(f"There are no estimates to plot. Check the path, and any --link.{cause}")
+    if against in ("delay", "coupling"):
+        return UsageError(f"Records hold no response, so --against {against} needs the dumps themselves.")
     known = {name: None for each in records for name, value in each.labels.items() if value is not None}
     found = f"Their labels are {', '.join(known)}." if known else "They have no labels."
     return UsageError(

@@ -139,15 +139,19 @@ def law_text(fit: "Fit") -> str:
     return f"{name}: {value} {unit} (95% interval {low} to {high} {unit})"
 
 
+def is_poor(fit: "Fit") -> bool:
+    """Whether the law hardly describes the records."""
+    if fit.field == "sigma_mdg_db":
+        return fit.residual > WRONG_ANSWER_DB
+    return fit.exponent is not None and abs(fit.exponent - 0.5) > 0.25
+
+
 def fit_text(fit: "Fit") -> str:
     """The same, with its curve and what else the fit found."""
     unit = DECLARATIONS[fit.field].unit
     start = f", from {fit.back_to_back:.2f} {unit} back to back" if fit.back_to_back else ""
-    is_off = fit.field == "sigma_mdg_db" and fit.residual > WRONG_ANSWER_DB
-    caveat = ", so it hardly describes them" if is_off else ""
-    if fit.exponent is not None:
-        caveat = f", and grow as L^{fit.exponent:.2f}"
-        caveat += ", so √L hardly describes them" if abs(fit.exponent - 0.5) > 0.25 else ""
+    growth = "" if fit.exponent is None else f", and grow as L^{fit.exponent:.2f}"
+    caveat = growth + (", so the law hardly describes them" if is_poor(fit) else "")
     name = f"{fit.curve}: " if fit.curve else ""
     return (
         f"{name}{law_text(fit)}{start}. The records lie {fit.residual:.2f} {unit} rms from the law{caveat}."

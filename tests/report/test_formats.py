@@ -73,11 +73,11 @@ def test_prometheus_has_each_series_once_with_the_latest_value(tmp_path):
 
 def test_every_warning_and_field_is_explained():
     source = "".join(
-        path.read_text("utf-8") for path in (ROOT / "sdmmon").rglob("*.py") if path.name != "warnings.py"
+        path.read_text("utf-8") for path in (ROOT / "sdmmon").rglob("*.py") if path.name != "wording.py"
     )
-    manual = (ROOT / "docs/records.md").read_text("utf-8")
+    manual = "".join((ROOT / f"docs/{page}.md").read_text("utf-8") for page in ("records", "planning"))
     assert set(re.findall(r'\("([a-z]+-[a-z]+)",\)', source)) <= set(WARNINGS)
-    kinds = (sdmmon.Estimate, sdmmon.Inversion, sdmmon.Prediction)
+    kinds = (sdmmon.Estimate, sdmmon.Inversion, sdmmon.Prediction, sdmmon.Trend)
     fields = [field.name for kind in kinds for field in dataclasses.fields(kind)]
     assert [name for name in [*WARNINGS, *fields] if f"`{name}`" not in manual] == []
 

@@ -4,6 +4,7 @@ Changes are sought in three figures that no option can move: σ_mmse, the SINR w
 σ_mmse, and one mode's SINR against the others'. Only their levels go through the model.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -27,6 +28,7 @@ _RECENT = 16  # snapshots, of which most must have a warning for the link to hav
 _ESTABLISHED = 5  # standard deviations of a drift, before it is extrapolated
 _HORIZON = 10  # times as long as it has lasted
 _DRAWN = 400  # points in a picture
+_NO_SINR = "no snapshot gives an SINR. See why with sdmmon estimate; a BER or a Q needs --modulation."
 
 
 class Criteria(NamedTuple):
@@ -139,93 +141,99 @@ def _odd_mode_db(modes_db: Array) -> Array:
 
 def diagnose(log: Log, untimed: int, criteria: Criteria) -> Course:
     """The log must be in the order of its times. So many `untimed` snapshots had none."""
-    clock = _Clock(log.seconds)
-    is_down, is_up = log.is_down, np.isfinite(log.sinr_db) & ~log.is_down
-    began = is_down & ~np.roll(is_down, 1)
-    began[0] = is_down[0]
+    clock, is_down, is_up = _Clock(log.seconds), log.is_down, np.isfinite(log.sinr_db) & ~log.is_down
+    outage_days = clock.days[is_down & ~np.append(False, is_down[:-1])]
     trend = Trend(
         link=log.link[0],
-        snapshots=len(is_up),
+        snapshots=len(log),
         first=clock.date(clock.days[0]),
         last=clock.date(clock.days[-1]),
-        status="ok",
-        outages=int(began.sum()),
+        status="error",
+        outages=len(outage_days),
     )
-    warnings = {
-        LinkDownError.CODE: is_down[is_down | is_up][-1:].any(),
-        "time-unreadable": untimed > 0,
-        "times-repeated": 4 * np.sum(np.diff(log.seconds) == 0) > len(log),
-        "snapshots-unused": 2 * np.sum(is_down | is_up) < len(is_up)
-        or not (is_down | is_up)[-LASTING:].any(),
-    }
     if not is_up.any():
         cause = "it was down throughout. Check the link." if is_down.all() else _NO_SINR
-        codes: tuple[str, ...] = (LinkDownError.CODE,) if is_down[-1] else ()
-        return Course(replace(trend, status="error", warnings=codes, error=cause))
+        return Course(replace(trend, warnings=(LinkDownError.CODE,) if is_down[-1] else (), error=cause))
 
-    days, log = clock.days[is_up], log.rows(is_up)
-    model = LinkModel.of(log, criteria.placement)
-    modulation = next((each for each in log.modulation[::-1] if each), "")
-    limit_db = criteria.limit_db(modulation)
-    figures = _Figures(days, log, criteria.min_change_db / 2) if len(days) >= 2 * LASTING else None
-    before, deviations_db = None, np.zeros(2)
-    if figures is None:
-        sigma_db = float(np.nanmedian(log.sigma_mmse_db)) if model else np.nan
-        now = Levels(float(np.median(log.sinr_db[1 - LASTING :])), sigma_db, sigma_db, len(log))
-    else:
-        now, dips = figures.levels(), figures.dips + sum(map(figures.is_dip, figures.changes[figures.noise]))
-        deviations_db[:] = figures.sinr_deviation_db, figures.sigma.end_deviation if figures.sigma else 0
-        trend, model = replace(trend, dips=dips, change="none"), model if figures.has_current_taps else None
-        if found := _main_change(figures, model, criteria.min_change_db):
-            change, fields = found
-            before, limit_day = figures.levels(change), _limit_day(figures, change, limit_db)
-            trend = replace(
-                trend,
-                change="drift" if change.power else "step",
-                since=clock.date(change.onset),
-                limit_date=None if limit_day is None else clock.date(limit_day),
-                **fields,
-            )
-    trend = replace(trend, sinr_db=now.sinr_db)
-    # Taps from ahead of the change say nothing of the link as it is now.
-    if model and (before is None or trend.cause):
-        trend = replace(trend, **model.level_fields(now, before, deviations_db, trend.cause))
+    days, up = clock.days[is_up], log.rows(is_up)
+    needed_db = criteria.limit_db(next((each for each in up.modulation[::-1] if each), ""))
+    limit_db = None if needed_db is None or math.isnan(needed_db) else needed_db
+    figures = _Figures(days, up, criteria.min_change_db / 2) if len(days) >= 2 * LASTING else None
+    model = LinkModel.of(up, criteria.placement) if figures is None or figures.has_current_taps else None
+    fields = _fitted(figures, model, clock, criteria, limit_db) if figures else _of_few(up, model)
+    sinr_db = fields["sinr_db"]
     if limit_db is not None:
-        trend = replace(
-            trend,
-            margin_db=float(now.sinr_db - limit_db),
-            worst_margin_db=float(min(log.sinr_db.min(), now.sinr_db) - limit_db),
-        )
-    warnings |= {
-        "past-limit": limit_db is not None and now.sinr_db < limit_db,
-        "no-modulation": limit_db is not None and bool(np.isnan(limit_db)),
+        fields |= {
+            "margin_db": sinr_db - limit_db,
+            "worst_margin_db": float(min(up.sinr_db.min(), sinr_db) - limit_db),
+        }
+    warnings = {
+        **_log_warnings(log, is_up, untimed),
+        "past-limit": limit_db is not None and sinr_db < limit_db,
+        "no-modulation": limit_db is None and needed_db is not None,
         "too-few-snapshots": figures is None,
         "latest-differ": figures is not None and figures.is_unsettled,
     }
-    recent = log.warnings[-_RECENT:]
-    counts = Counter(code for codes in recent for code in codes)
-    warnings |= {code: True for code, count in counts.items() if 2 * count > len(recent)}
     codes = tuple(code for code, is_raised in warnings.items() if is_raised)
-    if warnings["no-modulation"]:
-        trend, limit_db = replace(trend, margin_db=None, worst_margin_db=None), None
-
-    def trace(values_db: Array, fitted_db: Array) -> Trace:
-        # Of each stretch the snapshot furthest from the fit, so that no dip is thinned away.
-        size = -(-len(days) // _DRAWN)
-        gaps_db = np.nan_to_num(np.abs(values_db - fitted_db), nan=-1)[len(days) % size :].reshape(-1, size)
-        rows = len(days) % size + size * np.arange(len(gaps_db)) + gaps_db.argmax(axis=1)
-        return Trace(clock.times(days[rows]), values_db[rows], fitted_db[rows])
-
+    times = clock.times(days)
     return Course(
-        replace(trend, status="warning" if codes else "ok", warnings=codes),
-        trace(log.sinr_db, figures.sinr_db(days) if figures else np.full(len(days), now.sinr_db)),
-        trace(log.sigma_mmse_db, figures.sigma.at(days)) if figures and figures.sigma else None,
+        replace(trend, status="warning" if codes else "ok", warnings=codes, **fields),
+        _trace(times, up.sinr_db, figures.sinr_db(days) if figures else np.full(len(days), sinr_db)),
+        _trace(times, up.sigma_mmse_db, figures.sigma.at(days)) if figures and figures.sigma else None,
         limit_db,
-        clock.times(clock.days[began]),
+        clock.times(outage_days),
     )
 
 
-_NO_SINR = "no snapshot gives an SINR. See why with sdmmon estimate; a BER or a Q needs --modulation."
+def _of_few(log: Log, model: LinkModel | None) -> dict[str, Any]:
+    """The levels of a log that is too short for a change."""
+    sigma_db = float(np.nanmedian(log.sigma_mmse_db)) if model else math.nan
+    now = Levels(float(np.median(log.sinr_db[1 - LASTING :])), sigma_db, sigma_db, len(log))
+    return {"sinr_db": now.sinr_db, **(model.level_fields(now, None, np.zeros(2), None) if model else {})}
+
+
+def _fitted(
+    figures: _Figures, model: LinkModel | None, clock: "_Clock", criteria: Criteria, limit_db: float | None
+) -> dict[str, Any]:
+    """The levels at the log's end, and the change that led to them."""
+    now, before = figures.levels(), None
+    dips = figures.dips + sum(map(figures.is_dip, figures.changes[figures.noise]))
+    fields: dict[str, Any] = {"sinr_db": now.sinr_db, "dips": dips, "change": "none"}
+    if found := _main_change(figures, model, criteria.min_change_db):
+        change, sizes = found
+        before, limit_day = figures.levels(change), _limit_day(figures, change, limit_db)
+        fields |= sizes | {
+            "change": "drift" if change.power else "step",
+            "since": clock.date(change.onset),
+            "limit_date": None if limit_day is None else clock.date(limit_day),
+        }
+    if model and (before is None or "cause" in fields):
+        deviations_db = np.array(
+            [figures.sinr_deviation_db, figures.sigma.end_deviation if figures.sigma else 0]
+        )
+        fields |= model.level_fields(now, before, deviations_db, fields.get("cause"))
+    return fields
+
+
+def _log_warnings(log: Log, is_up: Array, untimed: int) -> dict[str, object]:
+    """What is amiss with the snapshots themselves, and the warnings that most of the latest ones have."""
+    is_used, recent = log.is_down | is_up, log.warnings[is_up][-_RECENT:]
+    counts = Counter(code for codes in recent for code in codes)
+    return {
+        LinkDownError.CODE: log.is_down[is_used][-1],
+        "time-unreadable": untimed > 0,
+        "times-repeated": 4 * np.sum(np.diff(log.seconds) == 0) > len(log),
+        "snapshots-unused": 2 * is_used.sum() < len(log) or not is_used[-LASTING:].any(),
+        **{code: True for code, count in counts.items() if 2 * count > len(recent)},
+    }
+
+
+def _trace(times: Array, values_db: Array, fitted_db: Array) -> Trace:
+    """Of each stretch the snapshot furthest from the fit, so that no dip is thinned away."""
+    size = -(-len(times) // _DRAWN)
+    gaps_db = np.nan_to_num(np.abs(values_db - fitted_db), nan=-1)[len(times) % size :].reshape(-1, size)
+    rows = len(times) % size + size * np.arange(len(gaps_db)) + gaps_db.argmax(axis=1)
+    return Trace(times[rows], values_db[rows], fitted_db[rows])
 
 
 class _Clock:

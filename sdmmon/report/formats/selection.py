@@ -31,10 +31,11 @@ def select(
     labels, records = with_label_names(records)
     first, known = list(islice(records, 1)), [*field_types(kind), *labels]
     if first and (unknown := [name for name in names if name not in known]):
-        close = difflib.get_close_matches(unknown[0], known, n=3)
-        remedy = f"Did you mean {' or '.join(close)}?" if close else f"There are: {', '.join(known)}."
+        close = difflib.get_close_matches(unknown[0], known, n=1)
         raise UsageError(
-            f"--fields names {unknown[0]!r}, which is no field or label of these records. {remedy}"
+            f"--fields names {unknown[0]!r}, which these records lack. "
+            + (f"Did you mean {close[0]!r}? " if close else "")
+            + "A dump's own variable needs --label, and --format jsonl shows all the fields."
         )
     chosen = type("Selection", (Selection,), {"declared_types": field_types(kind)})
     rows = map(as_row, chain(first, records))

@@ -94,7 +94,7 @@ def _panel(figure: Figure, box: tuple[float, float, float, float], course: Cours
         top.axhline(course.limit_db, color=_FAILED_COLOUR, linestyle="--", linewidth=1, label="limit")
     if course.outage_times is not None and len(course.outage_times):
         times, edge = _positions(course.outage_times), top.get_xaxis_transform()
-        top.plot(times, np.full(len(times), 0.94), "x", color=_FAILED_COLOUR, transform=edge, label="outage")
+        top.plot(times, np.full(len(times), 0.04), "x", color=_FAILED_COLOUR, transform=edge, label="outage")
     trace = course.sinr or course.sigma_mmse
     if trace is None or trace.times.dtype.kind != "M":
         panels[-1].set_xlabel("Snapshot", fontsize=8, labelpad=1)

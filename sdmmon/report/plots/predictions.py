@@ -105,8 +105,13 @@ def predictions_figure(links: list[Prediction], swept: Swept) -> Figure:
         ]
     basis = [] if len(fields) > 1 else ["Mean" if first.outage is None else at_outage]
     modes = [] if "modes" in swept else [_setting_text("modes", first.modes)]
+    limits = [
+        _setting_text(name, value)
+        for name in ("min_sinr_db", "fec_limit", "max_capacity_loss")
+        if name not in swept and (value := getattr(first, name)) is not None
+    ]
     title = "\n".join(
-        filter(None, [", ".join(basis + modes), _PLACEMENTS[first.noise_placement or "assumed"]])
+        filter(None, [", ".join(basis + modes), *limits, _PLACEMENTS[first.noise_placement or "assumed"]])
     )
     if entries:
         legend_above(axes, entries, 1 if len(others) > 1 else 2, title)
@@ -117,6 +122,8 @@ def predictions_figure(links: list[Prediction], swept: Swept) -> Figure:
     elif against in ("modes", "spans"):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     if first.solved_for:
+        axes.update_datalim([(x[0], 0), (x[-1], 0)])  # so that a limit that cannot be met shows as a gap
+        axes.autoscale_view()
         axes.set_ylim(bottom=0)
     name, unit = _QUANTITIES[against]
     axes.set(xlabel=f"{name} ({unit})" if unit else name, ylabel=y_label)

@@ -25,7 +25,7 @@ from sdmmon.report.plots.common import (
     snr_label,
 )
 from sdmmon.report.schema import printable
-from sdmmon.report.wording import coefficient_text, law_text
+from sdmmon.report.wording import coefficient_text, is_poor, law_text
 
 _MARKERS = "os^Dph<>*X"
 _PANEL_INCHES = 1.55
@@ -177,6 +177,7 @@ def _panel(axes: Axes, sweep: Sweep, name: str, categories: list[str], *, is_fir
             axes.plot(_along(x), [fit.at(each) for each in _along(x)], color=colour)
             value, low, high, unit = coefficient_text(fit)
             words.append(f"{value} ({low}–{high}) {unit}" + (f" per {fit.per}" if unit == "dB" else ""))
+            words[-1] += ", a poor fit" * is_poor(fit)
         if words:
             entries.append((_key(colour, marker, linestyle="-" if fit else "none"), ": ".join(words)))
     notes = _notes(sweep, name, is_first=is_first)
