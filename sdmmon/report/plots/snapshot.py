@@ -279,7 +279,7 @@ def _map(axes: Axes, table: Table, finding: Finding, estimate: Estimate) -> None
             label="with all its noise at the receiver",
         )
     axes.set(
-        title="From SINR and σ_mmse to SNR and σ_mdg",
+        title="Lines of equal SNR and σ_mdg",
         xlabel=DECLARATIONS["sigma_mmse_db"].title,
         ylabel=DECLARATIONS["sinr_db"].title,
     )
