@@ -29,6 +29,7 @@ benchmarks: .venv/.dev
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.fold
 	$(BIN)/python -m benchmarks.outage
+	$(BIN)/python -m benchmarks.rls
 	$(BIN)/python -m benchmarks.trend
 	$(BIN)/python -m benchmarks.speed
 

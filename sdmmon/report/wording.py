@@ -151,7 +151,7 @@ def fit_text(fit: "Fit") -> str:
     unit = DECLARATIONS[fit.field].unit
     start = f", from {fit.back_to_back:.2f} {unit} back to back" if fit.back_to_back else ""
     growth = "" if fit.exponent is None else f", and grow as L^{fit.exponent:.2f}"
-    caveat = growth + (", so the law hardly describes them" if is_poor(fit) else "")
+    caveat = growth + (f", so {'√L' if growth else 'it'} hardly describes them" if is_poor(fit) else "")
     name = f"{fit.curve}: " if fit.curve else ""
     return (
         f"{name}{law_text(fit)}{start}. The records lie {fit.residual:.2f} {unit} rms from the law{caveat}."

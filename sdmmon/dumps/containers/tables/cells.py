@@ -130,14 +130,14 @@ def parse_cells(cells: Any) -> tuple[Array, Array]:
     pointed = pc.replace_substring(cells, ",", ".")
     is_real = matching(pointed, rf"^-?{_UNSIGNED}$")
     values, unread = np.full(len(cells), np.nan), ~is_real
-    values[is_real] = floats(pointed.filter(is_real))
+    values[is_real] = floats(pc.filter(pointed, is_real))
     rest = np.flatnonzero(unread & ~matching(cells, "^$"))
     parts = pc.extract_regex(
         pointed.take(rest), rf"^\(?(?P<re>-?{_UNSIGNED})(?P<im>\+?-{_UNSIGNED}|\+{_UNSIGNED})[ij]\)?$"
     )
     is_sum = parts.is_valid().to_numpy(zero_copy_only=False)
     if is_sum.any():
-        real, imaginary = parts.filter(is_sum).flatten()
+        real, imaginary = pc.filter(parts, is_sum).flatten()
         values = values.astype(complex)
         values[rest[is_sum]] = floats(real) + 1j * floats(pc.utf8_ltrim(imaginary, "+"))
         unread[rest[is_sum]] = False
@@ -146,7 +146,7 @@ def parse_cells(cells: Any) -> tuple[Array, Array]:
     numbers, is_bad = np.full(len(others.dictionary), np.nan, complex), np.ones(len(others.dictionary), bool)
     could_be = ~matching(others.dictionary, r"\d:\d")  # which spares a column of times
     for index, cell in zip(
-        np.flatnonzero(could_be), others.dictionary.filter(could_be).to_pylist(), strict=True
+        np.flatnonzero(could_be), pc.filter(others.dictionary, could_be).to_pylist(), strict=True
     ):
         with suppress(DumpError):
             numbers[index], is_bad[index] = parse_cell(cell), False

@@ -146,7 +146,7 @@ class Table:
             return False
         values, unread, _ = self.matrix([column])
         is_odd = unread[:, 0] | (values.imag != 0)[:, 0] | np.isinf(values[:, 0])
-        return bool(matching(cells.filter(is_odd), "(?i)^([-+]?inf)?$").all())
+        return bool(matching(pc.filter(cells, is_odd), "(?i)^([-+]?inf)?$").all())
 
     def would_be_respelled(self, column: int) -> bool:
         """Whether a cell such as 1.10 or 12E3 would not come back from a number as it is written."""
@@ -221,15 +221,15 @@ class Table:
         named = zip(self.names, self.columns, strict=True)
         samples = [cells[:rows] for name, cells in named if not _NAME_COLUMN.fullmatch(name)]
         sample = pa.concat_arrays([pa.array([], _TEXT), *samples])
-        return _decimal_marks(sample.filter(~matching(sample, _THOUSANDS))), _decimal_marks(sample)
+        return _decimal_marks(pc.filter(sample, ~matching(sample, _THOUSANDS))), _decimal_marks(sample)
 
     def _ambiguity(self, column: int, is_open: Array) -> str | None:
         """A mark before three digits is decimal if others are, or if nothing speaks against it."""
         cells, (sure, possible) = self._without_unit(column), self._marks
-        sure = _decimal_marks(cells.filter(~is_open)) or sure
+        sure = _decimal_marks(pc.filter(cells, ~is_open)) or sure
         for mark, other in (",.", ".,"):
             rows = np.flatnonzero(is_open & matching(cells, f"[{mark}]"))
-            if not len(rows) or sure == {mark} or mark in _decimal_marks(cells.filter(~is_open)):
+            if not len(rows) or sure == {mark} or mark in _decimal_marks(pc.filter(cells, ~is_open)):
                 continue
             may_group = mark == "," or self.separator == ";"
             if (
@@ -731,7 +731,7 @@ def _rows(text: bytes, frame: _Frame, kept: list[int], is_named: bool) -> Table:
         places = np.cumsum(~is_left_out) - 1
         ragged = {int(places[row]): cells for row, cells in ragged.items() if not is_left_out[row]}
         is_kept = pa.array(~is_left_out)
-        columns, lines = [cells.filter(is_kept) for cells in columns], lines[~is_left_out]
+        columns, lines = [pc.filter(cells, is_kept) for cells in columns], lines[~is_left_out]
     return Table(headings, columns, lines + frame.first.number, frame.separator, ragged, frame.bases)
 
 
