@@ -144,17 +144,19 @@ def _logs(
             elif pieces is None and is_dump(file):
                 dumps.append(file)
     unnamed: dict[str, Any] = options | {"link": None}  # which picks a link here, and renames none
-    batch = estimate_batch(dumps, **unnamed) if dumps else iter(())
-    for stream in (iter(estimates), batch):
-        while some := list(islice(stream, _AT_ONCE)):
-            is_lost = (
-                each.error and each.snapshot is None and LinkDownError.CODE not in each.warnings
-                for each in some
-            )
-            errors += [
-                str(each.error) for each, lost in zip(some, is_lost, strict=True) if lost and stream is batch
-            ]
-            yield from_estimates(some)
+    yield from map(from_estimates, _in_lots(iter(estimates)))
+    for lot in _in_lots(estimate_batch(dumps, **unnamed)) if dumps else ():
+        # A bad snapshot of a series, or a link that is down, is part of the link's log.
+        whole_files = (
+            each for each in lot if each.snapshot is None and LinkDownError.CODE not in each.warnings
+        )
+        errors += [each.error for each in whole_files if each.error]
+        yield from_estimates(lot)
+
+
+def _in_lots(estimates: Iterator[Estimate]) -> Iterator[list[Estimate]]:
+    while lot := list(islice(estimates, _AT_ONCE)):
+        yield lot
 
 
 def _files(source: Any) -> Iterator[tuple[Any, str, bool]]:
@@ -181,11 +183,11 @@ def _of_link(log: Log, link: str | None) -> Log:
 
 def _named(courses: list[Course]) -> Iterator[Course]:
     """Links without a name go by their sources' if there are several."""
-    is_unnamed = [str(course.trend.link).startswith(UNNAMED) for course in courses]
-    for course, unnamed in zip(courses, is_unnamed, strict=True):
+    unnamed = [course.trend.link for course in courses if str(course.trend.link).startswith(UNNAMED)]
+    for course in courses:
         record = course.trend
         source = str(record.link).removeprefix(UNNAMED)
-        link = None if unnamed and sum(is_unnamed) == 1 else source
+        link = None if unnamed == [record.link] else source
         yield course._replace(
             trend=replace(record, link=link, error=record.error and f"{source}: {record.error}")
         )

@@ -9,9 +9,9 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
+from sdmmon.arguments import flag
 from sdmmon.dumps.candidate import Candidate, Choice, telling_snapshots
 from sdmmon.dumps.dump import Dump
-from sdmmon.dumps.variables.names import flag
 from sdmmon.errors import DumpError
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.pipeline.pairing import likeliest_pairings

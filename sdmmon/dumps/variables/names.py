@@ -158,11 +158,6 @@ def shape_text(shape: tuple[int, ...]) -> str:
     return "×".join(map(str, shape))
 
 
-def flag(option: str) -> str:
-    """An option as it is typed, such as --taps-key."""
-    return "--" + option.replace("_", "-")
-
-
 def _entry(name: str, variable: Variable) -> str:
     detail = f"({variable.problem})" if variable.problem else shape_text(variable.shape)
     return f"{name or 'one array'} {detail}".strip()

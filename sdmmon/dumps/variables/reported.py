@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdmmon.arguments import flag
 from sdmmon.arrays import Array
 from sdmmon.dumps.containers.variable import RECORD_AXIS, is_absent
 from sdmmon.dumps.dump import Reported
 from sdmmon.dumps.options import RANGES, ReadOptions
 from sdmmon.dumps.variables.figures import FIGURE_OF_KEY, choose_figures, converts, is_in_range
 from sdmmon.dumps.variables.items import SeveralItems, of_item
-from sdmmon.dumps.variables.names import Catalogue, UnsuitableVariable, aliases, flag, shape_text
+from sdmmon.dumps.variables.names import Catalogue, UnsuitableVariable, aliases, shape_text
 from sdmmon.dumps.variables.selection import check_even_cells
 from sdmmon.dumps.variables.settings import as_numbers, read_modulations, read_setting, read_times
 from sdmmon.dumps.variables.times import time_order

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from sdmmon.arguments import flag
 from sdmmon.arrays import Array
 from sdmmon.dumps.containers.registry import open_source
 from sdmmon.dumps.containers.variable import ABSENT, ROW_AXIS, is_absent
@@ -20,7 +21,6 @@ from sdmmon.dumps.variables.names import (
     UnsuitableVariable,
     aliases,
     as_text,
-    flag,
     leaf,
     plain,
     shape_text,

@@ -26,7 +26,7 @@ from sdmmon.errors import DumpError, LinkDownError
 from sdmmon.monitor.trend.logs import NUMBERS, TEXTS, Log
 from sdmmon.pipeline.estimate import Estimate
 from sdmmon.report.formats.parquet import read_columns, stored_kind
-from sdmmon.report.formats.record_reader import names_records
+from sdmmon.report.formats.record_reader import head_of, names_records
 
 UNNAMED = "\0"
 
@@ -50,7 +50,7 @@ def read_log(
 
     A table that the user has not `is_named`, but that lies in a folder, must have times to be a log.
     """
-    head = _head(source)
+    head = head_of(source, _HEAD_BYTES)
     stream = io.BytesIO(head)
     if signatures.is_parquet(stream):
         if stored_kind(source) == "estimate":
@@ -89,16 +89,6 @@ def from_estimates(estimates: Sequence[Estimate]) -> Log:
     )
     names = [each.link or f"{UNNAMED}{home}" for each, home in zip(estimates, homes, strict=True)]
     return _from_fields(columns | {"link": pa.array(names)}, "")
-
-
-def _head(source: Path | bytes) -> bytes:
-    if isinstance(source, bytes):
-        return source[:_HEAD_BYTES]
-    try:
-        with source.open("rb") as stream:
-            return stream.read(_HEAD_BYTES)
-    except (OSError, ValueError):
-        return b""
 
 
 def _pieces(source: Path | bytes, head: bytes) -> Iterator[Path | bytes]:

@@ -25,7 +25,7 @@ _HEAD_BYTES = 1 << 14  # enough for any header
 
 def read_records(source: Path | bytes) -> list[Estimate] | None:
     """The records of `estimate` or `invert` in a CSV, JSON Lines or Parquet file. None for any other file."""
-    head = _head(source)
+    head = head_of(source)
     if is_parquet(io.BytesIO(head)):
         from sdmmon.report.formats.parquet import read_estimates, stored_kind
 
@@ -59,7 +59,7 @@ def read_records(source: Path | bytes) -> list[Estimate] | None:
 
 def holds_records(source: Path | bytes) -> bool:
     """Whether the file is one of records, by its header alone."""
-    head = _head(source)
+    head = head_of(source)
     if is_parquet(io.BytesIO(head)):
         from sdmmon.report.formats.parquet import stored_kind
 
@@ -90,13 +90,14 @@ def _columns(table: "Table") -> dict[str, list[Any]]:
     return columns
 
 
-def _head(source: Path | bytes) -> bytes:
+def head_of(source: Path | bytes, size: int = _HEAD_BYTES) -> bytes:
+    """A file's first bytes; none if it cannot be read."""
     if isinstance(source, bytes):
-        return source[:_HEAD_BYTES]
+        return source[:size]
     with suppress(OSError, ValueError):  # which reading it as a dump will report
         if source.is_file():
             with source.open("rb") as stream:
-                return stream.read(_HEAD_BYTES)
+                return stream.read(size)
     return b""
 
 
